@@ -1,0 +1,97 @@
+"""A stream that is wanted: found, opened, watched, and found again when it goes."""
+
+import threading
+from collections.abc import Iterable
+from concurrent.futures import Future
+from typing import Any, Literal
+
+from cbci_engine.acquisition import lsl
+from cbci_engine.acquisition.discovery import choose
+from cbci_engine.acquisition.inlet import Chunk, Inlet
+from cbci_engine.acquisition.watch import StreamWatch
+from cbci_engine.errors import InputError
+from cbci_engine.profile import Source
+
+State = Literal["searching", "live", "silent", "faulty"]
+
+
+class Feed:
+    """`sparse` streams, such as markers, may rightly say nothing for hours. None leaves that to
+    the stream's own rate.
+    """
+
+    def __init__(self, source: Source, sparse: bool | None) -> None:
+        self.source = source
+        self._sparse = sparse
+        self.inlet: Inlet | None = None
+        self.watch = StreamWatch(0.0, lsl.clock())
+        self.wanted_t = lsl.clock()
+        self.ambiguity = ""
+        self.was_found = False
+        self._opening: Future[Inlet] | None = None
+
+    @property
+    def sparse(self) -> bool:
+        if self._sparse is None and self.inlet:
+            return self.inlet.spec.is_text or self.inlet.spec.rate_hz < 10
+        return bool(self._sparse)
+
+    def state(self, now: float) -> State:
+        if self.inlet is None:
+            return "silent" if self.was_found else "searching"
+        if self.sparse:
+            return "live"
+        if self.watch.is_silent(now):
+            return "silent"
+        return "live" if self.watch.clock_error_s is None else "faulty"
+
+    def is_wanting(self, now: float) -> bool:
+        return self._opening is None and self.state(now) in ("searching", "silent")
+
+    def look(self, found: Iterable[Any]) -> None:
+        """Starts to open the stream that matches, if there is none or it has been replaced."""
+        try:
+            info = choose(self.source, found)
+        except InputError as error:
+            self.ambiguity = str(error)
+            return
+        self.ambiguity = ""
+        if info is not None and (self.inlet is None or info.uid() != self.inlet.uid):
+            self._opening = Future()
+            threading.Thread(target=_open, args=(info, self._opening), daemon=True).start()
+
+    def adopt_opened(self) -> bool:
+        """Whether a new inlet has just taken over."""
+        if not (self._opening and self._opening.done()):
+            return False
+        opening, self._opening = self._opening, None
+        if isinstance(opening.exception(), lsl.LostError | lsl.TimeoutError):
+            return False
+        self.close()
+        self.inlet, self.was_found = opening.result(), True
+        spec = self.inlet.spec
+        evenly = spec.rate_hz > 0 and spec.kind.casefold() != "gaze"
+        self.watch = StreamWatch(spec.rate_hz, lsl.clock(), evenly)
+        return True
+
+    def pull(self) -> Chunk | None:
+        if self.inlet is None:
+            return None
+        try:
+            return self.inlet.pull()
+        except lsl.LostError:
+            self.close()
+            return None
+
+    def close(self) -> None:
+        if inlet := self.inlet:
+            self.inlet = None
+            # Tearing an inlet down waits on its network threads.
+            threading.Thread(target=inlet.close, daemon=True).start()
+
+
+def _open(info: Any, opening: Future[Inlet]) -> None:
+    try:
+        opening.set_result(Inlet(info))
+    except Exception as error:
+        opening.set_exception(error)

@@ -1,0 +1,76 @@
+"""One open LSL stream."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbci_engine.acquisition import lsl
+from cbci_engine.arrays import Floats
+from cbci_engine.signals.stream import StreamSpec
+
+_OPEN_TIMEOUT_S = 5.0
+_BUFFER_S = 60
+_SAME_CLOCK_S = 0.0005
+_FOREIGN_CLOCK_S = 60.0
+
+
+class Chunk(NamedTuple):
+    times: Floats  # on this machine's LSL clock
+    samples: NDArray[Any]  # (samples, channels); bytes for a text stream
+
+
+class Inlet:
+    """Opening blocks for about a second, so do it off the acquisition thread.
+
+    liblsl's own recovery is off: it would turn a dead source into endless silence, and accept a
+    replacement with other labels or another rate.
+    """
+
+    def __init__(self, found: Any) -> None:
+        self.uid: str = found.uid()
+        self._inlet = lsl.pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=False)
+        self.xml: str = self._inlet.info(_OPEN_TIMEOUT_S).as_xml()
+        self.spec = StreamSpec.from_xml(self.xml)
+        self._inlet.open_stream(_OPEN_TIMEOUT_S)
+        self._offset_s = self._measure_offset(_OPEN_TIMEOUT_S)
+        self._measured_t = lsl.clock()
+        self._device_offset_s: float | None = None
+
+    def pull(self) -> Chunk | None:
+        """All that has arrived. Raises `lsl.LostError` once the source is gone."""
+        parts = []
+        most = 64 if self.spec.is_text else 1024
+        while True:
+            samples, times = self._inlet.pull_chunk(max_samples=most, as_numpy=True)
+            if len(times):
+                parts.append((times, samples))
+            if len(times) < most:
+                break
+        if not parts:
+            return None
+        times, samples = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        return Chunk(self._to_local_clock(times), samples)
+
+    def close(self) -> None:
+        self._inlet.close_stream()
+
+    def _to_local_clock(self, times: Floats) -> Floats:
+        now = lsl.clock()
+        if now - self._measured_t > 1.0:  # liblsl's own sync goes stale on sparse streams
+            self._measured_t = now
+            with suppress(lsl.TimeoutError):
+                self._offset_s = self._measure_offset(0.0)
+        if self._device_offset_s is None:
+            # Some eye trackers stamp with their own clock. Arrival is close enough for gaze.
+            lag_s = now - float(times[-1]) - self._offset_s
+            foreign = self.spec.kind.casefold() == "gaze" and abs(lag_s) > _FOREIGN_CLOCK_S
+            self._device_offset_s = lag_s if foreign else 0.0
+        return times + (self._offset_s + self._device_offset_s)
+
+    def _measure_offset(self, timeout_s: float) -> float:
+        offset_s = float(self._inlet.time_correction(timeout_s))
+        return 0.0 if abs(offset_s) < _SAME_CLOCK_S else offset_s

@@ -1,0 +1,1 @@
+"""Offline work on tables and finished sessions."""

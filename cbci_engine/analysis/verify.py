@@ -1,0 +1,97 @@
+"""Checks that a session is whole, unaltered, and replays to the decisions it logged."""
+
+import math
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cbci_engine import link
+from cbci_engine.analysis.playback import Replayed, replay_decisions
+from cbci_engine.errors import InputError
+from cbci_engine.events import Entry
+from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.results import write_session_tables
+from cbci_engine.storage.session import LOG, read_session_log, trim_session
+from cbci_engine.storage.xdf import intact_length
+
+_TOLERANCE = 1e-5  # epochs are float32, and processors round them differently
+
+
+@dataclass
+class Verification:
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    decisions_replayed: int = 0
+
+
+def verify_session(folder: Path, repair: bool = False) -> Verification:
+    log = read_session_log(folder)
+    if link.engine_of(folder):
+        raise InputError(f"{folder} is still being recorded. End the session first.")
+    result, ledger = Verification(), Ledger(log.entries)
+    if log.first_altered_line:
+        result.problems.append(f"{LOG} was changed at line {log.first_altered_line}.")
+        return result
+    cut = [LOG] * log.cut_off + [
+        path.name
+        for path in sorted(folder.glob("*.xdf"))
+        if intact_length(path) < max(path.stat().st_size, 1)
+    ]
+    stale = _stale_tables(folder, ledger)
+    if repair:
+        trim_session(folder)
+        write_session_tables(folder, ledger)
+        result.notes += [f"{name} was trimmed to its last whole record." for name in cut]
+        result.notes += [f"{name} was made again from the log." for name in stale]
+    else:
+        result.problems += [f"{name} ends within a record; --repair trims it." for name in cut]
+        result.problems += [
+            f"{name} does not match the log; --repair remakes it." for name in stale
+        ]
+    result.problems += [f"{n} is missing." for n in ledger.recordings if not (folder / n).exists()]
+    if not ledger.closed:
+        result.notes.append("The session was interrupted; `cbci run --resume` carries it on.")
+    if ledger.simulated:
+        result.notes.append("The session is simulated.")
+    _replay(folder, log.entries, result)
+    return result
+
+
+def _stale_tables(folder: Path, ledger: Ledger) -> list[str]:
+    with tempfile.TemporaryDirectory() as scratch:
+        write_session_tables(Path(scratch), ledger)
+        return [
+            fresh.name
+            for fresh in sorted(Path(scratch).glob("*.csv"))
+            if not (kept := folder / fresh.name).exists() or kept.read_bytes() != fresh.read_bytes()
+        ]
+
+
+def _replay(folder: Path, entries: list[Entry], result: Verification) -> None:
+    try:
+        for replayed in replay_decisions(folder, entries):
+            if difference := _difference(replayed):
+                result.problems.append(f"Trial {replayed.logged.trial} differs: {difference}.")
+                return
+            result.decisions_replayed += 1
+    except InputError as error:
+        if str(error) not in result.problems:
+            result.problems.append(str(error))
+
+
+def _difference(replayed: Replayed) -> str:
+    logged, again = replayed.logged, replayed.recomputed
+    if [(v.member, v.answer) for v in logged.votes] != [(v.member, v.answer) for v in again.votes]:
+        return "its votes are not those that were cast"
+    figures = [
+        (f"{old.member}'s {name}", getattr(old, name), getattr(new, name))
+        for old, new in zip(logged.votes, again.votes, strict=True)
+        for name in ("confidence", "weight")
+    ]
+    figures.append(("the probability", logged.probability, again.probability))
+    for name, old, new in figures:
+        if not math.isclose(old, new, abs_tol=_TOLERANCE):
+            return f"{name} was logged as {old:.5f} and replays as {new:.5f}"
+    if logged.decision != again.decision:
+        return f"it was logged as {logged.decision} and replays as {again.decision}"
+    return ""

@@ -1,0 +1,271 @@
+"""What a session's log holds. The log is the record of truth; every table and page is a view of it.
+
+Times that end in `_t` are seconds on the engine's LSL clock. A stored format must stay readable, so
+a field may be added only with a default.
+"""
+
+from typing import Literal
+
+import msgspec
+
+SESSION_FORMAT = 1
+
+Answer = Literal["yes", "no"]
+Verdict = Literal["yes", "no", "undecided"]
+RunKind = Literal["calibration", "triage"]
+Purpose = Literal["practice", "calibration", "triage"]
+Problem = Literal["railed", "flat", "offset", "bridged", "noisy", "mains"]
+
+
+class Record(msgspec.Struct, frozen=True):
+    pass
+
+
+class WeightedVote(Record, frozen=True):
+    member: str
+    answer: Answer
+    rt_s: float
+    confidence: float
+    weight: float
+    used: tuple[str, ...] = ("rt",)
+    missing: dict[str, str] = {}  # kind of evidence -> why it could not be used
+    rating: float | None = None
+
+
+class MemberReport(Record, frozen=True):
+    """How a member's calibration went. Every AUC is cross-validated."""
+
+    member: str
+    trials: int
+    errors: int
+    auc: float | None
+    rt_auc: float | None
+    eeg_auc: float | None
+    uses: tuple[str, ...]
+    enough_errors: bool
+    verdict: str
+
+
+class ElectrodeContact(Record, frozen=True):
+    label: str
+    pin: str
+    offset_mv: float | None
+    drift_mv_per_s: float | None
+    mains_uv: float | None
+    noise_uv: float | None
+    problems: tuple[Problem, ...] = ()
+    drifting: bool = False
+    bridged_to: tuple[str, ...] = ()
+    impedance_kohm: float | None = None
+    high_impedance: bool = False
+    is_reference: bool = False
+    marked_bad: bool = False
+
+    @property
+    def needs_work(self) -> bool:
+        return bool(self.problems) or self.drifting or self.high_impedance
+
+
+class MemberContact(Record, frozen=True):
+    member: str
+    channels: tuple[ElectrodeContact, ...]
+    warnings: tuple[str, ...] = ()
+
+
+class Event(msgspec.Struct, frozen=True, tag=True, tag_field="event"):
+    pass
+
+
+class SessionOpened(Event, frozen=True):
+    """Opens the log, and opens it again whenever the session is resumed."""
+
+    format: int
+    version: str
+    profile: str
+    members: tuple[str, ...]
+
+
+class SessionClosed(Event, frozen=True):
+    pass
+
+
+class MarkedSimulated(Event, frozen=True):
+    cause: str
+
+
+class RecordingStarted(Event, frozen=True):
+    file: str
+
+
+class StreamRecorded(Event, frozen=True):
+    """From here on, stream `stream_id` of `file` holds these signals of this member."""
+
+    member: str
+    signal: str  # "eeg" or "gaze"
+    file: str
+    stream_id: int
+
+
+class StreamGap(Event, frozen=True):
+    stream: str
+    at_t: float
+    length_s: float
+
+
+class AlarmRaised(Event, frozen=True):
+    key: str
+    member: str
+    text: str
+
+
+class AlarmCleared(Event, frozen=True):
+    key: str
+
+
+class ContactChecked(Event, frozen=True):
+    members: tuple[MemberContact, ...]
+
+
+class ElectrodesMarked(Event, frozen=True):
+    member: str
+    bad: tuple[str, ...]
+    by: str
+
+
+class RunStarted(Event, frozen=True):
+    run: RunKind
+    trials: int
+
+
+class RunPaused(Event, frozen=True):
+    reason: str
+
+
+class RunResumed(Event, frozen=True):
+    pass
+
+
+class RunEnded(Event, frozen=True):
+    run: RunKind
+    aborted: bool
+
+
+class ItemSkipped(Event, frozen=True):
+    item: str
+    reason: str
+
+
+class TrialStarted(Event, frozen=True):
+    trial: int
+    item: str
+    purpose: Purpose
+    truth: Answer | None
+
+
+class StimulusShown(Event, frozen=True):
+    trial: int
+    member: str
+    onset_t: float
+    late_s: float = 0.0
+    stamp: str = "marker"  # how the onset was timed
+
+
+class StimulusEnded(Event, frozen=True):
+    trial: int
+    member: str
+    duration_s: float
+    on_time: bool
+
+
+class VoteCast(Event, frozen=True):
+    trial: int
+    member: str
+    answer: Answer
+    onset_t: float
+    answer_t: float
+    rating: float | None = None
+
+    @property
+    def rt_s(self) -> float:
+        return self.answer_t - self.onset_t
+
+
+class Decided(Event, frozen=True):
+    """The team's decision: the sign of `prior_log_odds` plus yes weights minus no weights."""
+
+    trial: int
+    final: bool
+    decision: Verdict
+    probability: float
+    prior_log_odds: float
+    majority: Verdict
+    votes: tuple[WeightedVote, ...]
+
+
+class ModelsTrained(Event, frozen=True):
+    reports: tuple[MemberReport, ...]
+
+
+class ModelAdopted(Event, frozen=True):
+    """From here on, this file of the session weighs the member's votes."""
+
+    member: str
+    file: str
+    report: MemberReport
+
+
+class Flagged(Event, frozen=True):
+    trial: int
+    flagged: bool
+    by: str
+
+
+class Overridden(Event, frozen=True):
+    trial: int
+    decision: Answer
+    reason: str
+    by: str
+
+
+AnyEvent = (
+    SessionOpened
+    | SessionClosed
+    | MarkedSimulated
+    | RecordingStarted
+    | StreamRecorded
+    | StreamGap
+    | AlarmRaised
+    | AlarmCleared
+    | ContactChecked
+    | ElectrodesMarked
+    | RunStarted
+    | RunPaused
+    | RunResumed
+    | RunEnded
+    | ItemSkipped
+    | TrialStarted
+    | StimulusShown
+    | StimulusEnded
+    | VoteCast
+    | Decided
+    | ModelsTrained
+    | ModelAdopted
+    | Flagged
+    | Overridden
+)
+
+
+class Entry(Record, frozen=True):
+    """One line of the log."""
+
+    seq: int
+    utc: str
+    event: AnyEvent
+
+
+def sign(answer: Answer | None) -> int:
+    return {"yes": 1, "no": -1, None: 0}[answer]
+
+
+def answer_of(signed: float) -> Answer:
+    return "yes" if signed > 0 else "no"

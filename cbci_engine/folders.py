@@ -1,0 +1,66 @@
+"""Where cbci keeps a user's files, and how it writes them safely."""
+
+import getpass
+import hashlib
+import os
+import re
+import tempfile
+import unicodedata
+from pathlib import Path
+
+import platformdirs
+
+
+def home() -> Path:
+    return Path(os.environ.get("CBCI_HOME") or platformdirs.user_data_dir("cbci", appauthor=False))
+
+
+def operator_name() -> str:
+    """The account that the log names for what a person did."""
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def user_folder(name: str) -> Path:
+    return make_private_folder(home().expanduser().resolve() / name)
+
+
+def has_stored_model(member: str) -> bool:
+    return any((user_folder("members") / file_stem(member)).glob("*model.npz"))
+
+
+def bundled_folder(name: str) -> Path:
+    """`profiles` or `resources`: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parent
+    in_wheel = package / "bundled" / name
+    return in_wheel if in_wheel.is_dir() else package.parent / name
+
+
+def make_private_folder(path: Path) -> Path:
+    path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return path
+
+
+def file_stem(name: str) -> str:
+    """A file name that stands for `name` alone on every system, and cannot leave its folder."""
+    name = unicodedata.normalize("NFC", name).casefold()
+    plain = re.sub(r"\W+", "-", name).strip("-")[:40]
+    reserved_on_windows = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain)
+    if plain == name and not reserved_on_windows:
+        return plain
+    return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a private file so that a crash leaves the old content or the new, never a part."""
+    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=".draft-")
+    try:
+        with os.fdopen(handle, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)

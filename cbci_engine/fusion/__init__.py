@@ -1,0 +1,1 @@
+"""Rules that turn members' votes into the team's decision."""

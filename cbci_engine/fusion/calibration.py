@@ -1,0 +1,106 @@
+"""Trains a team on votes of known truth, and says honestly how well that went."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbci_engine.arrays import Ints
+from cbci_engine.events import MemberReport
+from cbci_engine.fusion.group import GroupCalibration, fit_group
+from cbci_engine.fusion.rules import log_odds_weights
+from cbci_engine.models.member import Assessment, MemberModel, fit_team
+from cbci_engine.models.recipe import Recipe
+from cbci_engine.models.validation import auc, item_folds, splits
+from cbci_engine.models.votes import VoteTable
+
+Progress = Callable[[float], None]
+MIN_ITEMS = 5
+_CHANCE_Z = 1.64
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """All that is kept of a calibration to weigh one member's votes."""
+
+    model: MemberModel
+    newcomer: MemberModel  # the team's shared model, for someone who has none of their own
+    group: GroupCalibration
+    report: MemberReport
+    recipe: Recipe
+    simulated: bool
+
+    def fits(self, member: str, recipe: Recipe) -> bool:
+        """Whether training with `recipe` would give this model, as far as matters."""
+        used = self.model.eeg.cleaner.labels if self.model.eeg else ()
+        trained_without = self.recipe.bad.get(self.report.member, ())
+        bad = set(recipe.bad.get(member, ()))
+        same_electrodes = not used or (bad.isdisjoint(used) and bad.issuperset(trained_without))
+        same_settings = (self.recipe.model, self.recipe.signals) == (recipe.model, recipe.signals)
+        return same_settings and same_electrodes
+
+
+def held_out_assessment(
+    table: VoteTable,
+    folds: Ints,
+    recipe: Recipe,
+    rt_only: Collection[str] = (),
+    progress: Progress = lambda done: None,
+) -> Assessment:
+    """Each vote as judged by models, decoders and scalings that never saw its fold."""
+    assessment = Assessment.blank(len(table))
+    for train, test in splits(folds):
+        team = fit_team(table[train], recipe, rt_only)
+        assessment.fill(np.flatnonzero(test), team.assess(table[test]))
+        progress(float(np.isfinite(assessment.log_odds).mean()))
+    return assessment
+
+
+def calibrate_team(
+    table: VoteTable, recipe: Recipe, simulated: bool, progress: Progress = lambda done: None
+) -> dict[str, Calibrated]:
+    """Needs `MIN_ITEMS` items. A member with too few errors gets no EEG or gaze decoder."""
+    rng = np.random.default_rng(0)
+    members = dict(table.by_member())
+    errors = {member: int((~table.correct[rows]).sum()) for member, rows in members.items()}
+    rt_only = {member for member in members if errors[member] < recipe.model.min_errors}
+    folds = item_folds(table, rng)
+    held_out = held_out_assessment(table, folds, recipe, rt_only, progress)
+    weights = log_odds_weights(table.answer, held_out.log_odds, held_out.prior_log_odds)
+    group = fit_group(table, table.answer * weights, held_out.prior_log_odds, rng)
+    team = fit_team(table, recipe, rt_only)
+    calibrated = {}
+    for member, rows in members.items():
+        model = team.members[member]
+        report = _report(table[rows], held_out[rows], folds[rows], model, member not in rt_only)
+        calibrated[member] = Calibrated(model, team.newcomer, group, report, recipe, simulated)
+    return calibrated
+
+
+def _report(
+    own: VoteTable, held_out: Assessment, folds: Ints, model: MemberModel, enough_errors: bool
+) -> MemberReport:
+    overall, rt, eeg = (
+        auc(scores, own.correct, folds)
+        for scores in (held_out.log_odds, held_out.rt_log_odds, held_out.eeg_score)
+    )
+    errors = int((~own.correct).sum())
+    uses = ("rt", *model.trusted, *model.columns)
+    verdict = _verdict(len(own), errors, overall, enough_errors)
+    if enough_errors and own.has_eeg.any() and "eeg" not in uses:
+        verdict += " EEG added nothing, so it is left out."
+    member = str(own.member[0])
+    return MemberReport(member, len(own), errors, overall, rt, eeg, uses, enough_errors, verdict)
+
+
+def _verdict(trials: int, errors: int, overall: float | None, enough_errors: bool) -> str:
+    if not enough_errors:
+        return f"Too few errors to learn from ({errors}). Add blocks, or use the RT-only model."
+    if (trials / 2 - errors) < _CHANCE_Z * np.sqrt(trials) / 2:
+        return "Answers are no better than chance. Check the instructions and calibrate again."
+    chance_sd = np.sqrt((trials + 1) / (12 * errors * (trials - errors)))
+    if overall is None or overall < 0.5 + _CHANCE_Z * chance_sd:
+        return "Weak: right and wrong answers look alike, so votes count by accuracy alone."
+    if overall < 0.7:
+        return "Fair: the model tells right answers from wrong ones somewhat."
+    return "Good: the model tells right answers from wrong ones well."

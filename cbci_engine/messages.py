@@ -1,0 +1,278 @@
+"""The typed protocol between the engine, consoles and stations."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from cbci_engine.events import Answer, Entry, MemberContact, Record, RunKind
+from cbci_engine.profile import Profile
+
+HEARTBEAT_S = 0.25
+SILENCE_S = 1.5
+
+Stamp = Literal["frame swap", "window flush", "simulated"]
+Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]
+
+
+class Message(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+class Goodbye(Message, frozen=True):
+    """The engine has closed its session."""
+
+
+# From a console to the engine
+
+
+class Attach(Message, frozen=True):
+    """A console's heartbeat, with how much of the log it holds."""
+
+    entries_held: Annotated[int, Meta(ge=0)]
+    wants_displays: bool
+    is_operator: bool  # an engine that no operator attends closes by itself in the end
+
+
+class StartCalibration(Message, frozen=True):
+    pass
+
+
+class ExtendCalibration(Message, frozen=True):
+    blocks: Annotated[int, Meta(ge=1, le=50)] = 1
+
+
+class AcceptRtOnly(Message, frozen=True):
+    pass
+
+
+class StartTriage(Message, frozen=True):
+    limit: Annotated[int, Meta(ge=1)] | None = None
+
+
+class StartRecording(Message, frozen=True):
+    pass
+
+
+class Pause(Message, frozen=True):
+    pass
+
+
+class Resume(Message, frozen=True):
+    """Ends a pause, a break or the instructions."""
+
+
+class Abort(Message, frozen=True):
+    pass
+
+
+class Flag(Message, frozen=True):
+    trial: int
+    flagged: bool
+
+
+class Override(Message, frozen=True):
+    trial: int
+    decision: Answer
+    reason: Annotated[str, Meta(max_length=2000)]
+
+
+class MarkElectrode(Message, frozen=True):
+    member: str
+    label: str
+    bad: bool
+
+
+class FetchPicture(Message, frozen=True):
+    trial: int
+
+
+class Shutdown(Message, frozen=True):
+    pass
+
+
+Command = (
+    Attach
+    | StartCalibration
+    | ExtendCalibration
+    | AcceptRtOnly
+    | StartTriage
+    | StartRecording
+    | Pause
+    | Resume
+    | Abort
+    | Flag
+    | Override
+    | MarkElectrode
+    | FetchPicture
+    | Shutdown
+)
+
+
+# From the engine to a console
+
+
+class StreamStatus(Record, frozen=True):
+    signal: str
+    name: str
+    state: Literal["searching", "live", "silent", "faulty"]
+    nominal_hz: float = 0.0
+    true_hz: float | None = None
+    lag_s: float | None = None
+    lost_samples: int = 0
+
+
+class MemberStatus(Record, frozen=True):
+    name: str
+    seated: bool
+    has_model: bool
+    streams: tuple[StreamStatus, ...]
+    electrodes_to_fix: int | None
+
+
+class RunStatus(Record, frozen=True):
+    kind: RunKind
+    stage: Literal["waiting", "running", "paused"]
+    text: str
+    done: int
+    total: int
+
+
+class Status(Message, frozen=True):
+    now_t: float
+    members: tuple[MemberStatus, ...]
+    recording: bool
+    run: RunStatus | None
+    busy: str  # the background work under way, if any
+    blockers: dict[RunKind, str]  # why a run cannot start
+    lacks_items: tuple[RunKind, ...]  # runs whose blocker no waiting will clear
+    items_left: int | None
+    can_extend: bool
+    awaiting_choice: tuple[str, ...]  # members whose calibration had too few errors
+
+
+class Welcome(Message, frozen=True):
+    profile: Profile
+    session: str
+
+
+class Logged(Message, frozen=True):
+    entries: tuple[Entry, ...]
+
+
+class Traces(Message, frozen=True):
+    """Display-rate samples: `times` as float64, `values` as float32 of (samples, labels)."""
+
+    member: str
+    signal: Literal["eeg", "gaze"]
+    labels: tuple[str, ...]
+    times: bytes
+    values: bytes
+
+
+class Marker(Message, frozen=True):
+    member: str
+    label: str
+    at_t: float
+
+
+class Contacts(Message, frozen=True):
+    """A member's contact check, with the spectrum of its window as float32 of (bins, channels)."""
+
+    contact: MemberContact
+    bin_hz: float
+    spectrum_db: bytes
+
+
+class Picture(Message, frozen=True):
+    trial: int
+    png: bytes
+
+
+class Refused(Message, frozen=True):
+    text: str
+
+
+Update = Status | Welcome | Logged | Traces | Marker | Contacts | Picture | Refused | Goodbye
+
+
+# From the engine to a station. Nothing here names an item: a file's name can give its truth away.
+
+
+class Step(Record, frozen=True):
+    show: Literal["fixation", "image", "mask", "question"]
+    duration_s: float | None  # None lasts until the answer
+
+
+class Timeline(Record, frozen=True):
+    steps: tuple[Step, ...]
+    question: str
+    answer_within_s: float  # from the image's onset
+    rating_within_s: float = 0.0
+
+    @property
+    def lead_s(self) -> float:
+        """The time from the trial's start to the image's onset."""
+        image = [step.show for step in self.steps].index("image")
+        return sum(step.duration_s or 0.0 for step in self.steps[:image])
+
+
+class Preload(Message, frozen=True):
+    trial: int
+    png: bytes
+
+
+class Present(Message, frozen=True):
+    trial: int
+    timeline: Timeline
+
+
+class Dismiss(Message, frozen=True):
+    """The trial takes no more answers."""
+
+    trial: int
+
+
+class Screen(Message, frozen=True):
+    """What a station shows between trials; also the engine's reply to each heartbeat."""
+
+    title: str = ""
+    text: str = ""
+    ready_token: int | None = None  # where set, the analyst is asked to say when ready
+    simulated: bool = False
+
+
+Cue = Preload | Present | Dismiss | Screen | Goodbye
+
+
+# From a station to the engine
+
+
+class Seated(Message, frozen=True):
+    """A station's heartbeat."""
+
+    simulated: bool = False
+    ready_token: int | None = None
+
+
+class Shown(Message, frozen=True):
+    trial: int
+    onset_t: Finite
+    late_s: Finite
+    stamp: Stamp
+
+
+class Hidden(Message, frozen=True):
+    trial: int
+    duration_s: Finite
+    on_time: bool
+
+
+class Answered(Message, frozen=True):
+    trial: int
+    answer: Answer
+    answer_t: Finite
+    rating: Annotated[float, Meta(ge=0, le=100)] | None = None
+
+
+Report = Seated | Shown | Hidden | Answered

@@ -1,0 +1,1 @@
+"""Estimators that say how likely an answer is to be right."""

@@ -1,0 +1,89 @@
+"""The log-odds that an answer is right, from RT and whatever else was measured with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from cbci_engine.arrays import Floats, Ints
+from cbci_engine.models.pooled import PooledLogistic
+from cbci_engine.models.votes import VoteTable
+
+CLIP_SD = 4.0
+MAX_LOG_ODDS = 7.0
+_SPREAD_PRIOR_VOTES = 5  # a member's spread leans on the team's by this many votes
+_MEAN_ABSOLUTE_Z = 0.8
+
+
+@dataclass(frozen=True)
+class ConfidenceModel:
+    """One member's share of the team's regression. The first measure is always log RT."""
+
+    centre: Floats
+    spread: Floats
+    coefficients: Floats
+    prior_log_odds: float  # of a target, in the items it learnt from
+
+    def log_odds(self, answer: Ints, measures: Floats) -> Floats:
+        """`measures` is (votes, measures), with NaN where one is missing."""
+        terms = _terms(answer, (measures - self.centre) / self.spread)
+        log_odds = answer * self.prior_log_odds + (terms * self.coefficients).sum(axis=1)
+        return np.clip(log_odds, -MAX_LOG_ODDS, MAX_LOG_ODDS)
+
+
+def fit_confidence(
+    table: VoteTable, measures: Floats
+) -> tuple[dict[str, ConfidenceModel], ConfidenceModel]:
+    """Each member's model, and the team's shared one for a newcomer."""
+    members = dict(table.by_member())
+    index, z = np.empty(len(table), dtype=int), np.empty_like(measures)
+    team_scale = _centre_and_spread(measures, 0.0, 0.0)
+    scales = []
+    for number, rows in enumerate(members.values()):
+        centre, spread = _centre_and_spread(measures[rows], *team_scale)
+        index[rows], z[rows] = number, (measures[rows] - centre) / spread
+        scales.append((centre, spread))
+    prior = target_log_odds(table)
+    regression = PooledLogistic(*_penalties(measures.shape[1]))
+    regression.fit(_terms(table.answer, z), table.correct, index, table.answer * prior)
+    models = {
+        name: ConfidenceModel(*scale, coefficients, prior)
+        for name, scale, coefficients in zip(members, scales, regression.coefficients_, strict=True)
+    }
+    return models, ConfidenceModel(*team_scale, regression.shared_, prior)
+
+
+def target_log_odds(table: VoteTable) -> float:
+    """The log-odds of a target, shrunk to even as far as chance could explain the imbalance."""
+    truths = table.truth[np.unique(table.item, return_index=True)[1]]
+    observed = float(logit(((truths > 0).sum() + 1) / (len(truths) + 2)))
+    chance_variance = 4 / len(truths)
+    return observed * max(0.0, 1 - 2 * chance_variance / max(observed**2, 1e-12))
+
+
+def _terms(answer: Ints, z: Floats) -> Floats:
+    z = np.clip(np.nan_to_num(z), -CLIP_SD, CLIP_SD)
+    said = answer[:, None]
+    # Unusual speed gets a term of its own: a very fast answer is a guess or a slip.
+    unusual_rt = np.abs(z[:, :1]) - _MEAN_ABSOLUTE_Z
+    return np.hstack([np.ones_like(said), said, unusual_rt, z, said * z])
+
+
+def _penalties(measures: int) -> tuple[Floats, Floats]:
+    """(shared, own) for each column of `_terms`."""
+    intercept, answer, unusual_rt = (0.1, 2.0), (1000.0, 20.0), (30.0, 50.0)
+    slope, slope_by_answer = (2.0, 30.0), (100.0, np.inf)
+    columns = [intercept, answer, unusual_rt, *[slope] * measures, *[slope_by_answer] * measures]
+    shared, own = np.array(columns).T
+    return shared, own
+
+
+def _centre_and_spread(
+    values: Floats, team_centre: Floats | float, team_spread: Floats | float
+) -> tuple[Floats, Floats]:
+    count = np.isfinite(values).sum(axis=0)
+    centre = np.where(count > 0, np.nansum(values, axis=0) / np.maximum(count, 1), team_centre)
+    squares = np.nansum((values - centre) ** 2, axis=0) + _SPREAD_PRIOR_VOTES * team_spread**2
+    spread = np.sqrt(squares / (count + _SPREAD_PRIOR_VOTES))
+    varies = spread > 1e-12 * np.abs(centre)  # a constant column differs by rounding alone
+    return centre, np.where(varies, spread, 1.0)

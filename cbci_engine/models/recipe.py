@@ -1,0 +1,22 @@
+"""Everything in a profile that a trained model depends on."""
+
+from dataclasses import dataclass, field
+
+from cbci_engine.profile import Model, Profile, Signals
+
+
+@dataclass(frozen=True)
+class Recipe:
+    model: Model = field(default_factory=Model)
+    signals: Signals = field(default_factory=Signals)
+    bad: dict[str, tuple[str, ...]] = field(default_factory=dict)  # member -> electrodes
+
+    @staticmethod
+    def of(profile: Profile) -> "Recipe":
+        bad = {member.name: member.eeg.bad for member in profile.members if member.eeg}
+        return Recipe(profile.model, profile.signals, bad)
+
+    def cuts_like(self, other: "Recipe") -> bool:
+        """Whether epochs cut under one recipe can serve the other."""
+        ours, theirs = self.signals, other.signals
+        return (ours.highpass_hz, ours.epoch_rate_hz) == (theirs.highpass_hz, theirs.epoch_rate_hz)

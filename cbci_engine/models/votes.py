@@ -1,0 +1,113 @@
+"""Votes as columns: what every model is trained on and asked about."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbci_engine.arrays import Bools, Floats, Ints, Texts
+from cbci_engine.events import Answer, VoteCast, sign
+from cbci_engine.signals.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One vote with its evidence. It holds no truth, and is all that live code gives a model."""
+
+    vote: VoteCast
+    evidence: Evidence = field(default_factory=Evidence)
+
+
+@dataclass(frozen=True)
+class LabelledObservation:
+    observation: Observation
+    item: str
+    truth: Answer | None
+
+
+@dataclass(frozen=True)
+class VoteTable:
+    """One row per vote. Yes is +1, no is −1, an unknown truth is 0, a missing number is NaN."""
+
+    member: Texts
+    item: Texts
+    answer: Ints
+    truth: Ints
+    rt_s: Floats
+    features: dict[str, Floats]
+    eeg: NDArray[np.object_]  # an EegEpochs or None
+
+    @staticmethod
+    def of(rows: Sequence[LabelledObservation]) -> "VoteTable":
+        votes = [row.observation.vote for row in rows]
+        numbers = [
+            row.observation.evidence.features
+            | ({} if vote.rating is None else {"rating": vote.rating})
+            for row, vote in zip(rows, votes, strict=True)
+        ]
+        names = sorted({name for each in numbers for name in each})
+        return VoteTable(
+            member=np.array([vote.member for vote in votes], dtype=str),
+            item=np.array([row.item for row in rows], dtype=str),
+            answer=np.array([sign(vote.answer) for vote in votes], dtype=int),
+            truth=np.array([sign(row.truth) for row in rows], dtype=int),
+            rt_s=np.array([vote.rt_s for vote in votes], dtype=float),
+            features={n: np.array([each.get(n, np.nan) for each in numbers]) for n in names},
+            eeg=np.array([row.observation.evidence.eeg for row in rows], dtype=object),
+        )
+
+    @staticmethod
+    def joined(tables: Sequence["VoteTable"]) -> "VoteTable":
+        names = sorted({name for table in tables for name in table.features})
+        plain = {
+            column: np.concatenate([getattr(table, column) for table in tables])
+            for column in ("member", "item", "answer", "truth", "rt_s", "eeg")
+        }
+        features = {n: np.concatenate([table.feature(n) for table in tables]) for n in names}
+        return VoteTable(features=features, **plain)
+
+    def __len__(self) -> int:
+        return len(self.member)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> "VoteTable":
+        return VoteTable(
+            self.member[rows],
+            self.item[rows],
+            self.answer[rows],
+            self.truth[rows],
+            self.rt_s[rows],
+            {name: column[rows] for name, column in self.features.items()},
+            self.eeg[rows],
+        )
+
+    @property
+    def correct(self) -> Bools:
+        return self.answer == self.truth
+
+    @property
+    def has_eeg(self) -> Bools:
+        return np.array([epochs is not None for epochs in self.eeg], dtype=bool)
+
+    @property
+    def log_rt(self) -> Floats:
+        return np.log(np.maximum(self.rt_s, 0.01))  # real tables hold RTs of zero
+
+    def feature(self, name: str) -> Floats:
+        return self.features.get(name, np.full(len(self), np.nan))
+
+    def columns(self, names: Sequence[str]) -> Floats:
+        return np.array([self.feature(name) for name in names]).reshape(len(names), len(self)).T
+
+    def by_member(self) -> Iterator[tuple[str, Ints]]:
+        return rows_by(self.member)
+
+    def by_item(self) -> Iterator[tuple[str, Ints]]:
+        return rows_by(self.item)
+
+
+def rows_by(column: Texts) -> Iterator[tuple[str, Ints]]:
+    """Each value with its rows, in order of first appearance."""
+    values, first, codes = np.unique(column, return_index=True, return_inverse=True)
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return ((str(values[code]), groups[code]) for code in np.argsort(first))

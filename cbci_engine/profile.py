@@ -1,0 +1,171 @@
+"""The profile: what a team does, with which people and devices. docs/profiles.md lists the keys."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+FORMAT = 1
+MAX_MEMBERS = 32
+
+Name = Annotated[str, Meta(min_length=1, max_length=60)]
+Seconds = Annotated[float, Meta(ge=0, le=600)]
+Duration = Annotated[float, Meta(gt=0, le=3600)]
+Positive = Annotated[float, Meta(gt=0, le=1e6)]
+Share = Annotated[float, Meta(gt=0, lt=1)]
+# A stray character would make liblsl drop its whole config and multicast to the network.
+Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*\Z", description="a host name")]
+Cap = Literal[32, 64]
+Label = str | int
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Task(Section, frozen=True):
+    kind: Literal["images", "bars"] = "images"
+    question: str = "Is there a target?"
+    fixation_s: Seconds = 1.0
+    exposure_s: Duration | Literal["until answered"] = 0.25
+    mask_s: Seconds = 0.25
+    answer_within_s: Duration = 5.0
+    gap_s: Seconds = 0.3
+    rating: bool = False
+    display_latency_ms: Annotated[float, Meta(ge=0, le=200)] = 0.0
+    generated_items: Annotated[int, Meta(ge=1, le=100_000)] = 100
+
+
+class Images(Section, frozen=True):
+    folder: str = ""
+    truth: str = ""
+    calibration_folder: str = ""
+    calibration_truth: str = ""
+
+
+class Calibration(Section, frozen=True):
+    practice_trials: Annotated[int, Meta(ge=0, le=200)] = 20
+    blocks: Annotated[int, Meta(ge=1, le=50)] = 8
+    block_trials: Annotated[int, Meta(ge=2, le=500)] = 40
+    target_share: Share = 0.25
+
+
+class Signals(Section, frozen=True):
+    highpass_hz: Annotated[float, Meta(ge=0.05, le=2)] = 0.15
+    epoch_rate_hz: Literal[16, 32] = 32
+    reject_uv: Positive = 250.0
+
+
+class Contact(Section, frozen=True):
+    mains_hz: Literal[50, 60] = 50
+    offset_mv: Positive = 40.0
+    drift_mv_per_s: Positive = 0.1
+    mains_uv: Positive = 20.0
+    noise_uv: Positive = 15.0
+    flat_uv: Positive = 0.1
+    bridge_uv: Positive = 0.8
+    impedance_kohm: Positive = 20.0
+
+
+class Model(Section, frozen=True):
+    min_errors: Annotated[int, Meta(ge=5, le=1000)] = 10
+
+
+class Network(Section, frozen=True):
+    peers: tuple[Host, ...] = ()
+
+
+class Source(Section, frozen=True):
+    """An LSL stream. `host` tells namesakes apart, by their source id or their computer's name."""
+
+    stream: Annotated[str, Meta(min_length=1)]
+    host: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.stream}@{self.host}" if self.host else self.stream
+
+    @property
+    def address(self) -> "Source":
+        """The stream alone, without what a subclass says about reading it."""
+        return Source(self.stream, self.host)
+
+    @staticmethod
+    def parse(text: str) -> "Source":
+        stream, at, host = text.rpartition("@")
+        return Source(stream, host) if at and stream else Source(text)
+
+
+class EegSource(Source, frozen=True):
+    cap: Cap | None = None
+    box: Literal[1, 2, 3, 4] | None = None
+    reference: Literal["auto", "average", "none"] | tuple[str, ...] = "auto"
+    unit: Literal["auto", "microvolts", "millivolts", "volts"] = "auto"
+    bad: tuple[str, ...] = ()
+    cms_in_range_bit: Literal[0, 1] = 0
+
+
+class GazeSource(Source, frozen=True):
+    x: tuple[str, ...] = ()
+    y: tuple[str, ...] = ()
+
+
+class Storage(Section, frozen=True):
+    warn_minutes: Annotated[float, Meta(ge=0, le=1e9)] = 60.0
+    reserve_mb: Annotated[float, Meta(ge=0, le=1e9)] = 100.0
+    also_record: tuple[Source, ...] = ()
+
+
+class Member(Section, frozen=True):
+    name: Name
+    eeg: EegSource | None = None
+    gaze: GazeSource | None = None
+    impedance: Source | None = None
+    markers: Source | None = None
+
+
+class Markers(Section, frozen=True):
+    """What the markers or trigger codes of a lab's own presentation software mean."""
+
+    onset: tuple[Label, ...] = ()
+    target: tuple[Label, ...] = ()
+    nontarget: tuple[Label, ...] = ()
+    yes: tuple[Label, ...] = ()
+    no: tuple[Label, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (self.onset or self.target or self.nontarget) or not (self.yes or self.no):
+            raise ValueError("it needs a label for onsets and one for answers")
+        labels = [str(label) for group in msgspec.structs.astuple(self) for label in group]
+        if repeated := [label for label in labels if labels.count(label) > 1]:
+            raise ValueError(f"the label {repeated[0]} has two meanings")
+
+
+class Profile(Section, frozen=True):
+    format: Annotated[int, Meta(ge=1)] = FORMAT
+    name: Name = "team"
+    task: Task = Task()
+    images: Images = Images()
+    calibration: Calibration = Calibration()
+    signals: Signals = Signals()
+    contact: Contact = Contact()
+    model: Model = Model()
+    storage: Storage = Storage()
+    network: Network = Network()
+    markers: Markers | None = None
+    members: Annotated[tuple[Member, ...], Meta(max_length=MAX_MEMBERS)] = ()
+
+    def __post_init__(self) -> None:
+        names: set[str] = set()
+        wearers: dict[tuple[Source, int], str] = {}
+        for member in self.members:
+            if member.name.casefold() in names:
+                raise ValueError(f"two members are named {member.name}")
+            names.add(member.name.casefold())
+            if member.eeg:
+                cap = (member.eeg.address, member.eeg.box or 1)
+                if (other := wearers.setdefault(cap, member.name)) != member.name:
+                    raise ValueError(f"{other} and {member.name} both have the EEG of {member.eeg}")
+
+    @property
+    def member_names(self) -> tuple[str, ...]:
+        return tuple(member.name for member in self.members)

@@ -1,0 +1,51 @@
+"""What is wrong right now. Each alarm is logged once when it starts and once when it ends."""
+
+from collections.abc import Iterator, Mapping
+
+from cbci_engine import events
+from cbci_engine.acquisition.feed import Feed
+from cbci_engine.acquisition.rig import CONNECTING_S, SIGNALS, Rig
+from cbci_engine.events import AlarmRaised
+from cbci_engine.storage.session import Session
+
+_NAMES = {"eeg": "EEG", "markers": "marker"}
+_RATE_TOLERANCE = 0.02
+
+
+def reconcile(session: Session, current: Mapping[str, AlarmRaised]) -> None:
+    for key in [key for key in session.ledger.alarms if key not in current]:
+        session.log(events.AlarmCleared(key))
+    for key, alarm in current.items():
+        if session.ledger.alarms.get(key) != alarm:
+            session.log(alarm)
+
+
+def stream_alarms(rig: Rig, now: float) -> Iterator[AlarmRaised]:
+    for extra in rig.recorded_only:
+        if text := _trouble(extra, "recorded", now):
+            yield AlarmRaised(f"stream/{extra.source}", "", text)
+    for member, own in rig.members.items():
+        for signal in SIGNALS:
+            feed = rig.feed_of(member, signal)
+            if feed and (text := own.problems.get(signal) or _trouble(feed, signal, now)):
+                yield AlarmRaised(f"{signal}/{member}", member, text)
+        if (feed := rig.feed_of(member, "eeg")) and feed.state(now) == "live":
+            for kind, text in own.amplifier_warnings.items():
+                yield AlarmRaised(f"{kind}/{member}", member, text)
+
+
+def _trouble(feed: Feed, signal: str, now: float) -> str:
+    if feed.ambiguity:
+        return feed.ambiguity
+    stream = f"The {_NAMES.get(signal, signal)} stream {feed.source}"
+    match feed.state(now):
+        case "searching" if now - feed.wanted_t > CONNECTING_S:
+            return f"{stream} is not found. Start its connector."
+        case "silent" if signal != "impedance":  # devices stop measuring it while they record
+            return f"{stream} is silent. Check its device and connector; it rejoins by itself."
+        case "faulty":
+            return f"{stream} has wrong time stamps, so it is not used. Restart its connector."
+    true_hz, nominal_hz = feed.watch.true_rate_hz, feed.inlet.spec.rate_hz if feed.inlet else 0
+    if signal == "eeg" and true_hz and abs(true_hz - nominal_hz) > _RATE_TOLERANCE * nominal_hz:
+        return f"{stream} is off its nominal {nominal_hz:g} Hz. Check the rate in its connector."
+    return ""

@@ -1,0 +1,235 @@
+"""The engine's loop: one thread that acquires, records, decides and answers."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import msgspec
+
+from cbci_engine import events, messages
+from cbci_engine.acquisition.lsl import clock
+from cbci_engine.acquisition.rig import Rig
+from cbci_engine.acquisition.station_markers import station_source
+from cbci_engine.errors import InputError, explain
+from cbci_engine.events import AlarmRaised
+from cbci_engine.folders import operator_name
+from cbci_engine.service import alarms
+from cbci_engine.service.background import Background
+from cbci_engine.service.desk import Desk
+from cbci_engine.service.roster import Roster
+from cbci_engine.service.switchboard import Console, Switchboard
+from cbci_engine.signals.advice import to_fix
+from cbci_engine.storage.models import Shelf
+from cbci_engine.storage.session import Session
+
+_TICK_S = 0.008
+_STATUS_EVERY_S = 0.2
+_PICTURE_SIDE = 900
+
+
+class Engine:
+    """`linger_s` is how long it stays once it has neither an operator nor a trial to run."""
+
+    def __init__(self, session: Session, shelf: Shelf, seed: int, linger_s: float | None) -> None:
+        self._session, self._linger_s = session, linger_s
+        self._background = Background()
+        self.rig = Rig(session.profile)
+        self._switchboard = Switchboard(session.folder, session.profile.member_names)
+        self._roster = Roster(session, shelf, self._background)
+        self.desk = Desk(session, self.rig, self._switchboard, self._background, self._roster, seed)
+        self._stopping = False
+        self._status_t, self._busy_t = 0.0, clock()
+        for member, bad in session.ledger.bad_electrodes.items():
+            self.rig.members[member].mark_bad(bad)
+
+    def serve(self, until: Callable[[], bool] = lambda: False) -> None:
+        self._switchboard.open(messages.Welcome(self._session.profile, str(self._session.folder)))
+        try:
+            while not (self._stopping or until()):
+                self._tick()
+        finally:
+            self._close()
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def _tick(self) -> None:
+        for sender, message in self._switchboard.receive(_TICK_S):
+            if isinstance(sender, str):
+                self._hear_station(sender, message)
+                continue
+            try:
+                self._obey(sender, message)
+            except (InputError, OSError) as error:
+                self._switchboard.reply(sender, messages.Refused(explain(error)))
+        self._acquire()
+        now = clock()
+        self._background.deliver()
+        self.desk.tick(now)
+        self._switchboard.share_log(self._session.writer.entries)
+        self.desk.displays.tick(now)
+        if now - self._status_t >= _STATUS_EVERY_S:
+            self._status_t = now
+            self._take_stock(now)
+
+    def _acquire(self) -> None:
+        intake = self.rig.poll()
+        self.desk.recorder.take(intake, clock())
+        for feed in intake.opened:
+            if feed.inlet and feed.inlet.spec.simulated:
+                self._mark_simulated(f"the stream {feed.source}")
+            for rig, signal in self.rig.readers[feed]:
+                self.desk.trials.spoil(rig.member.name, signal, "stream restarted")
+        for gap in intake.gaps:
+            self._session.log(gap)
+        for marker in intake.markers:
+            self._switchboard.announce(marker, is_display=True)
+            if self.desk.run:
+                self.desk.run.hear(marker)
+
+    def _mark_simulated(self, cause: str) -> None:
+        if not self._session.ledger.simulated:
+            self._session.log(events.MarkedSimulated(cause))
+
+    def _hear_station(self, member: str, report: messages.Message) -> None:
+        trials = self.desk.trials
+        match report:
+            case messages.Seated():
+                if report.simulated:
+                    self._mark_simulated(f"the station of {member}")
+                self.rig.want(station_source(self._switchboard.ticket, member), sparse=True)
+                self._switchboard.cue(member, self._screen())
+            case messages.Shown():
+                trials.shown(report.trial, member, report.onset_t, report.late_s, report.stamp)
+            case messages.Hidden() if report.trial in self._session.ledger.trials:
+                timing = (report.duration_s, report.on_time)
+                self._session.log(events.StimulusEnded(report.trial, member, *timing))
+            case messages.Answered():
+                trials.answered(report.trial, member, report.answer, report.answer_t, report.rating)
+
+    def _screen(self) -> messages.Screen:
+        idle = messages.Screen("Please wait", "The operator will start the next run.")
+        screen = self.desk.run.screen() if self.desk.run else idle
+        return msgspec.structs.replace(screen, simulated=self._session.ledger.simulated)
+
+    def _obey(self, console: Console, command: messages.Message) -> None:
+        desk = self.desk
+        match command:
+            case messages.StartCalibration():
+                desk.start_calibration()
+            case messages.ExtendCalibration():
+                desk.extend_calibration(command.blocks)
+            case messages.AcceptRtOnly():
+                self._roster.accept_rt_only()
+            case messages.StartTriage():
+                desk.start_triage(command.limit)
+            case messages.StartRecording():
+                desk.start_recording()
+            case messages.Pause():
+                desk.require_run().pause("Paused by the operator")
+            case messages.Resume():
+                desk.resume()
+            case messages.Abort():
+                desk.require_run().abort()
+            case messages.Flag():
+                self._annotate(events.Flagged(command.trial, command.flagged, operator_name()))
+            case messages.Override():
+                if not (reason := command.reason.strip()):
+                    raise InputError("An override needs a reason.")
+                self._annotate(
+                    events.Overridden(command.trial, command.decision, reason, operator_name())
+                )
+            case messages.MarkElectrode():
+                self._mark_electrode(command)
+            case messages.FetchPicture():
+                self._send_picture(console, command.trial)
+            case messages.Shutdown():
+                self.stop()
+
+    def _annotate(self, event: events.Flagged | events.Overridden) -> None:
+        record = self._session.ledger.trials.get(event.trial)
+        if record is None or record.decided is None or record.abandoned:
+            raise InputError(f"Trial {event.trial} has no decision.")
+        self._session.log(event)
+        if self.desk.run is None:
+            self._session.write_tables()
+
+    def _mark_electrode(self, command: messages.MarkElectrode) -> None:
+        rig = self.rig.members.get(command.member)
+        if not (rig and rig.signals.eeg and command.label in rig.signals.eeg.montage.labels):
+            raise InputError(f"{command.member} has no electrode {command.label}.")
+        others = tuple(label for label in rig.bad if label != command.label)
+        rig.mark_bad((*others, command.label) if command.bad else others)
+        self.desk.trials.spoil(command.member, "eeg", "electrodes were being marked")
+        self._session.log(events.ElectrodesMarked(command.member, rig.bad, operator_name()))
+
+    def _send_picture(self, console: Console, trial: int) -> None:
+        def send(png: bytes) -> None:
+            self._switchboard.reply(console, messages.Picture(trial, png))
+
+        record = self._session.ledger.trials.get(trial)
+        if item := record and self.desk.library.named(record.started.item):
+            self._background.run(partial(item.png, _PICTURE_SIDE), send, lambda _: send(b""))
+        else:
+            send(b"")
+
+    def _take_stock(self, now: float) -> None:
+        self._roster.load()
+        self._roster.follow({name: rig.bad for name, rig in self.rig.members.items()})
+        alarms.reconcile(self._session, {alarm.key: alarm for alarm in self._alarms(now)})
+        status = self._status(now)
+        self._switchboard.announce(status)
+        if status.busy or (status.run and status.run.stage == "running"):
+            self._busy_t = now
+        unattended_s = now - max(self._busy_t, self._switchboard.console_heard_t)
+        if self._linger_s is not None and unattended_s > self._linger_s:
+            self.stop()
+
+    def _alarms(self, now: float) -> Iterator[AlarmRaised]:
+        yield from alarms.stream_alarms(self.rig, now)
+        for member in self._switchboard.seats.keys() - self._switchboard.seated():
+            text = "The station is silent. The team goes on without it until it is back."
+            yield AlarmRaised(f"station/{member}", member, text)
+        for member, text in list(self._roster.trouble.items()):
+            yield AlarmRaised(f"model/{member}", member, text)
+        if self.desk.run:
+            yield from self.desk.displays.contact_alarms()
+        if text := self.desk.recorder.disk_stop() or self.desk.recorder.disk_warning():
+            yield AlarmRaised("disk", "", text)
+
+    def _status(self, now: float) -> messages.Status:
+        desk, seated, progress = self.desk, self._switchboard.seated(), self._roster.progress
+        to_do = {name: len(to_fix(contact)) for name, contact in desk.displays.contacts.items()}
+        members = tuple(
+            messages.MemberStatus(
+                m, m in seated, self._roster.has_model(m), self.rig.status_of(m, now), to_do.get(m)
+            )
+            for m in self.rig.members
+        )
+        return messages.Status(
+            now,
+            members,
+            recording=desk.recorder.recording,
+            run=desk.run.status() if desk.run else None,
+            busy="" if progress is None else f"Training the models: {progress:.0%}",
+            blockers={"calibration": desk.blocker("calibration"), "triage": desk.blocker("triage")},
+            lacks_items=tuple(run for run, stock in desk.library.stock.items() if stock.failed),
+            items_left=desk.items_left,
+            can_extend=bool(desk.trials.calibration),
+            awaiting_choice=tuple(self._roster.awaiting),
+        )
+
+    def _close(self) -> None:
+        try:
+            self._acquire()
+            if run := self.desk.run:
+                run.abort()
+                self.desk.trials.tick(float("inf"))  # decides with the evidence that is in
+                self.desk.end_run(run)
+            elif self.desk.displays.contacts:
+                self._session.log(self.desk.displays.snapshot())
+            self.desk.recorder.close()
+            self._session.close()
+            self._switchboard.share_log(self._session.writer.entries)
+        finally:
+            self._switchboard.close()
+            self.rig.close()

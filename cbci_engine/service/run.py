@@ -1,0 +1,63 @@
+"""What every run has in common, whoever paces it."""
+
+from abc import ABC, abstractmethod
+
+from cbci_engine import events
+from cbci_engine.events import RunKind
+from cbci_engine.messages import Marker, RunStatus, Screen
+from cbci_engine.service.trials import Trials
+from cbci_engine.storage.session import Session
+
+
+class Run(ABC):
+    def __init__(self, kind: RunKind, total: int, session: Session, trials: Trials) -> None:
+        self.kind, self.total, self.done = kind, total, 0
+        self.session, self.trials = session, trials
+        self.paused_for = ""
+        self.aborted = False
+        session.log(events.RunStarted(kind, total))
+
+    def pause(self, reason: str) -> None:
+        """The trial under way runs to its end."""
+        if not self.paused_for:
+            self.paused_for = reason
+            self.session.log(events.RunPaused(reason))
+
+    def resume(self) -> None:
+        if self.paused_for:
+            self.paused_for = ""
+            self.session.log(events.RunResumed())
+
+    def abort(self) -> None:
+        self.aborted = True
+        self.trials.abandon_unanswered()
+
+    @property
+    def finished(self) -> bool:
+        return (self.aborted or self.exhausted) and not self.trials.open
+
+    def status(self) -> RunStatus:
+        if self.paused_for:
+            return RunStatus(self.kind, "paused", self.paused_for, self.done, self.total)
+        waiting, text = self.activity()
+        return RunStatus(
+            self.kind, "waiting" if waiting else "running", text, self.done, self.total
+        )
+
+    def screen(self) -> Screen:
+        return Screen("Paused", "Relax for a moment.") if self.paused_for else Screen()
+
+    def hear(self, marker: Marker) -> None:  # noqa: B027
+        """Most runs have no use for markers."""
+
+    @abstractmethod
+    def tick(self, now: float) -> None: ...
+
+    @property
+    @abstractmethod
+    def exhausted(self) -> bool:
+        """Whether no further trial will start."""
+
+    @abstractmethod
+    def activity(self) -> tuple[bool, str]:
+        """Whether the run waits on people, and a line that says what it is doing."""

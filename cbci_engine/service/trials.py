@@ -1,0 +1,114 @@
+"""Trials in flight, from the first onset to the final decision."""
+
+from dataclasses import dataclass, field
+
+from cbci_engine import events
+from cbci_engine.acquisition.rig import Rig
+from cbci_engine.events import Answer, Purpose, VoteCast, WeightedVote
+from cbci_engine.models.votes import LabelledObservation, Observation
+from cbci_engine.service.recorder import Recorder
+from cbci_engine.service.roster import Roster
+from cbci_engine.signals import epochs
+from cbci_engine.signals.evidence import Gatherer
+from cbci_engine.storage.session import Session
+
+_SIGNAL_PATIENCE_S = 1.5  # how late samples may arrive before a vote goes without them
+_EARLIEST_S = epochs.RESPONSE.start_s - epochs.BASELINE_S
+
+
+@dataclass
+class OpenTrial:
+    """Holds no truth: that stays in the log, where only training and scoring look."""
+
+    number: int
+    purpose: Purpose
+    expected: set[str]  # members whose answer may still come
+    gatherers: dict[str, Gatherer] = field(default_factory=dict)
+    votes: dict[str, VoteCast] = field(default_factory=dict)
+    provisional: list[WeightedVote] = field(default_factory=list)
+
+    @property
+    def is_judged(self) -> bool:
+        return self.purpose not in ("practice", "calibration")
+
+
+class Trials:
+    def __init__(self, session: Session, rig: Rig, roster: Roster, recorder: Recorder) -> None:
+        self._session, self._rig, self._roster, self._recorder = session, rig, roster, recorder
+        self._task = session.profile.task
+        self._last_number = max(session.ledger.trials, default=0)
+        self.open: dict[int, OpenTrial] = {}
+        self.calibration: list[LabelledObservation] = []
+
+    def next_number(self) -> int:
+        self._last_number += 1
+        return self._last_number
+
+    def start(self, started: events.TrialStarted, members: list[str]) -> OpenTrial:
+        self._session.log(started)
+        trial = self.open[started.trial] = OpenTrial(started.trial, started.purpose, set(members))
+        return trial
+
+    def shown(self, number: int, member: str, stamped_t: float, late_s: float, stamp: str) -> None:
+        trial = self.open.get(number)
+        if trial and member in trial.expected and member not in trial.gatherers:
+            onset_t = stamped_t + self._task.display_latency_ms / 1000
+            self._session.log(events.StimulusShown(number, member, onset_t, late_s, stamp))
+            trial.gatherers[member] = Gatherer(onset_t, self._rig.signals_of(member))
+
+    def answered(
+        self, number: int, member: str, answer: Answer, answer_t: float, rating: float | None = None
+    ) -> None:
+        """A member has one answer a trial, and it counts only if it came in time."""
+        trial = self.open.get(number)
+        if not (trial and member in trial.expected and member in trial.gatherers):
+            return
+        trial.expected.remove(member)
+        gatherer = trial.gatherers[member]
+        vote = VoteCast(number, member, answer, gatherer.onset_t, answer_t, rating)
+        if not 0 <= vote.rt_s <= self._task.answer_within_s:
+            return
+        self._session.log(vote)
+        trial.votes[member], gatherer.answer_t = vote, answer_t
+        if trial.is_judged and (team := self._roster.team):
+            trial.provisional.append(team.weigh_observation(Observation(vote)))
+            self._session.log(team.decide(number, trial.provisional, final=False))
+
+    def spoil(self, member: str, signal: str, reason: str) -> None:
+        for trial in self.open.values():
+            if gatherer := trial.gatherers.get(member):
+                gatherer.give_up(signal, reason)
+
+    def abandon_unanswered(self) -> None:
+        """Trials still taking answers stay undecided, so that their items come again."""
+        self.open = {number: trial for number, trial in self.open.items() if not trial.expected}
+
+    def tick(self, now: float) -> None:
+        for trial in list(self.open.values()):
+            for member, gatherer in trial.gatherers.items():
+                self._gather(member, gatherer, now)
+            if not trial.expected and not any(trial.gatherers[m].waiting_for for m in trial.votes):
+                del self.open[trial.number]
+                self._finish(trial)
+
+    def _gather(self, member: str, gatherer: Gatherer, now: float) -> None:
+        for signal in gatherer.waiting_for:
+            if reason := self._rig.unusable(member, signal, gatherer.onset_t + _EARLIEST_S):
+                gatherer.give_up(signal, reason)
+        gatherer.poll(self._rig.members[member].signals)
+        if gatherer.answer_t is not None and now > gatherer.last_needed_t + _SIGNAL_PATIENCE_S:
+            for signal in gatherer.waiting_for:
+                gatherer.give_up(signal, "signal came too late")
+
+    def _finish(self, trial: OpenTrial) -> None:
+        members = [name for name in self._rig.members if name in trial.votes]
+        observations = [Observation(trial.votes[m], trial.gatherers[m].evidence()) for m in members]
+        if trial.purpose == "calibration":
+            started = self._session.ledger.trials[trial.number].started
+            self.calibration += [
+                LabelledObservation(each, started.item, started.truth) for each in observations
+            ]
+        elif trial.is_judged and (team := self._roster.team):
+            self._recorder.flush()  # a logged decision must be replayable, even after a crash
+            votes = [team.weigh_observation(each) for each in observations]
+            self._session.log(team.decide(trial.number, votes, final=True))

@@ -1,0 +1,1 @@
+"""Causal signal processing, whose output does not depend on how the input is cut into chunks."""

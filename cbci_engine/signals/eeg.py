@@ -1,0 +1,107 @@
+"""One member's EEG, from the amplifier's samples to epochs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbci_engine.arrays import Bools, Floats
+from cbci_engine.profile import Signals
+from cbci_engine.signals import epochs
+from cbci_engine.signals.filters import CausalFilter, Decimator, Leveller, butterworth
+from cbci_engine.signals.history import History
+from cbci_engine.signals.montage import Montage
+
+LOWPASS_HZ = 40.0
+EPOCH_LOWPASS_HZ = {16: 6.0, 32: 14.0}
+RAIL_UV = 261_000.0  # just inside ActiveTwo's range
+HISTORY_S = 30.0
+_WORKING_RATE_HZ = 128.0
+
+
+@dataclass(frozen=True)
+class EegEpochs:
+    """Microvolts as (2, channels, samples): stimulus-locked, then response-locked.
+
+    A channel that was lost or railed is NaN throughout.
+    """
+
+    labels: tuple[str, ...]
+    values: Floats
+
+
+class EegPipeline:
+    """Band-passes and decimates each electrode as it arrives, and references when it is read.
+
+    Filtering and referencing commute. Referencing last lets a reference electrode be marked bad
+    without disturbing any filter.
+    """
+
+    def __init__(self, montage: Montage, rate_hz: float, settings: Signals) -> None:
+        self.montage = montage
+        self._settings = settings
+        count = len(montage.labels)
+        factor = max(1, int(rate_hz // _WORKING_RATE_HZ))
+        self.rate_hz = rate_hz / factor
+        self._columns = np.array(montage.columns)
+        self._scale = np.array(montage.microvolts_per_unit)
+        self._level = Leveller(count)
+        self._band = CausalFilter(butterworth(rate_hz, settings.highpass_hz, LOWPASS_HZ), count)
+        self._decimator = Decimator(factor)
+        smooth = butterworth(self.rate_hz, None, EPOCH_LOWPASS_HZ[settings.epoch_rate_hz])
+        self._smooth = CausalFilter(smooth, count)
+        self._lost_since_kept = np.zeros(count, dtype=bool)
+        self.history = History(int(HISTORY_S * self.rate_hz), count)
+        self.mark_bad(())
+
+    def mark_bad(self, labels: Iterable[str]) -> None:
+        bad = set(labels)
+        usable = [at for at in self.montage.reference if self.montage.labels[at] not in bad]
+        scalp = [at for at, label in enumerate(self.montage.scalp) if label not in bad]
+        self._reference = usable if usable or not self.montage.reference else scalp
+
+    def microvolts(self, samples: Floats) -> Floats:
+        """This member's electrodes out of the stream's samples, unreferenced."""
+        return samples[:, self._columns] * self._scale
+
+    def push(self, times: Floats, microvolts: Floats) -> tuple[Floats, Floats]:
+        """Takes what `microvolts` gives; returns times and scalp traces for display."""
+        levelled, lost = self._level(np.where(np.abs(microvolts) > RAIL_UV, np.nan, microvolts))
+        keep = self._decimator.keep(len(times))
+        band = self._band(levelled)[keep]
+        spoilt = self._carry_losses(lost, keep)
+        self.history.append(times[keep], np.where(spoilt, np.nan, self._smooth(band)))
+        return times[keep], self._referenced(np.where(spoilt, np.nan, band))
+
+    def cut(self, event_t: float, window: epochs.Window) -> Floats:
+        """(channels, samples) around an event, less the mean of the 200 ms before the window."""
+        rate_hz = self._settings.epoch_rate_hz
+        offsets = window.offsets(rate_hz)
+        baseline = window.start_s + np.arange(-int(epochs.BASELINE_S * rate_hz), 0) / rate_hz
+        times, values = epochs.steady_stretch(
+            self.history, self.rate_hz, event_t + baseline[0], event_t + window.stop_s
+        )
+        lost = np.isnan(values.sum(axis=0))
+        if lost[self._reference].any() and len(self._reference) < self.montage.scalp_count / 2:
+            raise epochs.Spoilt("reference electrode lost")
+        values = self._referenced(np.where(lost, np.nan, values.astype(np.float64)))
+        level = epochs.resample(times, values, event_t + baseline).mean(axis=0)
+        return (epochs.resample(times, values, event_t + offsets) - level).T.astype(np.float32)
+
+    def _referenced(self, values: Floats) -> Floats:
+        scalp = values[:, : self.montage.scalp_count]
+        if not self._reference:
+            return scalp
+        reference = values[:, self._reference]
+        present = np.maximum(np.isfinite(reference).sum(axis=1, keepdims=True), 1)
+        return scalp - np.nansum(reference, axis=1, keepdims=True) / present
+
+    def _carry_losses(self, lost: Bools, keep: slice) -> Bools:
+        """Marks each kept sample where any sample since the one kept before it was lost."""
+        if not lost.any() and not self._lost_since_kept.any():
+            return lost[keep]
+        running = np.cumsum(lost, axis=0) + self._lost_since_kept
+        counts = np.vstack([np.zeros_like(running[:1]), running[keep], running[-1:]])
+        changed = np.diff(counts, axis=0) > 0
+        self._lost_since_kept = changed[-1]
+        return changed[:-1]

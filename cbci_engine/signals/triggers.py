@@ -1,0 +1,65 @@
+"""BioSemi's status word: sixteen trigger inputs, and flags about the amplifier."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbci_engine.arrays import Floats, Ints
+
+CMS_BIT = 20
+_BATTERY_BIT = 22
+_INPUTS = 0xFFFF
+_REST_AFTER_S = 2.0
+
+
+def signed_24_bit(triples: NDArray[np.uint8]) -> Floats:
+    """BioSemi's numbers, from their three little-endian bytes on the last axis."""
+    return triples[..., :2] @ [1.0, 256.0] + triples[..., 2].astype(np.int8) * 65536.0
+
+
+def status_words(column: Floats) -> Ints:
+    """The 24 bits of each sample. They travel as a signed float, negative on a Mk2."""
+    return np.rint(np.nan_to_num(column, posinf=0, neginf=0)).astype(np.int64) & 0xFFFFFF
+
+
+def amplifier_warnings(word: int, cms_in_range_bit: int) -> dict[str, str]:
+    warnings = {}
+    if (word >> CMS_BIT) & 1 != cms_in_range_bit:
+        warnings["cms"] = "CMS is out of range. Gel the CMS and DRL electrodes, check their leads."
+    if (word >> _BATTERY_BIT) & 1:
+        warnings["battery"] = "The amplifier's battery is low. Change it at the next break."
+    return warnings
+
+
+class TriggerDecoder:
+    """Reports each change of the inputs to a code other than zero or their resting value.
+
+    Idle inputs need not read zero. The first value, and any that is held for two seconds, is rest.
+    """
+
+    def __init__(self, rate_hz: float, settle_samples: int = 1) -> None:
+        self._rest_samples = _REST_AFTER_S * rate_hz
+        self._settle_samples = settle_samples
+        self._rest: int | None = None
+        self._settled: int | None = None
+        self._code = -1
+        self._held = 0
+        self._since_t = 0.0
+
+    def push(self, times: Floats, words: Ints) -> list[tuple[float, int]]:
+        codes = words & _INPUTS
+        starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        triggers = []
+        for start, length in zip(starts, np.diff(starts, append=len(codes)), strict=True):
+            code = int(codes[start])
+            if code != self._code:
+                self._code, self._held, self._since_t = code, 0, float(times[start])
+            self._held += length
+            if self._held >= self._settle_samples and code != self._settled:
+                self._settled = code
+                if self._rest is None:
+                    self._rest = code
+                if code not in (0, self._rest):
+                    triggers.append((self._since_t, code))
+            if self._held >= self._rest_samples:
+                self._rest = code
+        return triggers

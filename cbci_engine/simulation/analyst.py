@@ -1,0 +1,50 @@
+"""One simulated analyst, with a head, an amplifier and an eye tracker."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cbci_engine.acquisition.inlet import Chunk
+from cbci_engine.profile import EegSource, GazeSource, Member
+from cbci_engine.simulation import devices, head
+from cbci_engine.simulation.people import Judgement, Person, Scene
+
+
+def simulated_member(name: str, host: str) -> Member:
+    eeg = EegSource(devices.eeg_spec(host).name, host, cap=64)
+    return Member(name=name, eeg=eeg, gaze=GazeSource(devices.gaze_spec(host).name, host))
+
+
+class Analyst:
+    """The same `seed` and `place` give the same person, at every `sitting` and every rate."""
+
+    def __init__(
+        self,
+        seed: int,
+        place: int,
+        sitting: int,
+        start_t: float,
+        rate_hz: int = devices.RATE_HZ,
+        mains_hz: int = 50,
+        faults: Sequence[devices.Fault] = (),
+    ) -> None:
+        person, anatomy = np.random.default_rng([seed, place]).spawn(2)
+        self._mind, *others = np.random.default_rng([seed, place, sitting + 1]).spawn(3)
+        self._person = Person(person)
+        self.head = head.Head(anatomy, others[0], start_t)
+        self._amplifier = devices.Amplifier(others[1], rate_hz, mains_hz, faults)
+
+    def look(self, scene: Scene, onset_t: float) -> Judgement:
+        judgement = self._person.judge(scene, self._mind)
+        self.head.experience(onset_t, judgement)
+        return judgement
+
+    def signals_until(self, time_t: float) -> tuple[Chunk, Chunk] | None:
+        """The EEG and gaze not yet given out."""
+        steps = int((time_t - self.head.rendered_t) * head.RATE_HZ / head.GAZE_EVERY)
+        if steps <= 0:
+            return None
+        times, scalp, gaze = self.head.render(steps * head.GAZE_EVERY)
+        tracked = slice(None, None, head.GAZE_EVERY)
+        eyes = Chunk(times[tracked], devices.tracker_samples(gaze[tracked]))
+        return Chunk(*self._amplifier.digitise(times, scalp)), eyes

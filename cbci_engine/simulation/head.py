@@ -1,0 +1,145 @@
+"""A simulated person's scalp potentials and gaze.
+
+Timings and sites of the effects follow Valeriani (2017). No amplitudes survive from it, so ours are
+assumptions, set so that EEG alone tells right answers from wrong with an AUC of 0.6 to 0.7.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from cbci_engine.arrays import Floats
+from cbci_engine.signals.montage import CAPS
+from cbci_engine.signals.positions import directions
+from cbci_engine.simulation.people import Judgement
+
+RATE_HZ = 256
+GAZE_EVERY = 2  # samples of EEG to one of gaze
+ELECTRODES = (*CAPS[64], "left earlobe", "right earlobe")
+_BACKGROUND_SOURCES = 24
+_BLINK_EVERY_S = 6.0
+_BLINK_S = 0.2
+
+
+@dataclass(frozen=True)
+class _Wave:
+    start_t: float
+    stop_t: float
+    shape: Callable[[Floats], Floats]  # of the time since the start, in µV
+    scalp: Floats | None  # None moves the eyes instead
+
+
+class _Noise:
+    """White noise through a filter, scaled to unit RMS."""
+
+    def __init__(self, b: Floats, a: Floats, count: int, rng: np.random.Generator) -> None:
+        impulse = signal.lfilter(b, a, signal.unit_impulse(20 * RATE_HZ))
+        self._b, self._a, self._rng = b / np.linalg.norm(impulse), a, rng
+        self._state = np.zeros((max(len(a), len(b)) - 1, count))
+        self.next(2 * RATE_HZ)
+
+    def next(self, samples: int) -> Floats:
+        white = self._rng.standard_normal((samples, self._state.shape[1]))
+        out, self._state = signal.lfilter(self._b, self._a, white, axis=0, zi=self._state)
+        return out
+
+
+def _pink() -> tuple[Floats, Floats]:
+    """Poles and zeros that alternate, for a spectrum close to 1/f from 0.3 to 60 Hz."""
+    poles, zeros = np.array([0.3, 2.0, 13.0]), np.array([0.8, 5.0, 34.0])
+    b, a = (np.poly(np.exp(-2 * np.pi * hz / RATE_HZ)) for hz in (zeros, poles))
+    return b, a
+
+
+class Head:
+    """`anatomy` fixes who this is; `rng` gives what differs from one sitting to the next."""
+
+    def __init__(self, anatomy: np.random.Generator, rng: np.random.Generator, start_t: float):
+        self._rng, self._start_t, self._rendered = rng, start_t, 0
+        ears = [np.array([side * 0.85, -0.1, -0.52]) for side in (-1, 1)]
+        self._places = np.array([*(directions()[label.casefold()] for label in CAPS[64]), *ears])
+        centres = anatomy.standard_normal((_BACKGROUND_SOURCES, 3))
+        centres[:, 2] = np.abs(centres[:, 2])
+        self._background_map = 7.0 * np.array([self._blob(centre, 0.6) for centre in centres])
+        self._maps = {
+            site: self._blob(directions()[site.casefold()] + anatomy.normal(0, 0.1, 3), width)
+            for site, width in (("Oz", 0.5), ("Pz", 0.7), ("FCz", 0.5), ("POz", 0.6), ("C3", 0.4))
+        }
+        self._blink_map = self._blob(np.array([0.0, 1.0, -0.25]), 0.45)
+        self._gain = float(anatomy.lognormal(0, 0.2))
+        self._background = _Noise(*_pink(), _BACKGROUND_SOURCES, rng)
+        self._local = _Noise(*_pink(), len(ELECTRODES), rng)
+        b, a = signal.iirpeak(anatomy.uniform(9, 11), 6, fs=RATE_HZ)
+        self._alpha = _Noise(b, a, 1, rng)
+        self._eye_drift = _Noise(np.array([1.0]), np.array([1.0, -0.99]), 2, rng)
+        self._waves: list[_Wave] = []
+        self._blinks = [start_t + rng.exponential(_BLINK_EVERY_S)]
+
+    @property
+    def rendered_t(self) -> float:
+        return self._start_t + self._rendered / RATE_HZ
+
+    def experience(self, onset_t: float, judgement: Judgement) -> None:
+        """A clear item gives a larger P300; a doubtful one more frontal theta and searching."""
+        rng, answer_t = self._rng, onset_t + judgement.rt_s
+        felt = 0.7 * judgement.clarity + 0.7 * rng.standard_normal(3)
+        self._bump(onset_t + 0.11, 0.025, 4.0, "Oz")
+        self._bump(onset_t + 0.18, 0.035, -6.0, "Oz")
+        self._bump(onset_t + rng.normal(0.55, 0.06), 0.14, self._gain * (8 + 2.5 * felt[0]), "Pz")
+        self._bump(answer_t - 0.05, 0.08, -3.0, "C3")
+        theta_uv = self._gain * 9.0 * np.exp(-0.45 * felt[1])
+        hz, phase = rng.uniform(4.5, 6.5), rng.uniform(0, 2 * np.pi)
+        self._waves.append(
+            _Wave(
+                answer_t - 0.6,
+                answer_t + 0.4,
+                lambda t: theta_uv * np.sin(np.pi * t) ** 2 * np.sin(2 * np.pi * hz * t + phase),
+                self._maps["FCz"],
+            )
+        )
+        reach = rng.choice([-1, 1]) * 0.05 * np.exp(0.4 * rng.standard_normal() - 0.1 * felt[2])
+        leave_t = onset_t + rng.uniform(0.15, 0.25)
+        self._waves.append(_Wave(leave_t, answer_t + 0.4, lambda t: reach + 0 * t, None))
+
+    def render(self, samples: int) -> tuple[Floats, Floats, Floats]:
+        """The next times, µV at `ELECTRODES`, and gaze from 0 to 1, which is NaN in blinks."""
+        times = self._start_t + (self._rendered + np.arange(samples)) / RATE_HZ
+        self._rendered += samples
+        eeg = self._background.next(samples) @ self._background_map + 3 * self._local.next(samples)
+        eeg += 6.0 * self._alpha.next(samples) * self._maps["POz"]
+        gaze = 0.5 + 0.012 * self._eye_drift.next(samples)
+        while self._blinks[-1] < times[-1]:
+            self._blinks.append(self._blinks[-1] + 1 + self._rng.exponential(_BLINK_EVERY_S - 1))
+            self._add_blink(self._blinks[-1])
+        for wave in self._waves:
+            inside = slice(*np.searchsorted(times, [wave.start_t, wave.stop_t]))
+            if inside.stop > inside.start:
+                values = wave.shape(times[inside] - wave.start_t)[:, None]
+                if wave.scalp is None:
+                    gaze[inside] += values
+                else:
+                    eeg[inside] += values * wave.scalp
+        self._waves = [wave for wave in self._waves if wave.stop_t > times[-1]]
+        del self._blinks[:-1]
+        return times, eeg, gaze
+
+    def _add_blink(self, start_t: float) -> None:
+        def lid(t: Floats) -> Floats:
+            return 160 * np.sin(np.pi * t / (_BLINK_S + 0.1)) ** 2
+
+        self._waves.append(_Wave(start_t - 0.05, start_t + _BLINK_S + 0.05, lid, self._blink_map))
+        self._waves.append(_Wave(start_t, start_t + _BLINK_S, lambda t: np.nan * t, None))
+
+    def _bump(self, peak_t: float, width_s: float, peak_uv: float, site: str) -> None:
+        def shape(t: Floats) -> Floats:
+            return peak_uv * np.exp(-0.5 * (t / width_s - 4) ** 2)
+
+        self._waves.append(
+            _Wave(peak_t - 4 * width_s, peak_t + 4 * width_s, shape, self._maps[site])
+        )
+
+    def _blob(self, centre: Floats, width: float) -> Floats:
+        distance = np.linalg.norm(self._places - centre / np.linalg.norm(centre), axis=1)
+        return np.exp(-0.5 * (distance / width) ** 2)

@@ -1,0 +1,59 @@
+"""A private file that only ever grows, by whole records."""
+
+import os
+from collections import deque
+from pathlib import Path
+
+_MAX_BACKLOG_BYTES = 500_000_000
+
+
+class AppendOnlyFile:
+    """Hands each record to the system at once, so that a killed process loses none.
+
+    When the disk refuses one, the file is cut back to its last whole record and the rest wait in
+    memory, in order, until there is room again.
+    """
+
+    def __init__(self, path: Path, must_be_new: bool = False) -> None:
+        self.path = path
+        self.failure: OSError | None = None
+        self.dropped_records = 0
+        flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
+        self._handle = os.open(path, flags | (os.O_EXCL if must_be_new else 0), 0o600)
+        self.length = os.fstat(self._handle).st_size
+        self._backlog: deque[bytes] = deque()
+        self._backlog_bytes = 0
+
+    def append(self, record: bytes) -> None:
+        if self._backlog_bytes > _MAX_BACKLOG_BYTES and len(record) > 1000:
+            self.dropped_records += 1
+            return
+        self._backlog.append(record)
+        self._backlog_bytes += len(record)
+        if self.failure is None:
+            self.retry()
+
+    def retry(self) -> None:
+        try:
+            while self._backlog:
+                rest = memoryview(self._backlog[0])
+                while rest:
+                    rest = rest[os.write(self._handle, rest) :]
+                written = len(self._backlog.popleft())
+                self.length += written
+                self._backlog_bytes -= written
+            self.failure = None
+        except OSError as error:
+            self.failure = error
+            os.ftruncate(self._handle, self.length)
+
+    def sync(self) -> None:
+        """Guards against a power cut too. It can take long, and may run on another thread."""
+        os.fsync(self._handle)
+
+    def close(self) -> None:
+        try:
+            self.retry()
+            self.sync()
+        finally:
+            os.close(self._handle)

@@ -1,0 +1,109 @@
+"""What a log amounts to, entry by entry. The engine, the console and the tables all read this."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from cbci_engine import events
+from cbci_engine.events import Entry
+
+
+@dataclass
+class TrialRecord:
+    started: events.TrialStarted
+    utc: str
+    shown: dict[str, events.StimulusShown] = field(default_factory=dict)
+    votes: dict[str, events.VoteCast] = field(default_factory=dict)
+    decided: events.Decided | None = None
+    flagged: bool = False
+    override: events.Overridden | None = None
+    abandoned: bool = False  # the run ended before the decision was final
+
+    @property
+    def final(self) -> events.Decided | None:
+        return self.decided if self.decided and self.decided.final else None
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the team decides this trial, as it does in triage and not in calibration."""
+        return self.started.purpose not in ("practice", "calibration")
+
+
+class Ledger:
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+        self.members: tuple[str, ...] = ()
+        self.closed = False
+        self.simulated = False
+        self.run: events.RunKind | None = None
+        self.trials: dict[int, TrialRecord] = {}
+        self.items: dict[str, TrialRecord] = {}  # each item's latest final showing
+        self.skipped: dict[str, str] = {}
+        self.alarms: dict[str, events.AlarmRaised] = {}
+        self.reports: dict[str, events.MemberReport] = {}
+        self.model_files: dict[str, str] = {}
+        self.bad_electrodes: dict[str, tuple[str, ...]] = {}
+        self.recordings: list[str] = []
+        self._unsettled: set[int] = set()
+        for entry in entries:
+            self.apply(entry)
+
+    def apply(self, entry: Entry) -> None:
+        match event := entry.event:
+            case events.SessionOpened():
+                self.members, self.closed = event.members, False
+                self.alarms.clear()
+                self._end_run()
+            case events.SessionClosed():
+                self.closed = True
+            case events.MarkedSimulated():
+                self.simulated = True
+            case events.RecordingStarted():
+                self.recordings.append(event.file)
+            case events.AlarmRaised():
+                self.alarms[event.key] = event
+            case events.AlarmCleared():
+                self.alarms.pop(event.key, None)
+            case events.ElectrodesMarked():
+                self.bad_electrodes[event.member] = event.bad
+            case events.RunStarted():
+                self.run = event.run
+            case events.RunEnded():
+                self._end_run()
+            case events.ItemSkipped():
+                self.skipped[event.item] = event.reason
+            case events.ModelsTrained():
+                self.reports |= {report.member: report for report in event.reports}
+            case events.ModelAdopted():
+                self.model_files[event.member] = event.file
+                self.reports[event.member] = event.report
+            case events.TrialStarted():
+                self.trials[event.trial] = TrialRecord(event, entry.utc)
+                self._unsettled.add(event.trial)
+            case _ if record := self.trials.get(getattr(event, "trial", 0)):
+                self._apply_to_trial(record, event)
+
+    def _apply_to_trial(self, record: TrialRecord, event: events.Event) -> None:
+        match event:
+            case events.StimulusShown():
+                record.shown[event.member] = event
+            case events.VoteCast():
+                record.votes[event.member] = event
+            case events.Flagged():
+                record.flagged = event.flagged
+            case events.Overridden():
+                record.override = event
+            case events.Decided():
+                record.decided = event
+                if event.final:
+                    self._unsettled.discard(event.trial)
+                    self.items[record.started.item] = record
+
+    def _end_run(self) -> None:
+        self.run = None
+        for trial in self._unsettled:
+            self.trials[trial].abandoned = self.trials[trial].is_judged
+        self._unsettled.clear()
+
+    def is_done(self, item: str) -> bool:
+        """An item that nobody answered is still to do."""
+        record = self.items.get(item)
+        return bool(record and (record.votes or record.override))

@@ -1,0 +1,137 @@
+"""Model files: arrays and JSON in one .npz, never a pickle."""
+
+import dataclasses
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from cbci_engine import events, profile
+from cbci_engine.errors import InputError, refuse_newer_format
+from cbci_engine.folders import file_stem, make_private_folder, user_folder, write_whole
+from cbci_engine.fusion.calibration import Calibrated
+from cbci_engine.fusion.group import GroupCalibration
+from cbci_engine.models.cleaning import EpochCleaner
+from cbci_engine.models.confidence import ConfidenceModel
+from cbci_engine.models.csp import Csp, Ltccsp
+from cbci_engine.models.decoders import EegDecoder, Readout
+from cbci_engine.models.member import MemberModel
+from cbci_engine.models.recipe import Recipe
+from cbci_engine.models.votes import VoteTable
+from cbci_engine.signals.eeg import EegEpochs
+
+FORMAT = 1
+T = TypeVar("T")
+
+# A file can bring no other type to life. These names and their fields are part of the format.
+_STORABLE: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        Calibrated,
+        ConfidenceModel,
+        Csp,
+        EegDecoder,
+        EegEpochs,
+        EpochCleaner,
+        GroupCalibration,
+        Ltccsp,
+        MemberModel,
+        Readout,
+        Recipe,
+        VoteTable,
+        events.MemberReport,
+        profile.Model,
+        profile.Signals,
+    )
+}
+
+
+def save(path: Path, content: object) -> None:
+    arrays: dict[str, Any] = {}
+    index = json.dumps({"format": FORMAT, "content": _flatten(content, arrays)})
+    buffer = io.BytesIO()
+    np.savez(buffer, index=np.frombuffer(index.encode(), np.uint8), **arrays)
+    write_whole(path, buffer.getvalue())
+
+
+def load(path: Path, kind: type[T]) -> T:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            index = json.loads(arrays["index"].tobytes())
+            refuse_newer_format(f"The model {path}", index["format"], FORMAT)
+            content = _revive(index["content"], arrays)
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        content = None
+    if not isinstance(content, kind):
+        raise InputError(f"{path} is damaged, or is no cbci model. Calibrate again.")
+    return content
+
+
+class Shelf:
+    """Members' models between sessions, with the trials they came from.
+
+    Simulated ones have files of their own, so that they never replace a person's.
+    """
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder or user_folder("members")
+
+    def put(self, member: str, calibrated: Calibrated, trials: VoteTable) -> None:
+        make_private_folder(self._folder / file_stem(member))
+        save(self._path(member, "trials", calibrated.simulated), trials)
+        save(self._path(member, "model", calibrated.simulated), calibrated)
+
+    def model(self, member: str, simulated: bool) -> Calibrated | None:
+        path = self._path(member, "model", simulated)
+        return load(path, Calibrated) if path.exists() else None
+
+    def trials(self, member: str, simulated: bool) -> VoteTable | None:
+        path = self._path(member, "trials", simulated)
+        if not path.exists():
+            return None
+        table = load(path, VoteTable)  # the name may have been typed in another letter case
+        return dataclasses.replace(table, member=np.full(len(table), member))
+
+    def _path(self, member: str, what: str, simulated: bool) -> Path:
+        return self._folder / file_stem(member) / f"{'simulated-' * simulated}{what}.npz"
+
+
+def _flatten(value: Any, arrays: dict[str, Any]) -> Any:
+    match value:
+        case None | bool() | int() | float() | str():
+            return value
+        case tuple() | list():
+            return [_flatten(each, arrays) for each in value]
+        case dict():
+            return {"dict": {key: _flatten(each, arrays) for key, each in value.items()}}
+        case np.ndarray() if value.dtype == object:
+            return {"objects": _flatten(list(value), arrays)}
+        case np.ndarray():
+            arrays[name := f"array{len(arrays)}"] = value
+            return {"array": name}
+    state = msgspec.structs.asdict(value) if isinstance(value, msgspec.Struct) else vars(value)
+    return {"type": _STORABLE[type(value).__name__].__name__, "state": _flatten(state, arrays)}
+
+
+def _revive(value: Any, arrays: Any) -> Any:
+    match value:
+        case list():
+            return tuple(_revive(each, arrays) for each in value)
+        case {"dict": content}:
+            return {key: _revive(each, arrays) for key, each in content.items()}
+        case {"objects": content}:
+            return np.array(_revive(content, arrays), dtype=object)
+        case {"array": name}:
+            return arrays[name]
+        case {"type": name, "state": state}:
+            state = _revive(state, arrays)
+            fitted = {key: state.pop(key) for key in list(state) if key.endswith("_")}
+            revived = _STORABLE[name](**state)
+            for key, each in fitted.items():
+                setattr(revived, key, each)
+            return revived
+    return value

@@ -1,0 +1,137 @@
+"""Profiles on disk: the bundled ones, the user's, and any other TOML file."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+from msgspec import inspect
+
+from cbci_engine import profile as schema
+from cbci_engine.errors import InputError, refuse_newer_format
+from cbci_engine.folders import bundled_folder, file_stem, user_folder, write_whole
+from cbci_engine.profile import Profile
+from cbci_engine.storage.text import read_text, require_file
+
+
+def saved_profiles() -> list[Path]:
+    return sorted(user_folder("profiles").glob("*.toml"))
+
+
+def bundled_profiles() -> list[Path]:
+    return sorted(bundled_folder("profiles").glob("*.toml"))
+
+
+def find_profile(name: str) -> Path:
+    """A file, or else the name of a saved or bundled profile."""
+    if Path(name).is_file():
+        return Path(name)
+    known = saved_profiles() + bundled_profiles()
+    for path in known:
+        if path.stem in (name, file_stem(name)):
+            return path
+    names = ", ".join(dict.fromkeys(path.stem for path in known))
+    raise InputError(f"There is no profile {name}. Give a TOML file, or one of: {names}.")
+
+
+def load_profile(path: Path) -> Profile:
+    require_file(path, max_mb=1)
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        hint = " Put Windows paths in single quotes." if re.search("scape|hex", str(error)) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    if isinstance(found := content.get("format"), int):
+        refuse_newer_format(f"The profile {path}", found, schema.FORMAT)
+    profile = validate_profile({"name": path.stem[:60]} | content, str(path))
+    beside = path.resolve().parent
+    paths = [
+        str(beside / Path(value).expanduser()) if value else ""
+        for value in msgspec.structs.astuple(profile.images)
+    ]
+    images = schema.Images(**dict(zip(profile.images.__struct_fields__, paths, strict=True)))
+    return msgspec.structs.replace(profile, images=images)
+
+
+def validate_profile(content: dict[str, Any], origin: str) -> Profile:
+    try:
+        return msgspec.convert(content, Profile)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{origin}: {_describe_mistake(str(error), content)}") from None
+
+
+def profile_content(profile: Profile) -> dict[str, Any]:
+    """Plain values, with every default spelt out so that a later release cannot change it."""
+    return _without_none(msgspec.to_builtins(profile))
+
+
+def write_profile(profile: Profile, path: Path) -> None:
+    write_whole(path, tomli_w.dumps(profile_content(profile)).encode())
+
+
+def saved_profile_path(name: str) -> Path:
+    return user_folder("profiles") / f"{file_stem(name)}.toml"
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(each) for key, each in value.items() if each is not None}
+    return [_without_none(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def _describe_mistake(error: str, content: Any) -> str:
+    problem, _, where = error.partition(" - at `$")
+    key = where.rstrip("`").lstrip(".")
+    kind = inspect.type_info(Profile)
+    for step in re.findall(r"\w+", key):
+        content = content[int(step) if step.isdigit() else step]
+        kind = _descend(kind, step)
+    prefix = f"{key}." if key else ""
+    if match := re.match(r"Object contains unknown field `(.*)`", problem):
+        keys = ", ".join(field.name for field in _option(kind, inspect.StructType).fields)
+        return f"{prefix}{match[1]} is not a key. Allowed here: {keys}."
+    if match := re.match(r"Object missing required field `(.*)`", problem):
+        return f"{prefix}{match[1]} is missing."
+    if not re.match("Expected|Invalid", problem):
+        return f"{key + ': ' if key else ''}{problem}."
+    found = "too long" if len(repr(content)) > 200 else repr(content)
+    return f"{key} is {found}. Allowed: {_allowed(kind)}."
+
+
+def _option(kind: Any, wanted: Any) -> Any:
+    kind = kind.type if isinstance(kind, inspect.Metadata) else kind
+    options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+    return next(option for option in options if isinstance(option, wanted))
+
+
+def _descend(kind: Any, step: str) -> Any:
+    if step.isdigit():
+        return _option(kind, inspect.CollectionType).item_type
+    return next(f.type for f in _option(kind, inspect.StructType).fields if f.name == step)
+
+
+def _allowed(kind: Any) -> str:
+    match kind:
+        case inspect.Metadata():
+            return (kind.extra_json_schema or {}).get("description") or _allowed(kind.type)
+        case inspect.UnionType():
+            return " or ".join(filter(None, map(_allowed, kind.types)))
+        case inspect.LiteralType():
+            return " or ".join(msgspec.json.encode(value).decode() for value in kind.values)
+        case inspect.IntType() | inspect.FloatType():
+            noun = "a whole number" if isinstance(kind, inspect.IntType) else "a number"
+            bounds = {"from": kind.ge, "above": kind.gt, "up to": kind.le, "below": kind.lt}
+            limits = [f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None]
+            return " ".join([noun, *limits])
+        case inspect.StrType():
+            return f"text of 1 to {kind.max_length} characters" if kind.max_length else "text"
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.CollectionType():
+            most = f" of up to {kind.max_length}" if kind.max_length else ""
+            return f"a list{most}, each {_allowed(kind.item_type)}"
+        case inspect.StructType():
+            return "a table"
+    return ""

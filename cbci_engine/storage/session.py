@@ -1,0 +1,115 @@
+"""The session folder. Nothing in it is ever overwritten, but for the tables made from its log."""
+
+import os
+from contextlib import suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from cbci_engine import __version__, events
+from cbci_engine.errors import InputError
+from cbci_engine.folders import file_stem, make_private_folder, user_folder
+from cbci_engine.profile import Profile
+from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.log import LogContent, LogWriter, read_log
+from cbci_engine.storage.profiles import load_profile, write_profile
+from cbci_engine.storage.results import write_session_tables
+from cbci_engine.storage.xdf import trim_to_whole_chunks
+
+LOG = "events.jsonl"
+PROFILE = "profile.toml"
+
+
+def new_session_path(profile_name: str) -> Path:
+    stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{file_stem(profile_name)}"
+    paths = (user_folder("sessions") / (stem if n == 1 else f"{stem}_{n}") for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def saved_sessions() -> list[Path]:
+    """Newest first."""
+    return sorted((log.parent for log in user_folder("sessions").glob(f"*/{LOG}")), reverse=True)
+
+
+def interrupted_sessions() -> list[Path]:
+    def was_closed(folder: Path) -> bool:
+        with (folder / LOG).open("rb") as log:
+            log.seek(max(0, log.seek(0, os.SEEK_END) - 200))
+            return b'"event":"SessionClosed"' in log.read()
+
+    return [folder for folder in saved_sessions() if not was_closed(folder)]
+
+
+def require_unused(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already holds something. Choose a new or empty folder.")
+
+
+def file_within(folder: Path, name: str) -> Path:
+    """A file that a log names. A log from elsewhere must not lead outside its own folder."""
+    path = folder / name
+    if not path.resolve().is_relative_to(folder.resolve()):
+        raise InputError(f"The log of {folder} names a file outside the session: {name}.")
+    if not path.is_file():
+        raise InputError(f"{path} is missing.")
+    return path
+
+
+def read_session_log(folder: Path) -> LogContent:
+    if not (folder / LOG).is_file():
+        raise InputError(f"{folder} is not a session: it has no {LOG}.")
+    return read_log(folder / LOG)
+
+
+def trim_session(folder: Path) -> LogContent:
+    """Cuts off what a crash left half-written. Every whole record stays."""
+    log = read_session_log(folder)
+    os.truncate(folder / LOG, log.whole_length)
+    for recording in folder.glob("*.xdf"):
+        trim_to_whole_chunks(recording)
+    return log
+
+
+class Session:
+    """A session that is being written."""
+
+    def __init__(self, folder: Path, profile: Profile, earlier: LogContent | None) -> None:
+        self.folder = folder.resolve()
+        self.profile = profile
+        self.writer = LogWriter(folder / LOG, earlier)
+        self.ledger = Ledger(self.writer.entries)
+        self.log(
+            events.SessionOpened(
+                events.SESSION_FORMAT, __version__, profile.name, profile.member_names
+            )
+        )
+
+    @staticmethod
+    def create(folder: Path, profile: Profile) -> "Session":
+        require_unused(folder)
+        write_profile(profile, make_private_folder(folder) / PROFILE)
+        return Session(folder, profile, None)
+
+    @staticmethod
+    def resume(folder: Path) -> "Session":
+        if line := read_session_log(folder).first_altered_line:
+            raise InputError(f"{folder / LOG} is damaged at line {line}, so it cannot go on.")
+        return Session(folder, load_profile(folder / PROFILE), trim_session(folder))
+
+    def log(self, event: events.AnyEvent) -> None:
+        self.ledger.apply(self.writer.append(event))
+
+    def unused_path(self, stem: str, suffix: str) -> Path:
+        paths = (self.folder / f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+        path = next(path for path in paths if not path.exists())
+        make_private_folder(path.parent)
+        return path
+
+    def write_tables(self) -> None:
+        with suppress(OSError):  # a full disk raises its own alarm, and the log can remake these
+            write_session_tables(self.folder, self.ledger)
+
+    def close(self) -> None:
+        self.log(events.SessionClosed())
+        self.writer.file.close()
+        write_session_tables(self.folder, self.ledger)

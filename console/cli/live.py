@@ -1,0 +1,196 @@
+"""Commands that run a session, whole or one process at a time."""
+
+import secrets
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from cbci_engine.errors import InputError
+from console.cli.output import say
+
+if TYPE_CHECKING:
+    from cbci_engine.service.engine import Engine
+    from console.client.crew import Crew
+
+app = typer.Typer()
+
+ProfileName = Annotated[str | None, Argument(metavar="PROFILE", help="A TOML file, or its name.")]
+Out = Annotated[Path | None, Option(help="The session's folder: new, or empty.")]
+Resume = Annotated[Path | None, Option(help="Carry on this interrupted session.")]
+ImageFolder = Annotated[Path | None, Option(help="The folder of images to triage.")]
+Truth = Annotated[Path | None, Option(help="A table with the columns item and truth.")]
+Headless = Annotated[bool, Option("--headless", help="Triage at once, with no window.")]
+Trials = Annotated[int | None, Option(min=1, max=100_000, help="How many items to triage.")]
+SessionFolder = Annotated[Path | None, Option(help="The running session to join.")]
+
+
+@app.command()
+def demo(
+    profile: Annotated[str, Option(help="The task's profile.")] = "bars",
+    members: Annotated[int, Option(min=1, max=32, help="Simulated members.")] = 4,
+    trials: Trials = None,
+    images: ImageFolder = None,
+    truth: Truth = None,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same people.")] = 0,
+    headless: Headless = False,
+    out: Out = None,
+    seat: Annotated[bool, Option("--seat", help="Vote yourself, at a real station.")] = False,
+) -> None:
+    """Run a simulated team through the real engine, over real LSL."""
+    from console.client.launch import load_team_profile, start_demo
+
+    if seat and headless:
+        raise InputError("--seat opens a window, so it cannot go with --headless.")
+    if not headless:
+        require_display()
+    chosen = load_team_profile(profile, images, truth)
+    limit = trials or (20 if headless else None)
+    _attend(start_demo(chosen, members, limit, seed, seat, out), headless)
+
+
+@app.command()
+def run(
+    profile: ProfileName = None,
+    images: ImageFolder = None,
+    truth: Truth = None,
+    trials: Trials = None,
+    headless: Headless = False,
+    out: Out = None,
+    resume: Resume = None,
+) -> None:
+    """Run a real session: the engine, and the console attached to it."""
+    from console.client.launch import load_team_profile, resume_session, start_session
+
+    _require_one_of(profile, resume, [images, truth, out])
+    if not headless:
+        require_display()
+    if resume:
+        crew = resume_session(resume)
+    else:
+        crew = start_session(load_team_profile(str(profile), images, truth), out)
+    crew.triage_limit, crew.starts_triage = trials, headless
+    _attend(crew, headless)
+
+
+@app.command()
+def engine(
+    profile: ProfileName = None,
+    out: Out = None,
+    resume: Resume = None,
+    models: Annotated[Path | None, Option(help="Where members' models are kept.")] = None,
+    seed: Annotated[int | None, Option(min=0, help="For generated items and orders.")] = None,
+    linger: Annotated[float | None, Option(min=0, help="End after so many idle seconds.")] = None,
+) -> None:
+    """Run the engine alone. Consoles and stations attach to it."""
+    from cbci_engine import link
+    from cbci_engine.acquisition.lsl import allow_peers
+    from cbci_engine.service.engine import Engine
+    from cbci_engine.storage.models import Shelf
+    from cbci_engine.storage.session import Session, new_session_path
+    from console.client.launch import load_team_profile, require_members
+
+    _require_one_of(profile, resume, [out])
+    if resume and link.engine_of(resume):
+        raise InputError(f"{resume} is still running. Attach to it with `cbci`.")
+    if resume:
+        session = Session.resume(resume)
+    else:
+        chosen = require_members(load_team_profile(str(profile)))
+        session = Session.create(out or new_session_path(chosen.name), chosen)
+    allow_peers(session.profile.network.peers)
+    print(session.folder, flush=True)
+    seed = secrets.randbits(32) if seed is None else seed
+    stop_on_signals(Engine(session, Shelf(models), seed, linger)).serve()
+
+
+@app.command()
+def station(
+    member: Annotated[str, Argument(help="Whose station this is.")],
+    session: SessionFolder = None,
+    screen: Annotated[int | None, Option(min=1, help="Which screen to fill, from 1.")] = None,
+    windowed: Annotated[bool, Option("--windowed", help="Do not fill the screen.")] = False,
+) -> None:
+    """Open one analyst's station on a running engine."""
+    from cbci_engine.link import StationLink, find_engine
+
+    link = StationLink(find_engine(session), member)
+    require_display()
+    from console.station.station import run_station
+
+    run_station(link, screen, windowed)
+
+
+@app.command()
+def simulate(
+    members: Annotated[int, Option(min=1, max=32)] = 3,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same people.")] = 0,
+    host: Annotated[str, Option(help="Streams come from HOST-1, HOST-2 and so on.")] = "simulated",
+    fault: Annotated[list[str] | None, Option(help="Plant one, as in 1:Cz:offset.")] = None,
+    stations: Annotated[bool, Option(help="Also answer at the members' stations.")] = True,
+    seconds: Annotated[float | None, Option(min=0, help="Stop after this long.")] = None,
+    session: SessionFolder = None,
+    mains: Annotated[int, Option(min=50, max=60, help="The hum's frequency in Hz.")] = 50,
+) -> None:
+    """Publish a simulated team's EEG and gaze, and answer for it in any session that uses them."""
+    from cbci_engine.simulation import team
+    from cbci_engine.simulation.devices import Fault
+
+    faults = [Fault.parse(text) for text in fault or ()]
+    if strays := [each for each in faults if not 1 <= each.member <= members]:
+        raise InputError(f"There is no member {strays[0].member} to plant a fault on.")
+    hosts = [f"{host}-{number}" for number in range(1, members + 1)]
+    say(f"Simulating the streams BioSemi and Tobii on {', '.join(hosts)}. Ctrl+C stops.")
+    team.simulate(hosts, seed, faults, mains, session, stations, seconds)
+
+
+@app.command(hidden=True)
+def rehearse(profile: Path, models: Path, seed: int = 0) -> None:
+    """Give a demo's simulated team its models."""
+    from cbci_engine.simulation.rehearsal import arrive_calibrated
+    from cbci_engine.storage.models import Shelf
+    from cbci_engine.storage.profiles import load_profile
+
+    arrive_calibrated(load_profile(profile), seed, Shelf(models))
+
+
+def open_console(crew: "Crew | None" = None) -> None:
+    require_display()
+    from console.window import run_console
+
+    run_console(crew)
+
+
+def require_display() -> None:
+    from console.client.display import display_problem
+
+    if problem := display_problem():
+        raise InputError(problem)
+
+
+def stop_on_signals(engine: "Engine") -> "Engine":
+    """Ctrl+C ends the loop between two ticks, so that the session closes whole."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: engine.stop())
+    return engine
+
+
+def _attend(crew: "Crew", headless: bool) -> None:
+    from console.cli.headless import triage_headless
+
+    try:
+        if headless:
+            triage_headless(crew)
+        else:
+            open_console(crew)
+    finally:
+        crew.stop()
+
+
+def _require_one_of(profile: str | None, resume: Path | None, extras: list[Path | None]) -> None:
+    if resume and (profile or any(extras)):
+        raise InputError("A resumed session keeps its own profile, images and folder.")
+    if not (resume or profile):
+        raise InputError("Name a profile, or a session to --resume.")

@@ -1,0 +1,1 @@
+"""The link to the engine, the processes around it, and the state that pages show."""

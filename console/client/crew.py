@@ -1,0 +1,131 @@
+"""The processes of one session, started together and ended together."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from cbci_engine import link, messages
+from cbci_engine.errors import InputError
+
+_CLOSING_S = 20.0
+# A group of their own keeps a terminal's Ctrl+C, or its closing, from killing a recording.
+_DETACHED: dict[str, Any] = (
+    {"creationflags": 0x0800_0200} if os.name == "nt" else {"start_new_session": True}
+)
+
+
+def cbci_command(*arguments: object) -> list[str]:
+    return [sys.executable, "-P", "-m", "console", *map(str, arguments)]
+
+
+class Child:
+    def __init__(self, *arguments: object) -> None:
+        # A file, not a pipe: the engine must outlive a console that was killed.
+        self._messages = tempfile.TemporaryFile()  # noqa: SIM115 - closed by `end`
+        self.process = subprocess.Popen(
+            cbci_command(*arguments),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=self._messages,
+            **_DETACHED,
+        )
+
+    @property
+    def running(self) -> bool:
+        return self.process.poll() is None
+
+    def failure(self) -> str:
+        """Its last words, if it ended badly."""
+        if not self.process.poll() or self._messages.closed:
+            return ""
+        if self.process.returncode < 0:
+            return "It was killed."
+        self._messages.seek(0)
+        lines = self._messages.read().decode(errors="replace").strip().splitlines()
+        return lines[-1].removeprefix("cbci: ") if lines else "It gave no reason."
+
+    def end(self, patience_s: float) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(patience_s)
+        if self.running:
+            with suppress(psutil.Error):  # on Windows, a venv's python.exe only starts the real one
+                for descendant in psutil.Process(self.process.pid).children(recursive=True):
+                    descendant.kill()
+            self.process.kill()
+            self.process.wait()
+        self._messages.close()
+
+
+class Crew:
+    """With no `engine` of its own, it stands for a session that an earlier console started."""
+
+    def __init__(self, session: Path) -> None:
+        self.session = session.resolve()
+        self.engine: Child | None = None
+        self.simulator: Child | None = None
+        self.rehearsal: Child | None = None
+        self.stations: dict[str, Child] = {}
+        self.seats_to_open: list[str] = []
+        self.starts_triage = False
+        self.triage_limit: int | None = None
+        self.scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    @property
+    def is_demo(self) -> bool:
+        return self.simulator is not None
+
+    def ticket(self) -> link.Ticket | None:
+        """None while the engine is starting."""
+        self.require_health()
+        ticket = link.engine_of(self.session)
+        if ticket is None and not (self.engine and self.engine.running):
+            raise InputError("The engine has ended.")
+        return ticket
+
+    def require_health(self) -> None:
+        children = {"engine": self.engine, "simulator": self.simulator, "demo": self.rehearsal}
+        for name, child in children.items():
+            if child and (failure := child.failure()):
+                bad_input = child.process.returncode == 2
+                raise InputError(failure if bad_input else f"The {name} stopped. {failure}")
+
+    def is_ready(self, status: messages.Status) -> bool:
+        """Whether triage can start, and in a demo with everyone."""
+        all_there = all(
+            member.seated
+            and (member.has_model or not member.streams)
+            and all(stream.state == "live" for stream in member.streams)
+            for member in status.members
+        )
+        return not status.blockers["triage"] and (all_there or not self.is_demo)
+
+    def open_station(self, member: str, screen: int | None) -> None:
+        """Fills `screen`, or opens as a window."""
+        if earlier := self.stations.pop(member, None):
+            earlier.end(0)
+        where = ["--screen", screen] if screen else ["--windowed"]
+        self.stations[member] = Child("station", "--session", self.session, *where, "--", member)
+
+    def ask_to_stop(self) -> None:
+        if ticket := link.engine_of(self.session):
+            console = link.ConsoleLink(ticket, wants_displays=False)
+            console.send(messages.Shutdown())
+            console.close()
+        elif self.engine and self.engine.running:
+            self.engine.process.terminate()
+
+    def stop(self) -> None:
+        """Waits for the engine to close its session. Safe to call twice."""
+        self.ask_to_stop()
+        if self.engine:
+            self.engine.end(_CLOSING_S)
+        for child in filter(None, (self.simulator, self.rehearsal, *self.stations.values())):
+            child.end(0)
+        if self.scratch:
+            self.scratch.cleanup()

@@ -1,0 +1,105 @@
+"""The ways to start a session."""
+
+import secrets
+import tempfile
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from cbci_engine import link
+from cbci_engine.errors import InputError
+from cbci_engine.profile import MAX_MEMBERS, EegSource, GazeSource, Member, Profile
+from cbci_engine.storage.profiles import find_profile, load_profile, write_profile
+from cbci_engine.storage.session import new_session_path, read_session_log, require_unused
+from cbci_engine.storage.text import require_file
+from console.client.crew import Child, Crew
+
+VISITOR = "You"
+_LINGER_S = 1800
+_DEMO_LINGER_S = 20
+
+
+def load_team_profile(name: str, folder: Path | None = None, truth: Path | None = None) -> Profile:
+    profile = load_profile(find_profile(name))
+    images = profile.images
+    if folder:
+        if not folder.is_dir():
+            raise InputError(f"The image folder {folder} does not exist.")
+        images = replace(images, folder=str(folder.resolve()), truth="")
+    if truth:
+        require_file(truth)
+        if not images.folder:
+            raise InputError("A truth table needs its images. Name their folder with --images.")
+        images = replace(images, truth=str(truth.resolve()))
+    return replace(profile, images=images)
+
+
+def require_members(profile: Profile) -> Profile:
+    if not profile.members:
+        raise InputError(
+            f"The profile {profile.name} has no members. Add them on the console's Setup page, "
+            "or try it with `cbci demo --profile`."
+        )
+    return profile
+
+
+def start_session(profile: Profile, out: Path | None = None) -> Crew:
+    crew, profile_path = _prepare(require_members(profile), out)
+    crew.engine = Child("engine", profile_path, "--out", crew.session, "--linger", _LINGER_S)
+    return crew
+
+
+def resume_session(session: Path) -> Crew:
+    """Attaches to the session's engine if it still runs, and otherwise starts one."""
+    read_session_log(session)
+    crew = Crew(session)
+    if link.engine_of(session) is None:
+        crew.engine = Child("engine", "--resume", crew.session, "--linger", _LINGER_S)
+    return crew
+
+
+def start_demo(
+    profile: Profile,
+    members: int,
+    trials: int | None = None,
+    seed: int = 0,
+    seat: bool = False,
+    out: Path | None = None,
+) -> Crew:
+    if members + seat > MAX_MEMBERS:
+        raise InputError(f"A team has at most {MAX_MEMBERS} members.")
+    host = f"demo-{secrets.token_hex(3)}"  # two demos at once must not hear each other
+    team = [
+        Member(
+            name=f"Sim {number}",
+            eeg=EegSource("BioSemi", f"{host}-{number}", cap=64),
+            gaze=GazeSource("Tobii", f"{host}-{number}"),
+        )
+        for number in range(1, members + 1)
+    ]
+    team += [Member(name=VISITOR)] * seat
+    task = replace(profile.task, generated_items=max(trials or 0, profile.task.generated_items))
+    name = f"demo {profile.name}"[:60]
+    demo = replace(profile, name=name, task=task, members=tuple(team), markers=None)
+    crew, profile_path = _prepare(demo, out)
+    models = profile_path.with_name("models")
+    crew.starts_triage, crew.triage_limit = True, trials
+    crew.seats_to_open = [VISITOR] * seat
+    crew.rehearsal = Child("rehearse", profile_path, models, "--seed", seed)
+    crew.simulator = Child(
+        *("simulate", "--members", members, "--host", host, "--seed", seed),
+        *("--session", crew.session, "--mains", profile.contact.mains_hz),
+    )
+    crew.engine = Child(
+        *("engine", profile_path, "--out", crew.session, "--models", models),
+        *("--seed", seed, "--linger", _DEMO_LINGER_S),
+    )
+    return crew
+
+
+def _prepare(profile: Profile, out: Path | None) -> tuple[Crew, Path]:
+    crew = Crew(out or new_session_path(profile.name))
+    require_unused(crew.session)
+    crew.scratch = tempfile.TemporaryDirectory(prefix="cbci-")
+    write_profile(profile, path := Path(crew.scratch.name, "profile.toml"))
+    return crew, path

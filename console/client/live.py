@@ -1,0 +1,197 @@
+"""The console's picture of the running session. Pages read it and send commands through it."""
+
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+
+from cbci_engine import events, messages
+from cbci_engine.errors import InputError
+from cbci_engine.link import ConsoleLink
+from cbci_engine.profile import Profile
+from cbci_engine.signals.history import History
+from cbci_engine.storage.ledger import Ledger
+from console.client.crew import Crew
+
+LONGEST_SPAN_S = 30
+_POLL_MS = 8
+_DISPLAY_SAMPLES = 256 * LONGEST_SPAN_S
+_SLICE_S = 0.02  # how long one poll may hold the window
+
+Phase = Literal["idle", "starting", "live", "ending"]
+
+
+@dataclass
+class Signal:
+    labels: tuple[str, ...]
+    history: History
+
+
+class Live(QObject):
+    team_changed = pyqtSignal(arguments=[])  # a session began or ended
+    changed = pyqtSignal(arguments=[])
+    logged = pyqtSignal(object, arguments=["event"])  # an event
+    picture_came = pyqtSignal(object, arguments=["picture"])
+    contact_came = pyqtSignal(str, arguments=["member"])
+    notice = pyqtSignal(str, arguments=["text"])
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.crew: Crew | None = None
+        self.phase: Phase = "idle"
+        self._link: ConsoleLink | None = None
+        self._forget()
+        self._poller = QTimer(self)
+        self._poller.timeout.connect(self._poll)
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        return self.profile.member_names if self.profile else ()
+
+    @property
+    def now_t(self) -> float:
+        """The engine's clock."""
+        return time.perf_counter() + self._clock_offset_s
+
+    @property
+    def is_unresponsive(self) -> bool:
+        return self.phase == "live" and bool(
+            self._link and self._link.silent_s > messages.SILENCE_S
+        )
+
+    def attend(self, crew: Crew) -> None:
+        self._forget()
+        self.crew, self.phase = crew, "starting"
+        self._poller.start(_POLL_MS)
+        self.team_changed.emit()
+        self.changed.emit()
+
+    def send(self, command: messages.Command) -> None:
+        if self._link:
+            self._link.send(command)
+
+    def end(self) -> None:
+        """Asks the engine to close its session, without waiting for it."""
+        if self.crew and self.phase != "ending":
+            self.phase = "ending"
+            self.crew.ask_to_stop()
+            self.changed.emit()
+
+    def release(self) -> None:
+        """Waits until every process of the session has ended."""
+        self._poller.stop()
+        if self._link:
+            self._link.close()
+        if self.crew:
+            self.crew.stop()
+        self.crew, self._link, self.phase = None, None, "idle"
+        self._forget()
+        self.team_changed.emit()
+        self.changed.emit()
+
+    def _forget(self) -> None:
+        self.profile: Profile | None = None
+        self.status: messages.Status | None = None
+        self.ledger = Ledger()
+        self.signals: dict[tuple[str, str], Signal] = {}
+        self.contacts: dict[str, messages.Contacts] = {}
+        self.markers: deque[messages.Marker] = deque(maxlen=1000)
+        self._clock_offset_s = 0.0
+        self._failures: set[str] = set()
+        self._checked = 0.0
+
+    def _poll(self) -> None:
+        if (crew := self.crew) is None:
+            return
+        if self._link is None:
+            self._connect(crew)
+            return
+        deadline = time.perf_counter() + _SLICE_S
+        for update in self._link.updates():
+            self._take(update, crew)
+            if time.perf_counter() > deadline:
+                return
+        if self._link.ended and not (crew.engine and crew.engine.running):
+            self._wind_up(crew, closed=self._link.said_goodbye or self.phase == "ending")
+        elif time.perf_counter() - self._checked > 0.5:
+            self._checked = time.perf_counter()
+            self._report_failures(crew)
+            self.changed.emit()
+
+    def _connect(self, crew: Crew) -> None:
+        try:
+            if ticket := crew.ticket():
+                self._link = ConsoleLink(ticket, wants_displays=True)
+        except InputError as error:
+            cancelled = self.phase == "ending"
+            self.release()
+            self.notice.emit("" if cancelled else str(error))
+
+    def _wind_up(self, crew: Crew, closed: bool) -> None:
+        failure = crew.engine.failure() if crew.engine else ""
+        self.release()
+        if closed and not failure:
+            self.notice.emit(f"The session has ended. It is saved in {crew.session}")
+        else:
+            kept = "Nothing logged is lost: resume the session from the Start page."
+            self.notice.emit(f"The engine has stopped. {failure} {kept}")
+
+    def _report_failures(self, crew: Crew) -> None:
+        children = {f"The station of {member}": child for member, child in crew.stations.items()}
+        others = {"The simulator": crew.simulator, "The demo's calibration": crew.rehearsal}
+        for name, child in (children | others).items():
+            if child and (failure := child.failure()) and failure not in self._failures:
+                self._failures.add(failure)
+                self.notice.emit(f"{name} stopped. {failure}")
+
+    def _take(self, update: messages.Update | events.Entry, crew: Crew) -> None:
+        match update:
+            case events.Entry():
+                self.ledger.apply(update)
+                self._mark(update.event)
+                self.logged.emit(update.event)
+            case messages.Traces():
+                self._store(update)
+            case messages.Marker():
+                self.markers.append(update)
+            case messages.Contacts():
+                self.contacts[update.contact.member] = update
+                self.contact_came.emit(update.contact.member)
+            case messages.Picture():
+                self.picture_came.emit(update)
+            case messages.Refused():
+                self.notice.emit(update.text)
+            case messages.Welcome() if self.phase == "starting":
+                self.profile, self.phase = update.profile, "live"
+                while crew.seats_to_open:
+                    crew.open_station(crew.seats_to_open.pop(), None)
+                self.team_changed.emit()
+            case messages.Status():
+                self._take_status(update, crew)
+
+    def _take_status(self, status: messages.Status, crew: Crew) -> None:
+        self.status, self._clock_offset_s = status, status.now_t - time.perf_counter()
+        for member in status.members:
+            if member.electrodes_to_fix is None and member.name in self.contacts:
+                del self.contacts[member.name]
+                self.contact_came.emit(member.name)  # an old reading must not pass for a new one
+        if crew.starts_triage and crew.is_ready(status):
+            crew.starts_triage = False
+            self.send(messages.StartTriage(crew.triage_limit))
+        self.changed.emit()
+
+    def _store(self, traces: messages.Traces) -> None:
+        key = (traces.member, traces.signal)
+        if key not in self.signals or self.signals[key].labels != traces.labels:
+            self.signals[key] = Signal(traces.labels, History(_DISPLAY_SAMPLES, len(traces.labels)))
+        values = np.frombuffer(traces.values, np.float32).reshape(-1, len(traces.labels))
+        self.signals[key].history.append(np.frombuffer(traces.times), values)
+
+    def _mark(self, event: events.Event) -> None:
+        if isinstance(event, events.StimulusShown):
+            self.markers.append(messages.Marker(event.member, "image", event.onset_t))
+        elif isinstance(event, events.VoteCast):
+            self.markers.append(messages.Marker(event.member, event.answer, event.answer_t))

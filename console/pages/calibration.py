@@ -1,0 +1,136 @@
+"""Runs a calibration, and says for each member what came of it."""
+
+from collections import Counter
+
+from cbci_engine import events, messages
+from console.client.live import Live
+from console.pages.page import SessionPage
+from console.widgets.basics import STRETCH, button, card, column, label, row
+from console.widgets.decision import evidence_names
+from console.widgets.run_bar import RunBar
+from console.widgets.table import Cell, Table
+from console.widgets.theme import theme
+
+_EXPLANATION = (
+    "AUC is the chance that a right answer gets more confidence than a wrong one, measured on "
+    "trials that the model never saw: 0.5 is guessing and 1 is perfect. “No signals” is the AUC "
+    "from the answer and its RT alone, and “EEG alone” that from the EEG by itself."
+)
+
+
+class CalibrationPage(SessionPage):
+    title = "Calibration"
+
+    def __init__(self, live: Live) -> None:
+        super().__init__(live)
+        self._answered: Counter[str] = Counter()
+        self._errors: Counter[str] = Counter()
+        self._collecting = False
+        self.bar = RunBar(live, "calibration", lambda: live.send(messages.StartCalibration()))
+        self._plan = label(role="muted", wrap=True)
+        columns = {
+            "Member": 135,
+            "Trials": 60,
+            "Errors": 66,
+            "AUC": 58,
+            "No signals": 88,
+            "EEG alone": 88,
+        }
+        self.results = Table(columns | {"Model uses": 140, "Verdict": 0}, self._describe, lines=2)
+        self.advice = label(wrap=True)
+        self.extend = button(
+            "Add a block", "Ctrl+B", lambda: live.send(messages.ExtendCalibration())
+        )
+        self.rt_only = button(
+            "Use the RT-only model", "Ctrl+T", lambda: live.send(messages.AcceptRtOnly())
+        )
+        self._choice = card(self.advice, row(self.extend, self.rt_only, STRETCH))
+        explanation = label(_EXPLANATION, "muted", wrap=True)
+        self.set_content(column(self.bar, self._plan, (self.results, 1), self._choice, explanation))
+        live.changed.connect(self._refresh)
+        live.logged.connect(self._count)
+
+    def session_progress(self) -> tuple[bool, str]:
+        status = self.live.status
+        assert status
+        if status.run and status.run.kind == "calibration":
+            return False, f"{status.run.done} of {status.run.total} trials"
+        if status.busy or status.awaiting_choice:
+            return False, status.busy or "Needs your choice"
+        ready = sum(member.has_model for member in status.members)
+        return ready == len(status.members), f"{ready} of {len(status.members)} have a model"
+
+    def meet_team(self) -> None:
+        self._collecting = False
+        self.results.show_records([])
+        if profile := self.live.profile:
+            plan = profile.calibration
+            self._plan.setText(
+                f"“{profile.task.question}”  {plan.practice_trials} practice trials, then "
+                f"{plan.blocks} blocks of {plan.block_trials}, with a break after each."
+            )
+
+    def _count(self, event: events.Event) -> None:
+        if isinstance(event, events.RunStarted) and event.run == "calibration":
+            self._collecting = True
+            self._answered.clear()
+            self._errors.clear()
+        elif isinstance(event, events.ModelsTrained | events.RunStarted):
+            self._collecting = False
+        elif isinstance(event, events.VoteCast):
+            started = self.live.ledger.trials[event.trial].started
+            if started.purpose == "calibration":
+                self._answered[event.member] += 1
+                self._errors[event.member] += event.answer != started.truth
+
+    def _refresh(self) -> None:
+        if (status := self.live.status) is None:
+            return
+        self.results.show_records(list(self.live.members))
+        self._choice.setVisible(status.can_extend and not status.run and not status.busy)
+        self.extend.setEnabled(not status.blockers["calibration"])
+        self.rt_only.setVisible(bool(status.awaiting_choice))
+        self.advice.setText(self._advice(status))
+
+    def _advice(self, status: messages.Status) -> str:
+        if status.awaiting_choice:
+            return (
+                f"{', '.join(status.awaiting_choice)} made too few errors to learn from. Add a "
+                "block, or let their votes be weighed by response time alone."
+            )
+        if self._collecting:
+            return (
+                "The calibration stopped early. Its trials are kept: add a block to train on all."
+            )
+        return "The models are saved. Go on to Triage, or add a block to improve them."
+
+    def _describe(self, member: str) -> list[Cell | str]:
+        name = Cell(member, swatch=theme().member(self.live.members.index(member)))
+        report = self.live.ledger.reports.get(member)
+        if self._collecting:
+            count = self._answered[member]
+            errors = f"{self._errors[member] / count:.0%}" if count else ""
+            return [
+                name,
+                str(count),
+                errors,
+                "",
+                "",
+                "",
+                "",
+                Cell("So far in this run", theme().muted),
+            ]
+        if report is None:
+            shared = (
+                "No model yet: votes get the team's shared one."
+                if self.live.ledger.model_files
+                else "No model yet."
+            )
+            return [name, "", "", "", "", "", "", Cell(shared, theme().muted)]
+        aucs = [
+            "–" if auc is None else f"{auc:.2f}"
+            for auc in (report.auc, report.rt_auc, report.eeg_auc)
+        ]
+        verdict = Cell(report.verdict, None if report.enough_errors else theme().warning)
+        errors = f"{report.errors / report.trials:.0%}"
+        return [name, str(report.trials), errors, *aucs, evidence_names(report.uses), verdict]

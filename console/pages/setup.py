@@ -1,0 +1,235 @@
+"""Names the team, picks its streams, task and images, and saves that as a profile."""
+
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import pyqtSignal
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QLineEdit, QScrollArea, QSpinBox
+
+from cbci_engine.errors import InputError, explain
+from cbci_engine.profile import MAX_MEMBERS, Member, Profile
+from cbci_engine.signals.stream import StreamSpec
+from cbci_engine.storage import profiles
+from console.client.live import Live
+from console.client.search import StreamSearch
+from console.pages.page import Page
+from console.pages.setup_members import MemberRow, heading
+from console.widgets.basics import STRETCH, button, card, choice, column, holder, label, offer, row
+from console.widgets.path_field import PathField
+
+_PATHS = {
+    "folder": ("Images to triage", "A folder of PNG, JPEG or TIFF"),
+    "truth": ("Their truth", "Optional: a table of item and truth"),
+    "calibration_folder": ("Calibration images", "In subfolders yes and no, or with a table"),
+    "calibration_truth": ("Their truth", "A table of item and truth"),
+}
+
+
+class SetupPage(Page):
+    title = "Setup"
+    start_requested = pyqtSignal(object, arguments=["path"])  # the saved profile's path
+
+    def __init__(self, live: Live) -> None:
+        super().__init__(live)
+        self._specs: list[StreamSpec] | None = None
+        self._path: Path | None = None
+        self._content: dict[str, Any] = {}
+        self._search = StreamSearch()
+        self._search.found.connect(self._show_streams)
+        self._search.failed.connect(lambda text: self.search_result.setText(text))
+        self.rows: list[MemberRow] = []
+        self.problem = label(role="problem", wrap=True)
+        self.save = button("Save", "Ctrl+S", self._save)
+        self.start = button("Save and start a session", "Ctrl+R", self._save_and_start, "primary")
+        scroller = QScrollArea()
+        scroller.setWidgetResizable(True)
+        task = row((self._task_card(), 1), (self._images_card(), 1), spacing=10)
+        scroller.setWidget(holder(column(self._team_card(), task, STRETCH, spacing=10)))
+        self.setLayout(column((scroller, 1), row(self.start, self.save, (self.problem, 1))))
+        live.team_changed.connect(lambda: self.start.setEnabled(live.phase == "idle"))
+        self.edit(None)
+
+    def progress(self) -> tuple[bool, str]:
+        if self.live.profile:
+            return True, f"{len(self.live.members)} members"
+        return (True, "Saved") if self._path else (False, "Name the team")
+
+    def finish(self) -> None:
+        self._search.cancel()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        if self._specs is None:
+            self.search()
+
+    def edit(self, path: Path | None) -> None:
+        try:
+            profile = profiles.load_profile(path or self.task.itemData(0))
+        except (InputError, OSError) as error:
+            self.problem.setText(explain(error))
+            return
+        self._path = path
+        self.problem.clear()
+        self.name.setText(profile.name if path else "My team")
+        self.peers.setText(", ".join(profile.network.peers))
+        offer(self.mains, [("50 Hz", 50), ("60 Hz", 60)], profile.contact.mains_hz)
+        self._content = profiles.profile_content(profile)
+        self._show_task(profile)
+        for key, field in self.paths.items():
+            field.text.setText(getattr(profile.images, key))
+        while self.rows:
+            self._remove(self.rows[0])
+        for member in profile.members or (None, None):
+            self.add_member(member)
+
+    def search(self) -> None:
+        self.search_result.setText("Searching…")
+        self._search.start(self._peers())
+
+    def add_member(self, member: Member | None = None) -> None:
+        if len(self.rows) >= MAX_MEMBERS:
+            self.problem.setText(f"A team has at most {MAX_MEMBERS} members.")
+            return
+        added = MemberRow(member or Member(name=f"Analyst {len(self.rows) + 1}"), self._remove)
+        if self._specs is not None:
+            added.show_streams(self._specs)
+        self.rows.append(added)
+        self._member_list.addWidget(added)
+
+    def _team_card(self) -> Any:
+        self.name, self.peers = QLineEdit(), QLineEdit()
+        self.peers.setPlaceholderText("Computers that run connectors, as in booth-1, booth-2")
+        self.mains = choice([], lambda: None)
+        self.search_result = label(role="muted", wrap=True)
+        self._member_list = column(spacing=4)
+        self.add = button("Add a member", "Ctrl+M", self.add_member)
+        return card(
+            label("Team", "heading"),
+            row(
+                label("Name"),
+                (self.name, 2),
+                label("Other computers"),
+                (self.peers, 4),
+                label("Mains"),
+                self.mains,
+            ),
+            heading(),
+            self._member_list,
+            row(self.add, button("Search for streams", "F5", self.search), (self.search_result, 1)),
+        )
+
+    def _task_card(self) -> Any:
+        self._templates = {
+            path: profiles.load_profile(path) for path in profiles.bundled_profiles()
+        }
+        self.task = choice(
+            [(p.name, path) for path, p in self._templates.items()], self._choose_task
+        )
+        self.question = QLineEdit()
+        self.exposure = QDoubleSpinBox()
+        self.exposure.setRange(0.01, 3600)
+        self.exposure.setDecimals(3)
+        self.exposure.setSingleStep(0.05)
+        self.exposure.setSuffix(" s")
+        self.until_answered = QCheckBox("Until answered")
+        self.until_answered.toggled.connect(self.exposure.setDisabled)
+        self.rating = QCheckBox("Ask how sure, after each answer")
+        self.blocks, self.block_trials = QSpinBox(), QSpinBox()
+        self.blocks.setRange(1, 50)
+        self.block_trials.setRange(2, 500)
+        form = QFormLayout()
+        form.addRow("Task", self.task)
+        form.addRow("Question", self.question)
+        form.addRow("Exposure", row(self.exposure, self.until_answered, STRETCH))
+        form.addRow(
+            "Calibration",
+            row(self.blocks, label("blocks of"), self.block_trials, label("trials"), STRETCH),
+        )
+        form.addRow("Rating", self.rating)
+        return card(label("Task", "heading"), form, STRETCH)
+
+    def _images_card(self) -> Any:
+        form = QFormLayout()
+        self.paths: dict[str, PathField] = {}
+        for key, (title, hint) in _PATHS.items():
+            self.paths[key] = PathField(hint, is_folder=key.endswith("folder"))
+            form.addRow(title, self.paths[key])
+        note = label("Left empty, the task makes its own images where it can.", "muted", wrap=True)
+        return card(label("Images", "heading"), form, note, STRETCH)
+
+    def _choose_task(self) -> None:
+        template = self._templates[self.task.currentData()]
+        chosen = profiles.profile_content(template)
+        self._content |= {key: chosen[key] for key in ("task", "calibration", "signals", "model")}
+        self._show_task(template)
+
+    def _show_task(self, profile: Profile) -> None:
+        task = profile.task
+        kinds = [template.task.kind for template in self._templates.values()]
+        self.task.blockSignals(True)
+        if kinds[self.task.currentIndex()] != task.kind:
+            self.task.setCurrentIndex(kinds.index(task.kind))
+        self.task.blockSignals(False)
+        self.question.setText(task.question)
+        self.until_answered.setChecked(task.exposure_s == "until answered")
+        self.exposure.setValue(0.25 if task.exposure_s == "until answered" else task.exposure_s)
+        self.rating.setChecked(task.rating)
+        self.blocks.setValue(profile.calibration.blocks)
+        self.block_trials.setValue(profile.calibration.block_trials)
+
+    def _remove(self, member: MemberRow) -> None:
+        self.rows.remove(member)
+        member.hide()
+        member.deleteLater()
+
+    def _peers(self) -> list[str]:
+        return self.peers.text().replace(",", " ").split()
+
+    def _show_streams(self, specs: list[StreamSpec]) -> None:
+        self._specs = specs
+        none = "No stream found. Start the connectors (or `cbci simulate`), and search again."
+        self.search_result.setText(f"Streams found: {len(specs)}" if specs else none)
+        for member in self.rows:
+            member.show_streams(specs)
+
+    def _profile(self) -> Profile:
+        content = self._content
+        exposure = "until answered" if self.until_answered.isChecked() else self.exposure.value()
+        edits: dict[str, dict[str, Any]] = {
+            "task": {
+                "question": self.question.text(),
+                "exposure_s": exposure,
+                "rating": self.rating.isChecked(),
+            },
+            "calibration": {
+                "blocks": self.blocks.value(),
+                "block_trials": self.block_trials.value(),
+            },
+            "images": {key: field.existing_path() for key, field in self.paths.items()},
+            "contact": {"mains_hz": self.mains.currentData()},
+            "network": {"peers": self._peers()},
+        }
+        sections = {key: content[key] | changed for key, changed in edits.items()}
+        team = {"name": self.name.text().strip(), "members": [row.content() for row in self.rows]}
+        return profiles.validate_profile(content | sections | team, "Not saved")
+
+    def _save(self) -> Path | None:
+        try:
+            profile = self._profile()
+            path = profiles.saved_profile_path(profile.name)
+            if path.exists() and path != self._path:
+                raise InputError(f"A team named {profile.name} exists. Choose another name.")
+            profiles.write_profile(profile, path)
+        except (InputError, OSError) as error:
+            self.problem.setText(explain(error))
+            return None
+        self._path = path
+        self.problem.clear()
+        later = " It applies from the next session." * (self.live.phase != "idle")
+        self.live.notice.emit(f"Saved as {path}.{later}")
+        self.live.changed.emit()
+        return path
+
+    def _save_and_start(self) -> None:
+        if path := self._save():
+            self.start_requested.emit(path)

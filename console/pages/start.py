@@ -1,0 +1,137 @@
+"""The first page: try the demo, start a saved team, or take up an unfinished session."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PyQt6.QtCore import pyqtSignal
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QCheckBox, QSpinBox
+
+from cbci_engine import link
+from cbci_engine.errors import InputError, explain
+from cbci_engine.storage.profiles import load_profile, saved_profiles
+from cbci_engine.storage.session import interrupted_sessions
+from console.client import launch
+from console.client.crew import Crew
+from console.client.live import Live
+from console.pages.page import Page
+from console.widgets.basics import STRETCH, button, card, column, label, row
+from console.widgets.table import Table
+
+_PURPOSE = (
+    "Several analysts judge the same image. cbci estimates from each one's EEG, gaze and response "
+    "time how likely that answer is to be right, and weights the votes by it."
+)
+_DEMO = (
+    "A simulated team searches for a vertical red bar, through the real engine. "
+    "It needs no hardware, and its figures are no evidence about people."
+)
+
+
+class StartPage(Page):
+    title = "Start"
+    edit_requested = pyqtSignal(
+        object, arguments=["path"]
+    )  # a profile's path, or None for a new team
+
+    def __init__(self, live: Live) -> None:
+        super().__init__(live)
+        self.demo = button("Try the demo", "Ctrl+D", self._start_demo, "primary")
+        self.members = QSpinBox()
+        self.members.setRange(1, 10)
+        self.members.setValue(4)
+        self.seat = QCheckBox("Give me a station, to vote beside them")
+        self.teams = Table({"Team": 220, "Members": 0}, self._describe_team)
+        self.start = button("Start a session", "Ctrl+R", self._start_team, "primary")
+        self._edit = button("Edit", "Ctrl+E", lambda: self.edit_requested.emit(self.teams.chosen))
+        new = button("Set up a team", "Ctrl+N", lambda: self.edit_requested.emit(None))
+        self._no_teams = label("No team is saved yet. Set one up.", "muted")
+        self.unfinished = Table({"Session": 0, "State": 200}, lambda each: [each[0].name, each[1]])
+        self.resume = button("Take it up", "Ctrl+U", self._resume)
+        self._unfinished_card = card(
+            label("Unfinished sessions", "heading"), self.unfinished, row(self.resume, STRETCH)
+        )
+        demo = row(
+            self.demo, label("Simulated members"), self.members, self.seat, STRETCH, spacing=12
+        )
+        self.setLayout(
+            column(
+                label("cbci", "title"),
+                label(_PURPOSE, "muted", wrap=True),
+                card(label("Demo", "heading"), label(_DEMO, wrap=True), demo),
+                (
+                    card(
+                        label("Your teams", "heading"),
+                        self._no_teams,
+                        (self.teams, 1),
+                        row(self.start, self._edit, new, STRETCH),
+                    ),
+                    3,
+                ),
+                (self._unfinished_card, 2),
+                spacing=12,
+            )
+        )
+        live.team_changed.connect(self.refresh)
+
+    def progress(self) -> tuple[bool, str]:
+        live = self.live
+        words = {"idle": "No session", "starting": "Starting…", "ending": "Ending…"}
+        return live.phase == "live", words.get(live.phase) or (
+            live.profile.name if live.profile else ""
+        )
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self.refresh()
+
+    def refresh(self) -> None:
+        idle = self.live.phase == "idle"
+        running = [
+            (Path(ticket.session), "Running, with no console") for ticket in link.running_engines()
+        ]
+        cut_off = [
+            (path, "Interrupted") for path in interrupted_sessions() if path not in dict(running)
+        ]
+        for table, records in (
+            (self.teams, saved_profiles()),
+            (self.unfinished, running + cut_off),
+        ):
+            table.show_records(records)
+            if table.chosen is None:
+                table.selectRow(0)
+        has_teams = bool(self.teams.records)
+        self._no_teams.setVisible(not has_teams)
+        self._unfinished_card.setVisible(idle and bool(self.unfinished.records))
+        self.demo.setEnabled(idle)
+        self.start.setEnabled(idle and has_teams)
+        self._edit.setEnabled(has_teams)
+
+    def launch(self, start: Callable[[], Crew]) -> None:
+        try:
+            self.live.notice.emit("")
+            self.live.attend(start())
+        except (InputError, OSError) as error:
+            self.live.notice.emit(explain(error))
+
+    def start_profile(self, path: Path) -> None:
+        self.launch(lambda: launch.start_session(load_profile(path)))
+
+    def _start_demo(self) -> None:
+        count, seat = self.members.value(), self.seat.isChecked()
+        self.launch(lambda: launch.start_demo(launch.load_team_profile("bars"), count, seat=seat))
+
+    def _start_team(self) -> None:
+        if self.teams.chosen:
+            self.start_profile(self.teams.chosen)
+
+    def _resume(self) -> None:
+        if self.unfinished.chosen:
+            self.launch(lambda: launch.resume_session(self.unfinished.chosen[0]))
+
+    @staticmethod
+    def _describe_team(path: Path) -> list[str]:
+        try:
+            profile = load_profile(path)
+        except (InputError, OSError) as error:
+            return [path.stem, explain(error)]
+        return [profile.name, ", ".join(profile.member_names)]

@@ -1,0 +1,35 @@
+"""A path that can be typed or browsed for."""
+
+from pathlib import Path
+
+from PyQt6.QtWidgets import QFileDialog, QLineEdit, QWidget
+
+from cbci_engine.errors import InputError
+from console.widgets.basics import button, row
+
+
+class PathField(QWidget):
+    def __init__(self, hint: str, is_folder: bool) -> None:
+        super().__init__()
+        self._is_folder = is_folder
+        self.text = QLineEdit()
+        self.text.setPlaceholderText(hint)
+        self.setLayout(row((self.text, 1), button("Browse…", "", self._browse), spacing=4))
+
+    def existing_path(self) -> str:
+        """The absolute path, or "" if none is given."""
+        typed = self.text.text().strip().strip('"')  # Windows copies paths in quotes
+        if not typed:
+            return ""
+        path = Path(typed).expanduser()
+        if not (path.is_dir() if self._is_folder else path.exists()):
+            raise InputError(f"There is no {'folder' if self._is_folder else 'file'} {typed}.")
+        return str(path.resolve())
+
+    def _browse(self) -> None:
+        dialog = QFileDialog(self, directory=self.text.text())
+        modes = QFileDialog.FileMode
+        dialog.setFileMode(modes.Directory if self._is_folder else modes.ExistingFile)
+        dialog.fileSelected.connect(self.text.setText)
+        dialog.finished.connect(dialog.deleteLater)
+        dialog.show()

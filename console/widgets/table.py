@@ -1,0 +1,127 @@
+"""A read-only table whose rows are made only when they come into view."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+from PyQt6.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
+from PyQt6.QtGui import QColor
+from PyQt6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+
+_TOP = QModelIndex()
+_LINE_HEIGHT = 18
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    colour: str | None = None
+    swatch: str | None = None
+
+
+Describe = Callable[[Any], Sequence[Cell | str]]
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, header: Sequence[str], describe: Describe) -> None:
+        super().__init__()
+        self.header, self._describe = header, describe
+        self.records: Sequence[Any] = []
+        self.described: dict[int, Sequence[Cell | str]] = {}
+
+    def rowCount(self, parent: QModelIndex = _TOP) -> int:
+        return 0 if parent.isValid() else len(self.records)
+
+    def columnCount(self, parent: QModelIndex = _TOP) -> int:
+        return len(self.header)
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> Any:
+        is_title = orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole
+        return self.header[section] if is_title else None
+
+    def data(self, index: QModelIndex, role: int = 0) -> Any:
+        if index.row() not in self.described:
+            self.described[index.row()] = self._describe(self.records[index.row()])
+        cell = self.described[index.row()][index.column()]
+        cell = cell if isinstance(cell, Cell) else Cell(cell)
+        match role:
+            case Qt.ItemDataRole.DisplayRole:
+                return cell.text
+            case Qt.ItemDataRole.ToolTipRole if len(cell.text) > 20:
+                return f"<p>{escape(cell.text)}</p>"
+            case Qt.ItemDataRole.ForegroundRole if cell.colour:
+                return QColor(cell.colour)
+            case Qt.ItemDataRole.DecorationRole if cell.swatch:
+                return QColor(cell.swatch)
+        return None
+
+
+class Table(QTableView):
+    """`columns` maps each title to its width in pixels; a width of 0 takes the room left."""
+
+    picked = pyqtSignal(
+        object, arguments=["record"]
+    )  # the record of the row that the user moved to
+
+    def __init__(self, columns: dict[str, int], describe: Describe, lines: int = 1) -> None:
+        super().__init__()
+        self._model = _Model(list(columns), describe)
+        self._refilling = False
+        self.setModel(self._model)
+        self.setShowGrid(False)
+        self.setWordWrap(lines > 1)
+        self.setTabKeyNavigation(False)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        rows, titles = self.verticalHeader(), self.horizontalHeader()
+        assert rows is not None and titles is not None
+        self.titles = titles
+        rows.hide()
+        rows.setDefaultSectionSize(6 + lines * _LINE_HEIGHT)
+        titles.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        titles.setHighlightSections(False)
+        for section, width in enumerate(columns.values()):
+            if width:
+                titles.resizeSection(section, width)
+            else:
+                titles.setSectionResizeMode(section, QHeaderView.ResizeMode.Stretch)
+
+    @property
+    def records(self) -> Sequence[Any]:
+        return self._model.records
+
+    @property
+    def chosen(self) -> Any:
+        rows = self.selectedIndexes()
+        return self.records[rows[0].row()] if rows else None
+
+    def texts(self, row: int) -> list[str]:
+        return [self._model.index(row, n).data() for n in range(self._model.columnCount())]
+
+    def show_records(
+        self, records: Sequence[Any], key: Callable[[Any], object] = lambda record: record
+    ) -> None:
+        """The record that was selected stays so, known by its `key`."""
+        chosen, model = self.chosen, self._model
+        self._refilling = True
+        if len(records) == len(model.records):
+            model.records, model.described = records, {}
+            if viewport := self.viewport():
+                viewport.update()
+        else:
+            model.beginResetModel()
+            model.records, model.described = records, {}
+            model.endResetModel()
+        if chosen is not None:
+            wanted = key(chosen)
+            place = next((n for n, each in enumerate(records) if key(each) == wanted), None)
+            self.setAutoScroll(False)
+            self.clearSelection() if place is None else self.selectRow(place)
+            self.setAutoScroll(True)
+        self._refilling = False
+
+    def selectionChanged(self, selected: Any, deselected: Any) -> None:
+        super().selectionChanged(selected, deselected)
+        if not self._refilling and (record := self.chosen) is not None:
+            self.picked.emit(record)

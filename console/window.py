@@ -1,0 +1,173 @@
+"""The console's one window: the steps down the side, the team's health on top."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import QSettings, QSize, Qt, QTimer
+from PyQt6.QtGui import QCloseEvent, QIcon
+from PyQt6.QtWidgets import QApplication, QButtonGroup, QFrame, QPushButton, QStackedWidget, QWidget
+
+from cbci_engine.folders import bundled_folder, user_folder
+from console.client.crew import Crew
+from console.client.live import Live
+from console.pages.calibration import CalibrationPage
+from console.pages.contact import ContactPage
+from console.pages.page import Page
+from console.pages.setup import SetupPage
+from console.pages.signals import SignalsPage
+from console.pages.start import StartPage
+from console.pages.triage import TriagePage
+from console.widgets import theme
+from console.widgets.basics import STRETCH, button, clipped_label, column, label, row
+from console.widgets.header import Badges, Header
+from console.widgets.run_bar import two_step_button
+
+_SIDE_WIDTH = 186
+
+
+class Step(QPushButton):
+    def __init__(self, page: Page, number: int) -> None:
+        super().__init__()
+        self.page = page
+        self._title, self.note = clipped_label("heading"), label(role="muted", wrap=True)
+        self.note.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.setProperty("role", "step")
+        self.setCheckable(True)
+        self.setAccessibleName(page.title)
+        self.setShortcut(f"Ctrl+{number}")
+        self.setToolTip(f"Ctrl+{number}")
+        self.setFixedHeight(62)
+        layout = column(self._title, (self.note, 1), spacing=0)
+        layout.setContentsMargins(14, 6, 4, 0)
+        self.setLayout(layout)
+
+    def refresh(self) -> None:
+        done, note = self.page.progress()
+        self._title.setText(f"{'✓' if done else '○'}  {self.page.title}")
+        first = note.partition(". ")[0].rstrip(".")
+        self.note.setText(first if len(first) < 46 else first[:44] + "…")
+
+
+class Window(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._settings = QSettings(str(user_folder("") / "console.ini"), QSettings.Format.IniFormat)
+        theme.apply_theme(theme.LIGHT if self._settings.value("theme") == "light" else theme.DARK)
+        self.live = live = Live()
+        self.start, self.setup = StartPage(live), SetupPage(live)
+        self.contact, self.signals = ContactPage(live), SignalsPage(live)
+        self.calibration, self.triage = CalibrationPage(live), TriagePage(live)
+        pages = (self.start, self.setup, self.contact, self.signals, self.calibration, self.triage)
+        self.header, self.badges = Header(live), Badges(live)
+        self.pages = QStackedWidget()
+        self.steps = [Step(page, number) for number, page in enumerate(pages, start=1)]
+        self._group = QButtonGroup(self)
+        for index, step in enumerate(self.steps):
+            self.pages.addWidget(step.page)
+            self._group.addButton(step, index)
+        self._group.idClicked.connect(self._go_by_hand)
+        self.end = two_step_button("End session", "Ctrl+W", live.end)
+        self.setLayout(
+            row(self._side(), (column(self.header, (self.pages, 1), margin=10), 1), spacing=0)
+        )
+        self.setWindowTitle("cbci")
+        self.setWindowIcon(QIcon(str(bundled_folder("resources") / "icon.svg")))
+        self._leads_demo = False
+        self._close_confirmed = QTimer(self)
+        self._close_confirmed.setSingleShot(True)
+        self.start.edit_requested.connect(self._edit_team)
+        self.setup.start_requested.connect(self.start.start_profile)
+        live.team_changed.connect(self._follow_session)
+        live.changed.connect(self._refresh)
+        self.go(self.start)
+        self._refresh()
+
+    def go(self, page: Page) -> None:
+        self.pages.setCurrentWidget(page)
+        self.steps[self.pages.currentIndex()].setChecked(True)
+
+    def toggle_theme(self) -> None:
+        light = theme.theme() is theme.DARK
+        self._settings.setValue("theme", "light" if light else "dark")
+        theme.apply_theme(theme.LIGHT if light else theme.DARK)
+        for step in self.steps:
+            step.page.restyle()
+
+    def shut_down(self) -> None:
+        for step in self.steps:
+            step.page.finish()
+        self.live.release()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        live = self.live
+        real_run = live.status and live.status.run and not live.ledger.simulated
+        if event and real_run and not self._close_confirmed.isActive():
+            live.notice.emit("A run is under way. Close the window again to end it; all is saved.")
+            self._close_confirmed.start(5000)
+            event.ignore()
+            return
+        self.hide()
+        self.shut_down()
+
+    def _side(self) -> QFrame:
+        side = QFrame()
+        side.setProperty("role", "side")
+        side.setFixedWidth(_SIDE_WIDTH)
+        foot = column(self.end, button("Light or dark", "Ctrl+L", self.toggle_theme), margin=10)
+        side.setLayout(
+            column(column(self.badges, margin=10), *self.steps, STRETCH, foot, spacing=0)
+        )
+        return side
+
+    def _go_by_hand(self, index: int) -> None:
+        self._leads_demo = False
+        self.go(self.steps[index].page)
+
+    def _edit_team(self, path: Path | None) -> None:
+        self.setup.edit(path)
+        self.go(self.setup)
+
+    def _follow_session(self) -> None:
+        """A demo leads from the traces to the decisions; a real session begins with the caps."""
+        crew = self.live.crew
+        if crew is None:
+            self.go(self.start)
+        elif self.live.phase == "starting":
+            self._leads_demo = crew.is_demo or crew.engine is None
+            self.go(self.signals if self._leads_demo else self.contact)
+
+    def _refresh(self) -> None:
+        for step in self.steps:
+            step.refresh()
+        self.end.setVisible(self.live.phase in ("starting", "live"))
+        if self._leads_demo and (run := self.live.ledger.run) and self.live.ledger.trials:
+            self._leads_demo = False
+            self.go(self.triage if run == "triage" else self.calibration)
+
+
+def run_console(crew: Crew | None) -> None:
+    app = QApplication(sys.argv[:1])
+    app.setStyle("Fusion")
+    window = Window()
+    if screen := app.primaryScreen():
+        window.resize(screen.availableSize().boundedTo(QSize(1600, 1000)))
+    window.show()
+    if crew:
+        window.live.attend(crew)
+    # A fault in one page must not abort the console in mid-run, which is PyQt's default.
+    sys.excepthook = lambda *fault: _report_fault(window, *fault)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: app.exit())
+    try:
+        app.exec()
+    finally:
+        window.shut_down()
+
+
+def _report_fault(
+    window: Window, kind: type[BaseException], fault: BaseException, trace: Any
+) -> None:
+    sys.__excepthook__(kind, fault, trace)
+    window.live.notice.emit(f"The console met a fault ({fault!r}). The engine is not affected.")

@@ -1,0 +1,115 @@
+"""Launcher: builds .venv from the locked versions on first use, then runs cbci in it.
+
+python3 main.py            opens the console
+python3 main.py test       runs the tests; further arguments go to pytest
+python3 main.py COMMAND    runs `cbci COMMAND`
+"""
+
+import ctypes
+import hashlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
+LOCK = ROOT / "requirements.lock"
+STAMP = VENV / "built-from"
+
+# What Qt's wheels expect Linux to provide, and the Debian package that holds each.
+QT_LIBRARIES = {
+    "libdbus-1.so.3": "libdbus-1-3",
+    "libEGL.so.1": "libegl1",
+    "libfontconfig.so.1": "libfontconfig1",
+    "libGL.so.1": "libgl1",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libX11-xcb.so.1": "libx11-xcb1",
+    "libxcb-cursor.so.0": "libxcb-cursor0",
+    "libxcb-icccm.so.4": "libxcb-icccm4",
+    "libxcb-image.so.0": "libxcb-image0",
+    "libxcb-keysyms.so.1": "libxcb-keysyms1",
+    "libxcb-randr.so.0": "libxcb-randr0",
+    "libxcb-render-util.so.0": "libxcb-render-util0",
+    "libxcb-shape.so.0": "libxcb-shape0",
+    "libxcb-xkb.so.1": "libxcb-xkb1",
+    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
+}
+COMMANDS_WITH_WINDOWS = {"", "demo", "run", "station", "test"}
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def succeeds(*command: object) -> bool:
+    return subprocess.call([str(word) for word in command], stdout=sys.stderr) == 0
+
+
+def loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+def provide_qt_libraries() -> None:
+    missing = [library for library in QT_LIBRARIES if not loads(library)]
+    if not missing:
+        return
+    if not shutil.which("apt-get"):
+        say(f"Qt needs these libraries from your package manager: {' '.join(missing)}")
+        return
+    install = ["apt-get", "install", "-y", *(QT_LIBRARIES[library] for library in missing)]
+    if os.geteuid() == 0:
+        say("Installing the system libraries that Qt needs")
+        os.environ["DEBIAN_FRONTEND"] = "noninteractive"
+        succeeds("apt-get", "update", "-qq")
+        if succeeds(*install, "-qq"):
+            return
+    say(f"Qt needs system libraries that are missing. Run:\n  sudo {' '.join(install)}")
+
+
+def build_environment() -> None:
+    # The folder counts too, because an environment stops working when it is moved.
+    recipe = LOCK.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)
+    fingerprint = hashlib.sha256(recipe).hexdigest()
+    if STAMP.exists() and STAMP.read_text() == fingerprint:
+        return
+    install = [SCRIPTS / "python", "-m", "pip", "install", "--no-deps"]
+    steps: dict[str, list[object]] = {
+        "Creating .venv": [sys.executable, "-m", "venv", "--clear", VENV],
+        "Installing libraries, which takes a few minutes once": [*install, "-r", LOCK],
+        "Installing cbci": [*install, "--quiet", "--no-build-isolation", "-e", ROOT],
+    }
+    for number, (title, command) in enumerate(steps.items(), start=1):
+        say(f"[{number}/{len(steps)}] {title}")
+        if not succeeds(*command):
+            sys.exit(f"Set-up stopped at step {number}. Mend the cause above and run this again.")
+    STAMP.write_text(fingerprint)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this file must run on any Python to say so
+        sys.exit(f"cbci needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
+    verb = arguments[0] if arguments else ""
+    if sys.platform == "linux" and verb in COMMANDS_WITH_WINDOWS and "--headless" not in arguments:
+        provide_qt_libraries()
+    build_environment()
+    if verb == "test":
+        os.chdir(ROOT)
+        command = [str(SCRIPTS / "python"), "-m", "pytest", *arguments[1:]]
+    else:
+        command = [str(SCRIPTS / "cbci"), *arguments]
+    if os.name != "nt":
+        os.execv(command[0], command)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for cbci, which closes its session
+    return subprocess.call(command)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
