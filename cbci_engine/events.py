@@ -83,6 +83,7 @@ class SessionOpened(Event, frozen=True):
     version: str
     profile: str
     members: tuple[str, ...]
+    seed: int  # of generated items and of orders
 
 
 class SessionClosed(Event, frozen=True):

@@ -7,7 +7,15 @@ from typing import Any
 
 from PyQt6.QtCore import QSettings, QSize, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QIcon
-from PyQt6.QtWidgets import QApplication, QButtonGroup, QFrame, QPushButton, QStackedWidget, QWidget
+from PyQt6.QtWidgets import (
+    QApplication,
+    QButtonGroup,
+    QFrame,
+    QPushButton,
+    QSizePolicy,
+    QStackedWidget,
+    QWidget,
+)
 
 from cbci_engine.folders import bundled_folder, user_folder
 from console.client.crew import Crew
@@ -35,10 +43,13 @@ class Step(QPushButton):
         self.note.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.setProperty("role", "step")
         self.setCheckable(True)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAccessibleName(page.title)
         self.setShortcut(f"Ctrl+{number}")
         self.setToolTip(f"Ctrl+{number}")
-        self.setFixedHeight(62)
+        self.setMinimumHeight(44)
+        self.setMaximumHeight(62)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         layout = column(self._title, (self.note, 1), spacing=0)
         layout.setContentsMargins(14, 6, 4, 0)
         self.setLayout(layout)
@@ -117,7 +128,13 @@ class Window(QWidget):
         side.setFixedWidth(_SIDE_WIDTH)
         foot = column(self.end, button("Light or dark", "Ctrl+L", self.toggle_theme), margin=10)
         side.setLayout(
-            column(column(self.badges, margin=10), *self.steps, STRETCH, foot, spacing=0)
+            column(
+                column(self.badges, margin=10),
+                *((step, 9) for step in self.steps),
+                STRETCH,
+                foot,
+                spacing=0,
+            )
         )
         return side
 

@@ -12,6 +12,7 @@ from cbci_engine.acquisition.watch import StreamWatch
 from cbci_engine.errors import InputError
 from cbci_engine.profile import Source
 
+_NAMESAKES_S = 0.7
 State = Literal["searching", "live", "silent", "faulty"]
 
 
@@ -28,6 +29,7 @@ class Feed:
         self.wanted_t = lsl.clock()
         self.ambiguity = ""
         self.was_found = False
+        self._candidate = ("", 0.0)
         self._opening: Future[Inlet] | None = None
 
     @property
@@ -56,7 +58,13 @@ class Feed:
             self.ambiguity = str(error)
             return
         self.ambiguity = ""
-        if info is not None and (self.inlet is None or info.uid() != self.inlet.uid):
+        if info is None or (self.inlet and info.uid() == self.inlet.uid):
+            return
+        if info.uid() != self._candidate[0]:
+            self._candidate = (info.uid(), lsl.clock())
+        # Namesakes answer one by one, and the first may be another person's.
+        is_certain = self.source.host and self.source.host == info.source_id()
+        if is_certain or lsl.clock() - self._candidate[1] > _NAMESAKES_S:
             self._opening = Future()
             threading.Thread(target=_open, args=(info, self._opening), daemon=True).start()
 

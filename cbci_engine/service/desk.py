@@ -29,13 +29,12 @@ class Desk:
         switchboard: Switchboard,
         background: Background,
         roster: Roster,
-        seed: int,
     ) -> None:
         self._session, self._rig, self._profile = session, rig, session.profile
         self._switchboard, self._background, self._roster = switchboard, background, roster
         self.recorder = Recorder(session, rig)
         self.displays = Displays(rig, switchboard)
-        self.library = Library(session, background, seed)
+        self.library = Library(session, background)
         self.trials = Trials(session, rig, roster, self.recorder)
         self.run: Run | None = None
         self.items_left: int | None = None

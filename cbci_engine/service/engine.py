@@ -29,13 +29,13 @@ _PICTURE_SIDE = 900
 class Engine:
     """`linger_s` is how long it stays once it has neither an operator nor a trial to run."""
 
-    def __init__(self, session: Session, shelf: Shelf, seed: int, linger_s: float | None) -> None:
+    def __init__(self, session: Session, shelf: Shelf, linger_s: float | None) -> None:
         self._session, self._linger_s = session, linger_s
         self._background = Background()
         self.rig = Rig(session.profile)
         self._switchboard = Switchboard(session.folder, session.profile.member_names)
         self._roster = Roster(session, shelf, self._background)
-        self.desk = Desk(session, self.rig, self._switchboard, self._background, self._roster, seed)
+        self.desk = Desk(session, self.rig, self._switchboard, self._background, self._roster)
         self._stopping = False
         self._status_t, self._busy_t = 0.0, clock()
         for member, bad in session.ledger.bad_electrodes.items():

@@ -27,12 +27,11 @@ class Stock:
 
 
 class Library:
-    def __init__(self, session: Session, background: Background, seed: int) -> None:
+    def __init__(self, session: Session, background: Background) -> None:
         self._session, self._background = session, background
         self._profile = session.profile
-        self._seed = seed
         self._by_name: dict[str, Item] = {}
-        self.rng = np.random.default_rng([seed, len(session.ledger.trials)])
+        self.rng = np.random.default_rng([session.seed, len(session.ledger.trials)])
         self.stock: dict[RunKind, Stock] = {}
         self.check("calibration")
         self.check("triage")
@@ -43,7 +42,7 @@ class Library:
         def failed(reason: str) -> None:
             stock.blocker, stock.failed = reason, True
 
-        work = partial(find_items, self._profile, run, self._seed)
+        work = partial(find_items, self._profile, run, self._session.seed)
         self._background.run(work, partial(self._checked, stock), failed)
 
     def deck(self) -> Deck:

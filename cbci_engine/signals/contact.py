@@ -67,7 +67,9 @@ class ContactMonitor:
         lost = np.isfinite(self._history.values).mean(axis=0) < 0.9
         raw = _fill_losses(self._history.values)
         offset_mv = raw.mean(axis=0) / 1000
-        drift = self._drift(float(self._history.times[-1]), offset_mv)
+        drift = self._drift(
+            float(self._history.times[-1]) - len(raw) / self._rate_hz / 2, offset_mv
+        )
         railed = (np.abs(raw) > RAIL_UV).mean(axis=0) > 0.05
         signal = _detrended(raw)
         flat = ~railed & (lost | (signal.std(axis=0) < limits.flat_uv))
@@ -90,7 +92,6 @@ class ContactMonitor:
             "noisy": alive & noisy,
             "mains": alive & (mains_uv > limits.mains_uv),
         }
-        own_reference = len(montage.reference) < montage.scalp_count / 2
         channels = []
         for at, (label, pin) in enumerate(zip(montage.labels, montage.pins, strict=True)):
             kohm = (kohms or {}).get(label_key(label), (kohms or {}).get(label_key(pin)))
@@ -109,7 +110,7 @@ class ContactMonitor:
                     bridged_to=tuple(montage.labels[k] for k in np.flatnonzero(bridges[at])),
                     impedance_kohm=kohm,
                     high_impedance=kohm is not None and kohm > limits.impedance_kohm,
-                    is_reference=own_reference and at in montage.reference,
+                    is_reference=at in montage.reference and not montage.is_average_referenced,
                     marked_bad=label in marked_bad,
                 )
             )

@@ -58,7 +58,9 @@ class EegPipeline:
         bad = set(labels)
         usable = [at for at in self.montage.reference if self.montage.labels[at] not in bad]
         scalp = [at for at, label in enumerate(self.montage.scalp) if label not in bad]
-        self._reference = usable if usable or not self.montage.reference else scalp
+        all_bad = bool(self.montage.reference) and not usable
+        self._reference = scalp if all_bad else usable
+        self._is_average = all_bad or self.montage.is_average_referenced
 
     def microvolts(self, samples: Floats) -> Floats:
         """This member's electrodes out of the stream's samples, unreferenced."""
@@ -82,7 +84,7 @@ class EegPipeline:
             self.history, self.rate_hz, event_t + baseline[0], event_t + window.stop_s
         )
         lost = np.isnan(values.sum(axis=0))
-        if lost[self._reference].any() and len(self._reference) < self.montage.scalp_count / 2:
+        if lost[self._reference].any() and not self._is_average:
             raise epochs.Spoilt("reference electrode lost")
         values = self._referenced(np.where(lost, np.nan, values.astype(np.float64)))
         level = epochs.resample(times, values, event_t + baseline).mean(axis=0)

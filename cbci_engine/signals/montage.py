@@ -39,6 +39,10 @@ class Montage:
     reference: tuple[int, ...]  # positions in `labels`; empty keeps the device's own
 
     @property
+    def is_average_referenced(self) -> bool:
+        return len(self.reference) == self.scalp_count and max(self.reference) < self.scalp_count
+
+    @property
     def scalp(self) -> tuple[str, ...]:
         return self.labels[: self.scalp_count]
 

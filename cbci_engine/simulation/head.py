@@ -28,7 +28,8 @@ class _Wave:
     start_t: float
     stop_t: float
     shape: Callable[[Floats], Floats]  # of the time since the start, in µV
-    scalp: Floats | None  # None moves the eyes instead
+    scalp: Floats | None
+    gaze: Floats | float = 0.0
 
 
 class _Noise:
@@ -99,9 +100,14 @@ class Head:
                 self._maps["FCz"],
             )
         )
-        reach = rng.choice([-1, 1]) * 0.05 * np.exp(0.4 * rng.standard_normal() - 0.1 * felt[2])
+        bearing = rng.uniform(0, 2 * np.pi)
+        reach = (
+            np.array([np.cos(bearing), np.sin(bearing)])
+            * 0.08
+            * np.exp(0.4 * rng.standard_normal() - 0.1 * felt[2])
+        )
         leave_t = onset_t + rng.uniform(0.15, 0.25)
-        self._waves.append(_Wave(leave_t, answer_t + 0.4, lambda t: reach + 0 * t, None))
+        self._waves.append(_Wave(leave_t, answer_t + 0.4, lambda t: np.ones_like(t), None, reach))
 
     def render(self, samples: int) -> tuple[Floats, Floats, Floats]:
         """The next times, µV at `ELECTRODES`, and gaze from 0 to 1, which is NaN in blinks."""
@@ -118,7 +124,7 @@ class Head:
             if inside.stop > inside.start:
                 values = wave.shape(times[inside] - wave.start_t)[:, None]
                 if wave.scalp is None:
-                    gaze[inside] += values
+                    gaze[inside] += values * wave.gaze
                 else:
                     eeg[inside] += values * wave.scalp
         self._waves = [wave for wave in self._waves if wave.stop_t > times[-1]]

@@ -31,6 +31,7 @@ class TrialRecord:
 class Ledger:
     def __init__(self, entries: Iterable[Entry] = ()) -> None:
         self.members: tuple[str, ...] = ()
+        self.seed = 0
         self.closed = False
         self.simulated = False
         self.run: events.RunKind | None = None
@@ -49,7 +50,7 @@ class Ledger:
     def apply(self, entry: Entry) -> None:
         match event := entry.event:
             case events.SessionOpened():
-                self.members, self.closed = event.members, False
+                self.members, self.seed, self.closed = event.members, event.seed, False
                 self.alarms.clear()
                 self._end_run()
             case events.SessionClosed():

@@ -1,6 +1,7 @@
 """The session folder. Nothing in it is ever overwritten, but for the tables made from its log."""
 
 import os
+import secrets
 from contextlib import suppress
 from datetime import datetime
 from itertools import count
@@ -73,28 +74,28 @@ def trim_session(folder: Path) -> LogContent:
 class Session:
     """A session that is being written."""
 
-    def __init__(self, folder: Path, profile: Profile, earlier: LogContent | None) -> None:
+    def __init__(
+        self, folder: Path, profile: Profile, earlier: LogContent | None, seed: int | None
+    ) -> None:
         self.folder = folder.resolve()
         self.profile = profile
         self.writer = LogWriter(folder / LOG, earlier)
         self.ledger = Ledger(self.writer.entries)
-        self.log(
-            events.SessionOpened(
-                events.SESSION_FORMAT, __version__, profile.name, profile.member_names
-            )
-        )
+        self.seed = self.ledger.seed if seed is None else seed
+        opening = (__version__, profile.name, profile.member_names, self.seed)
+        self.log(events.SessionOpened(events.SESSION_FORMAT, *opening))
 
     @staticmethod
-    def create(folder: Path, profile: Profile) -> "Session":
+    def create(folder: Path, profile: Profile, seed: int | None = None) -> "Session":
         require_unused(folder)
         write_profile(profile, make_private_folder(folder) / PROFILE)
-        return Session(folder, profile, None)
+        return Session(folder, profile, None, secrets.randbits(32) if seed is None else seed)
 
     @staticmethod
     def resume(folder: Path) -> "Session":
         if line := read_session_log(folder).first_altered_line:
             raise InputError(f"{folder / LOG} is damaged at line {line}, so it cannot go on.")
-        return Session(folder, load_profile(folder / PROFILE), trim_session(folder))
+        return Session(folder, load_profile(folder / PROFILE), trim_session(folder), None)
 
     def log(self, event: events.AnyEvent) -> None:
         self.ledger.apply(self.writer.append(event))

@@ -130,7 +130,7 @@ def record(
     network, storage = Network(peers=tuple(peer or ())), Storage(also_record=tuple(sources))
     session = Session.create(out, Profile(name="recording", network=network, storage=storage))
     say(f"Recording {', '.join(map(str, sources))} for {seconds:g} s. Ctrl+C ends early.")
-    alarms = record_for(stop_on_signals(Engine(session, Shelf(), 0, None)), session, seconds)
+    alarms = record_for(stop_on_signals(Engine(session, Shelf(), None)), session, seconds)
     for alarm in alarms:
         say(alarm)
     print(session.folder)

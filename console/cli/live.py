@@ -1,6 +1,5 @@
 """Commands that run a session, whole or one process at a time."""
 
-import secrets
 import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,7 +33,7 @@ def demo(
     trials: Trials = None,
     images: ImageFolder = None,
     truth: Truth = None,
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same people.")] = 0,
+    seed: Annotated[int, Option(min=0, max=2**32, help="The same seed gives the same people.")] = 0,
     headless: Headless = False,
     out: Out = None,
     seat: Annotated[bool, Option("--seat", help="Vote yourself, at a real station.")] = False,
@@ -81,7 +80,9 @@ def engine(
     out: Out = None,
     resume: Resume = None,
     models: Annotated[Path | None, Option(help="Where members' models are kept.")] = None,
-    seed: Annotated[int | None, Option(min=0, help="For generated items and orders.")] = None,
+    seed: Annotated[
+        int | None, Option(min=0, max=2**32, help="For generated items and orders.")
+    ] = None,
     linger: Annotated[float | None, Option(min=0, help="End after so many idle seconds.")] = None,
 ) -> None:
     """Run the engine alone. Consoles and stations attach to it."""
@@ -99,11 +100,10 @@ def engine(
         session = Session.resume(resume)
     else:
         chosen = require_members(load_team_profile(str(profile)))
-        session = Session.create(out or new_session_path(chosen.name), chosen)
+        session = Session.create(out or new_session_path(chosen.name), chosen, seed)
     allow_peers(session.profile.network.peers)
     print(session.folder, flush=True)
-    seed = secrets.randbits(32) if seed is None else seed
-    stop_on_signals(Engine(session, Shelf(models), seed, linger)).serve()
+    stop_on_signals(Engine(session, Shelf(models), linger)).serve()
 
 
 @app.command()
@@ -126,7 +126,7 @@ def station(
 @app.command()
 def simulate(
     members: Annotated[int, Option(min=1, max=32)] = 3,
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same people.")] = 0,
+    seed: Annotated[int, Option(min=0, max=2**32, help="The same seed gives the same people.")] = 0,
     host: Annotated[str, Option(help="Streams come from HOST-1, HOST-2 and so on.")] = "simulated",
     fault: Annotated[list[str] | None, Option(help="Plant one, as in 1:Cz:offset.")] = None,
     stations: Annotated[bool, Option(help="Also answer at the members' stations.")] = True,

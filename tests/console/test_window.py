@@ -1,0 +1,120 @@
+"""The real window, with real processes behind it."""
+
+import psutil
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QLabel
+
+from cbci_engine import link
+from cbci_engine.profile import Member, Profile
+from cbci_engine.storage.profiles import load_profile, saved_profiles
+from cbci_engine.storage.session import saved_sessions
+from console.client.launch import start_session
+from tests.support.devices import unique
+from tests.support.operating import QUICK, read_csv
+
+
+def pick(box, text):
+    box.setCurrentIndex(next(n for n in range(box.count()) if text in box.itemText(n)))
+
+
+def test_the_demo_from_the_start_page_to_an_override(window, until):
+    window.start.members.setValue(2)
+    window.start.demo.click()
+    live, triage = window.live, window.triage
+    assert window.badges.simulated.isVisible()
+    until(lambda: len(live.signals) == 4)
+    until(lambda: triage.isVisible() and triage.record and triage.record.final)
+    assert window.badges.recording.text() == "● RECORDING"
+
+    triage.to_yes.click()
+    held = triage.record
+    assert "reason" in window.header.notice.text()
+    until(lambda: not triage.picture.image.isNull())
+    vote = held.final.votes[0]
+    assert triage.votes.texts(0)[:3] == ["Sim 1", vote.answer, f"{vote.rt_s:.2f} s"]
+    triage.flag.click()
+    until(lambda: len(triage.history.records) > held.started.trial)
+    triage.reason.setText("<b>a second look</b>")
+    triage.to_yes.click()
+    until(lambda: held.override and held.flagged)
+    assert window.calibration.results.texts(0)[1] == "200"
+    assert window.minimumSizeHint().width() <= 1366
+    assert window.minimumSizeHint().height() <= 700
+    assert {
+        label.textFormat() for label in window.findChildren(QLabel) if "Sim" in label.text()
+    } == {Qt.TextFormat.PlainText}
+
+    session = live.crew.session
+    window.close()
+    assert not psutil.Process().children(recursive=True)
+    (overridden,) = (item for item in read_csv(session / "items.csv") if item["override"])
+    assert (overridden["item"], overridden["flagged"]) == (held.started.item, "yes")
+
+
+def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until, lab, tmp_path):
+    host, setup, contact = unique("sim"), window.setup, window.contact
+    lab.spawn("simulate", "--members", 2, "--host", host, "--fault", "2:Cz:offset")
+    window.go(setup)
+    until(lambda: setup.search() or setup.rows[1].gaze.findText(f"Tobii@{host}-2") > 0)
+    for number, member in enumerate(setup.rows, start=1):
+        pick(member.eeg, f"{host}-1")
+        pick(member.gaze, f"{host}-{number}")
+    setup.save.click()
+    assert "both have the EEG of" in setup.problem.text()
+    pick(setup.rows[1].eeg, f"{host}-2")
+    setup.rows[1].name.setText("Zoë & <i>")
+    setup.paths["folder"].text.setText(str(tmp_path / "absent"))
+    setup.save.click()
+    assert "no folder" in setup.problem.text()
+    setup.paths["folder"].text.clear()
+    setup.until_answered.setChecked(True)
+    setup.start.click()
+
+    profile = load_profile(*saved_profiles())
+    assert (profile.members[1].name, profile.members[1].eeg.cap) == ("Zoë & <i>", 64)
+    assert profile.task.exposure_s == "until answered"
+    until(lambda: contact.fixes.records)
+    assert contact.fixes.texts(0)[:3] == ["Zoë & <i>", "Cz (B16)", "Offset +75 mV"]
+    assert all("kΩ" not in contact.measure.itemText(n) for n in range(contact.measure.count()))
+    contact.fixes.selectRow(0)
+    contact.mark.click()
+    until(lambda: not contact.fixes.records and contact.mark.text() == "Use again")
+    assert window.live.ledger.bad_electrodes == {"Zoë & <i>": ("Cz",)}
+
+    signals = window.signals
+    window.go(signals)
+    pick(signals.member, "Zoë")
+    until(lambda: len(signals.streams.records) == 4 and "of 2048 Hz" in signals.streams.texts(0)[3])
+    signals.freeze.click()
+    frozen, seen_t = signals.traces.canvas.pixmap.toImage(), window.live.status.now_t
+    until(lambda: window.live.status.now_t > seen_t + 0.5)
+    assert signals.traces.canvas.pixmap.toImage() == frozen
+    signals.freeze.click()
+    until(lambda: signals.traces.canvas.pixmap.toImage() != frozen)
+    window.toggle_theme()
+
+
+def test_a_dead_engine_is_reported_and_its_session_taken_up(window, until):
+    live = window.live
+    live.attend(start_session(Profile(task=QUICK, members=(Member(name="A"),))))
+    until(lambda: live.status)
+    live.crew.engine.process.kill()
+    until(lambda: "engine has stopped" in window.header.notice.text())
+    assert window.start.unfinished.texts(0)[1] == "Interrupted"
+    window.start.resume.click()
+    until(lambda: live.status)
+    assert [live.crew.session] == saved_sessions()
+    window.end.click()
+    window.end.click()
+    until(lambda: "has ended" in window.header.notice.text())
+    assert not window.start.unfinished.records
+
+
+def test_a_new_console_attaches_to_an_engine_that_lost_its_own(window, until, lab):
+    operator = lab.engine(Profile(task=QUICK, members=(Member(name="A"),)))
+    window.start.refresh()
+    window.start.resume.click()
+    until(lambda: window.live.members == ("A",))
+    window.close()
+    assert operator.process.wait(60) == 0
+    assert not link.running_engines()

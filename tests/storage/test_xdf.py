@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+import pyxdf
+
+from cbci_engine.storage import xdf
+from cbci_engine.storage.appending import AppendOnlyFile
+
+
+def header(name, channels, rate, kind):
+    fields = f"<channel_count>{channels}</channel_count><nominal_srate>{rate}</nominal_srate>"
+    return f"<info><name>{name}</name>{fields}<channel_format>{kind}</channel_format></info>"
+
+
+@pytest.fixture
+def written(tmp_path, rng):
+    times = np.concatenate([np.arange(6), 56 + np.arange(6)]) / 100 + 50
+    samples = rng.normal(size=(12, 3)).astype(np.float32)
+    writer = xdf.XdfWriter(path := tmp_path / "a.xdf")
+    eeg = writer.add_stream(header("eeg", 3, 100, "float32"))
+    writer.write(eeg, times[:6], samples[:6])
+    late = writer.add_stream(header("markers", 1, 0, "string"))
+    writer.write(late, times[:1], np.array([["é".encode()]], dtype=object))
+    writer.write(eeg, times[6:], samples[6:])
+    writer.close()
+    return path, times, samples
+
+
+def test_pyxdf_reads_it_with_the_gap_intact(written):
+    path, times, samples = written
+    eeg, markers = pyxdf.load_xdf(path)[0]
+    np.testing.assert_array_equal(eeg["time_series"], samples)
+    np.testing.assert_allclose(eeg["time_stamps"], times, atol=1e-9)
+    assert markers["time_series"] == [["é"]]
+    own = list(xdf.read_own_stream(path, 1)[1])
+    np.testing.assert_array_equal(np.concatenate([values for _, values in own]), samples)
+
+
+def test_a_file_cut_at_any_byte_is_trimmed_to_an_exact_prefix(written):
+    path, _, samples = written
+    content, lengths = path.read_bytes(), set()
+    for cut in range(len(content) + 1):
+        path.write_bytes(content[:cut])
+        xdf.trim_to_whole_chunks(path)
+        for stream in pyxdf.load_xdf(path)[0][:1]:
+            lengths.add(count := len(stream["time_stamps"]))
+            np.testing.assert_array_equal(
+                np.reshape(stream["time_series"], (-1, 3)), samples[:count]
+            )
+    assert lengths == {0, 6, 12}
+
+
+def test_a_full_disk_leaves_whole_records_and_loses_none(tmp_path):
+    resource = pytest.importorskip("resource")
+    file, limits = AppendOnlyFile(tmp_path / "log"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (25, limits[1]))
+    try:
+        for letter in b"abcd":
+            file.append(bytes([letter]) * 10)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert file.failure
+    assert file.path.read_bytes() == b"a" * 10 + b"b" * 10
+    file.close()
+    assert file.path.read_bytes()[::10] == b"abcd"
+    assert file.path.stat().st_mode & 0o077 == 0

@@ -1,0 +1,183 @@
+"""Drives real cbci processes as a console and its stations would."""
+
+import csv
+import subprocess
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from cbci_engine import events, link, messages
+from cbci_engine.acquisition.lsl import clock
+from cbci_engine.acquisition.station_markers import StationMarkers
+from cbci_engine.fusion.calibration import calibrate_team
+from cbci_engine.models.recipe import Recipe
+from cbci_engine.profile import Task
+from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.models import Shelf
+from cbci_engine.storage.profiles import write_profile
+from console.client.crew import cbci_command
+from tests.support.tables import random_votes
+
+PATIENCE_S = 60  # only a failing test waits this long
+QUICK = Task(kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, answer_within_s=20)
+
+
+def cbci(*arguments):
+    return subprocess.run(cbci_command(*arguments), capture_output=True, text=True, timeout=150)
+
+
+def read_csv(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def assert_decisions_follow_from_votes(folder):
+    votes = read_csv(folder / "votes.csv")
+    for item in read_csv(folder / "items.csv"):
+        own = [vote for vote in votes if vote["item"] == item["item"]]
+        total = float(item["prior_log_odds"])
+        total += sum(float(v["weight"]) * (1 if v["answer"] == "yes" else -1) for v in own)
+        expected = "undecided" if not own or abs(total) < 1e-9 else "yes" if total > 0 else "no"
+        assert item["decision"] == expected
+
+
+def wait_until(done, step=lambda: time.sleep(0.01)):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := done()):
+        if time.monotonic() > deadline:
+            pytest.fail("the awaited state never came")
+        step()
+    return result
+
+
+def shelve_models(profile, eeg_labels=None):
+    table = random_votes(profile.member_names, 120, eeg_labels=eeg_labels, eeg_effect=1.0)
+    calibrated = calibrate_team(table, Recipe.of(profile), simulated=False)
+    for member, rows in table.by_member():
+        Shelf().put(member, calibrated[member], table[rows])
+
+
+class ScriptedStation:
+    """Answers each trial with `answer(trial)`, or not at all where that gives None."""
+
+    def __init__(self, ticket, member, answer):
+        self.link, self.answer = link.StationLink(ticket, member), answer
+        self.cues, self.silent, self.gets_ready = [], False, True
+        self._token, self._due = None, None
+        self._markers = StationMarkers(ticket, member)
+
+    def tick(self):
+        if self.silent:
+            return
+        self.link.beat(messages.Seated(ready_token=self._token if self.gets_ready else None))
+        for cue in self.link.receive():
+            self.cues.append(cue)
+            if isinstance(cue, messages.Screen):
+                self._token = cue.ready_token
+            elif isinstance(cue, messages.Present):
+                self.link.send(messages.Shown(cue.trial, onset_t := clock(), 0.0, "window flush"))
+                self._due = (cue.trial, onset_t + 0.0625)
+        if self._due and clock() > self._due[1]:
+            (trial, answer_t), self._due = self._due, None
+            if answer := self.answer(trial):
+                self.link.send(messages.Answered(trial, answer, answer_t))
+
+
+class Operator:
+    def __init__(self, process, folder):
+        self.process, self.folder = process, folder
+        self.ticket = wait_until(lambda: process.poll() is not None or link.engine_of(folder))
+        assert process.poll() is None
+        self.link = link.ConsoleLink(self.ticket, wants_displays=True)
+        self.ledger, self.events, self.updates = Ledger(), [], []
+        self.status, self.stations = None, {}
+
+    def seat(self, member, answer=lambda trial: "yes"):
+        self.stations[member] = ScriptedStation(self.ticket, member, answer)
+        return self.stations[member]
+
+    def tick(self):
+        for update in self.link.updates(wait_s=0.005):
+            if isinstance(update, events.Entry):
+                self.ledger.apply(update)
+                self.events.append(update.event)
+            elif isinstance(update, messages.Status):
+                self.status = update
+            else:
+                self.updates.append(update)
+        for station in self.stations.values():
+            station.tick()
+
+    def until(self, done):
+        return wait_until(lambda: self.status and done(), self.tick)
+
+    def idle(self, seconds):
+        end_t = clock() + seconds
+        self.until(lambda: clock() > end_t)
+
+    def logged(self, kind):
+        return [event for event in self.events if isinstance(event, kind)]
+
+    def received(self, kind):
+        return [update for update in self.updates if isinstance(update, kind)]
+
+    @property
+    def finals(self):
+        return [decided for decided in self.logged(events.Decided) if decided.final]
+
+    def start(self, run, limit=None):
+        def ready():
+            seated = {member.name for member in self.status.members if member.seated}
+            live = all(s.state == "live" for member in self.status.members for s in member.streams)
+            return live and seated >= self.stations.keys() and not self.status.blockers[run]
+
+        self.until(ready)
+        before = len(self.logged(events.RunStarted))
+        self.link.send(
+            messages.StartTriage(limit) if run == "triage" else messages.StartCalibration()
+        )
+        self.until(lambda: len(self.logged(events.RunStarted)) > before)
+
+    def finish_run(self):
+        self.until(lambda: self.ledger.run is None and self.status.run is None)
+
+    def refusal_of(self, command):
+        before = len(self.received(messages.Refused))
+        self.link.send(command)
+        return self.until(lambda: self.received(messages.Refused)[before:])[0].text
+
+    def end(self):
+        self.link.send(messages.Shutdown())
+        assert self.process.wait(PATIENCE_S) == 0
+
+    def close(self):
+        self.link.close()
+        for station in self.stations.values():
+            station.link.close()
+
+
+class Lab(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self._folder, self._sessions = folder, 0
+
+    def spawn(self, *arguments):
+        process = subprocess.Popen(cbci_command(*arguments))
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process
+
+    def engine(self, profile, *arguments):
+        self._sessions += 1
+        write_profile(profile, path := self._folder / f"profile-{self._sessions}.toml")
+        session = self._folder / f"session-{self._sessions}"
+        return self.attach(self.spawn("engine", path, "--out", session, *arguments), session)
+
+    def resume(self, session):
+        return self.attach(self.spawn("engine", "--resume", session), session)
+
+    def attach(self, process, session):
+        operator = Operator(process, session)
+        self.callback(operator.close)
+        return operator

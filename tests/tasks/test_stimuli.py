@@ -1,0 +1,71 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image, PngImagePlugin
+from scipy import ndimage
+
+from cbci_engine.errors import InputError
+from cbci_engine.profile import Calibration, Profile
+from cbci_engine.tasks.agenda import Notice, calibration_agenda
+from cbci_engine.tasks.bars import bars_item, draw_bars
+from cbci_engine.tasks.images import load_image, scan_folder
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bars_has_forty_and_one_vertical_red_only_as_the_target(seed):
+    pixels = np.asarray(draw_bars(seed, with_target=bool(seed % 2)))
+    red, green = (ndimage.find_objects(ndimage.label(pixels[..., c])[0]) for c in (0, 1))
+    assert len(red) + len(green) == 40
+    assert sum(y.stop - y.start > x.stop - x.start for y, x in red) == seed % 2
+
+
+def test_a_calibration_has_practice_then_balanced_blocks_with_breaks(rng):
+    profile = Profile(calibration=Calibration(practice_trials=4, blocks=2, block_trials=8))
+    agenda = calibration_agenda(profile, lambda truth: bars_item(truth, rng), rng)
+    assert (
+        "".join("|" if isinstance(s, Notice) else s.purpose[0] for s in agenda)
+        == "|pppp|cccccccc|cccccccc"
+    )
+    assert [step.item.truth for step in agenda[-8:]].count("yes") == 2
+
+
+def test_every_ordinary_kind_of_image_looks_right(tmp_path):
+    ramp = np.tile(np.linspace(0, 1, 64), (32, 1))
+    Image.fromarray((ramp * 4095).astype(np.uint16)).save(tmp_path / "deep.tif")
+    Image.fromarray((ramp * 65535).astype(np.uint16)).save(tmp_path / "deep.png")
+    Image.fromarray(ramp.astype(np.float32)).save(tmp_path / "float.tiff")
+    grey = Image.fromarray((ramp * 255).astype(np.uint8))
+    grey.convert("CMYK").save(tmp_path / "print.jpg")
+    grey.convert("LA").save(tmp_path / "alpha.png")
+    grey.convert("P").save(tmp_path / "palette.PNG")
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    grey.rotate(90, expand=True).save(tmp_path / "turned.jpeg", exif=exif)
+    for path in tmp_path.glob("*.*"):
+        shown = np.asarray(load_image(path).convert("L"))
+        np.testing.assert_allclose(shown, ramp * 255, atol=5, err_msg=path.name)
+
+
+def test_a_folder_is_read_in_natural_order_and_bad_files_are_listed(tmp_path, rng):
+    (tmp_path / "sub").mkdir()
+    for name in ("b10.png", "b2.png", "sub/ä.jpg", "cut.jpg"):
+        Image.fromarray(rng.integers(255, size=(200, 200), dtype=np.uint8)).save(tmp_path / name)
+    (tmp_path / "cut.jpg").write_bytes((tmp_path / "cut.jpg").read_bytes()[:3000])
+    for name in ("empty.png", "._b2.png", "notes.txt", "phone.heic"):
+        (tmp_path / name).touch()
+    found = scan_folder(tmp_path, {"B2.PNG": "yes", "sub\\ä.jpg": "no", "b10": "no"})
+    listed = [(item.name, item.truth) for item in found.items]
+    assert listed == [("b2.png", "yes"), ("b10.png", "no"), ("sub/ä.jpg", "no")]
+    assert list(found.unreadable) == ["cut.jpg", "empty.png", "phone.heic"]
+    with pytest.raises(InputError, match="names none of the images"):
+        scan_folder(tmp_path, {"other.png": "yes"})
+
+
+def test_a_station_gets_pixels_and_no_metadata(tmp_path):
+    notes = PngImagePlugin.PngInfo()
+    notes.add_text("label", "aircraft")
+    Image.new("L", (8, 8)).save(tmp_path / "a.png", pnginfo=notes)
+    png = scan_folder(tmp_path).items[0].png()
+    assert b"aircraft" not in png
+    assert Image.open(io.BytesIO(png)).size == (8, 8)
