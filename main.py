@@ -2,6 +2,7 @@
 
 python3 main.py            opens the console
 python3 main.py test       runs the tests; further arguments go to pytest
+python3 main.py bench      runs the benchmarks
 python3 main.py COMMAND    runs `cbci COMMAND`
 """
 
@@ -38,7 +39,8 @@ QT_LIBRARIES = {
     "libxcb-xkb.so.1": "libxcb-xkb1",
     "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
 }
-COMMANDS_WITH_WINDOWS = {"", "demo", "run", "station", "test"}
+COMMANDS_WITH_WINDOWS = {"", "demo", "run", "station", "test", "bench"}
+DEVELOPMENT_MODULES = {"test": "pytest", "bench": "tests.benchmarks"}
 
 
 def say(text: str) -> None:
@@ -100,9 +102,9 @@ def main(arguments: list[str]) -> int:
     if sys.platform == "linux" and verb in COMMANDS_WITH_WINDOWS and "--headless" not in arguments:
         provide_qt_libraries()
     build_environment()
-    if verb == "test":
+    if verb in DEVELOPMENT_MODULES:
         os.chdir(ROOT)
-        command = [str(SCRIPTS / "python"), "-m", "pytest", *arguments[1:]]
+        command = [str(SCRIPTS / "python"), "-m", DEVELOPMENT_MODULES[verb], *arguments[1:]]
     else:
         command = [str(SCRIPTS / "cbci"), *arguments]
     if os.name != "nt":

@@ -13,7 +13,7 @@ SESSION_FORMAT = 1
 Answer = Literal["yes", "no"]
 Verdict = Literal["yes", "no", "undecided"]
 RunKind = Literal["calibration", "triage"]
-Purpose = Literal["practice", "calibration", "triage"]
+Purpose = Literal["practice", "calibration", "triage", "check", "second look"]
 Problem = Literal["railed", "flat", "offset", "bridged", "noisy", "mains"]
 
 
@@ -24,7 +24,7 @@ class Record(msgspec.Struct, frozen=True):
 class WeightedVote(Record, frozen=True):
     member: str
     answer: Answer
-    rt_s: float
+    rt_s: float | None
     confidence: float
     weight: float
     used: tuple[str, ...] = ("rt",)
@@ -44,6 +44,7 @@ class MemberReport(Record, frozen=True):
     uses: tuple[str, ...]
     enough_errors: bool
     verdict: str
+    more_trials_help: bool = True  # judged over the whole team
 
 
 class ElectrodeContact(Record, frozen=True):
@@ -191,6 +192,24 @@ class VoteCast(Event, frozen=True):
         return self.answer_t - self.onset_t
 
 
+class ClassifierVoted(Event, frozen=True):
+    trial: int
+    probability: float
+
+
+class EvidenceGathered(Event, frozen=True):
+    """Ends a calibration trial, as a final decision ends any other."""
+
+    trial: int
+    missing: dict[str, dict[str, str]]  # member -> kind of evidence -> why
+
+
+class StakesSet(Event, frozen=True):
+    target_share: float | None
+    miss_cost: float
+    by: str
+
+
 class Decided(Event, frozen=True):
     """The team's decision: the sign of `prior_log_odds` plus yes weights minus no weights."""
 
@@ -201,6 +220,7 @@ class Decided(Event, frozen=True):
     prior_log_odds: float
     majority: Verdict
     votes: tuple[WeightedVote, ...]
+    uncertain: bool = False
 
 
 class ModelsTrained(Event, frozen=True):
@@ -248,6 +268,9 @@ AnyEvent = (
     | StimulusShown
     | StimulusEnded
     | VoteCast
+    | ClassifierVoted
+    | EvidenceGathered
+    | StakesSet
     | Decided
     | ModelsTrained
     | ModelAdopted

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from cbci_engine.events import Answer, Entry, MemberContact, Record, RunKind
-from cbci_engine.profile import Profile
+from cbci_engine.profile import Cost, Profile, Share
 
 HEARTBEAT_S = 0.25
 SILENCE_S = 1.5
@@ -48,6 +48,12 @@ class AcceptRtOnly(Message, frozen=True):
 
 class StartTriage(Message, frozen=True):
     limit: Annotated[int, Meta(ge=1)] | None = None
+    second_look: bool = False
+
+
+class SetStakes(Message, frozen=True):
+    target_share: Share | None
+    miss_cost: Cost
 
 
 class StartRecording(Message, frozen=True):
@@ -97,6 +103,7 @@ Command = (
     | ExtendCalibration
     | AcceptRtOnly
     | StartTriage
+    | SetStakes
     | StartRecording
     | Pause
     | Resume

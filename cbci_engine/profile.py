@@ -7,6 +7,7 @@ from msgspec import Meta
 
 FORMAT = 1
 MAX_MEMBERS = 32
+CLASSIFIER = "classifier"  # the name under which a machine classifier votes
 
 Name = Annotated[str, Meta(min_length=1, max_length=60)]
 Seconds = Annotated[float, Meta(ge=0, le=600)]
@@ -17,6 +18,9 @@ Share = Annotated[float, Meta(gt=0, lt=1)]
 Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*\Z", description="a host name")]
 Cap = Literal[32, 64]
 Label = str | int
+Cost = Annotated[float, Meta(ge=0.001, le=1000)]
+Feature = Literal["rt", "pca", "csp", "ltccsp", "erp", "riemann", "eyes", "rating", "columns"]
+Rule = Literal["log-odds", "rt-only", "majority", "rating", "rt", "lars", "blend"]
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -33,6 +37,7 @@ class Task(Section, frozen=True):
     gap_s: Seconds = 0.3
     rating: bool = False
     display_latency_ms: Annotated[float, Meta(ge=0, le=200)] = 0.0
+    seed: Annotated[int, Meta(ge=0, le=2**32)] | None = None
     generated_items: Annotated[int, Meta(ge=1, le=100_000)] = 100
 
 
@@ -41,6 +46,7 @@ class Images(Section, frozen=True):
     truth: str = ""
     calibration_folder: str = ""
     calibration_truth: str = ""
+    classifier: str = ""
 
 
 class Calibration(Section, frozen=True):
@@ -68,7 +74,25 @@ class Contact(Section, frozen=True):
 
 
 class Model(Section, frozen=True):
+    features: tuple[Feature, ...] = ("rt", "ltccsp", "riemann", "eyes", "rating", "columns")
+    epochs: Literal["both", "stimulus", "response"] = "both"
+    channels: tuple[str, ...] = ()
+    remember: bool = True
     min_errors: Annotated[int, Meta(ge=5, le=1000)] = 10
+
+
+class Decision(Section, frozen=True):
+    rule: Rule = "log-odds"
+    fastest: Annotated[int, Meta(ge=1)] | None = None
+    close_at: Annotated[float, Meta(gt=0.5, lt=1)] | None = None
+    target_share: Share | None = None
+    miss_cost: Cost = 1.0
+    second_look: tuple[Share, Share] = (0.35, 0.65)
+    check_share: Annotated[float, Meta(ge=0, le=0.5)] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.second_look[0] > self.second_look[1]:
+            raise ValueError("second_look must run from the lower probability to the higher")
 
 
 class Network(Section, frozen=True):
@@ -149,13 +173,16 @@ class Profile(Section, frozen=True):
     signals: Signals = Signals()
     contact: Contact = Contact()
     model: Model = Model()
+    decision: Decision = Decision()
     storage: Storage = Storage()
     network: Network = Network()
     markers: Markers | None = None
     members: Annotated[tuple[Member, ...], Meta(max_length=MAX_MEMBERS)] = ()
 
     def __post_init__(self) -> None:
-        names: set[str] = set()
+        if self.decision.rule == "rating" and not self.task.rating:
+            raise ValueError('decision.rule = "rating" needs task.rating = true')
+        names = {CLASSIFIER} if self.images.classifier else set()
         wearers: dict[tuple[Source, int], str] = {}
         for member in self.members:
             if member.name.casefold() in names:

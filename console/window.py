@@ -22,6 +22,7 @@ from console.client.crew import Crew
 from console.client.live import Live
 from console.pages.calibration import CalibrationPage
 from console.pages.contact import ContactPage
+from console.pages.evaluate import EvaluatePage
 from console.pages.page import Page
 from console.pages.setup import SetupPage
 from console.pages.signals import SignalsPage
@@ -70,7 +71,9 @@ class Window(QWidget):
         self.start, self.setup = StartPage(live), SetupPage(live)
         self.contact, self.signals = ContactPage(live), SignalsPage(live)
         self.calibration, self.triage = CalibrationPage(live), TriagePage(live)
-        pages = (self.start, self.setup, self.contact, self.signals, self.calibration, self.triage)
+        self.evaluate = EvaluatePage(live)
+        pages: list[Page] = [self.start, self.setup, self.contact, self.signals, self.calibration]
+        pages += [self.triage, self.evaluate]
         self.header, self.badges = Header(live), Badges(live)
         self.pages = QStackedWidget()
         self.steps = [Step(page, number) for number, page in enumerate(pages, start=1)]

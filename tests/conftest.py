@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -9,10 +8,9 @@ import psutil
 import pytest
 
 from cbci_engine.acquisition import lsl  # noqa: F401 - keeps LSL on this machine
+from tests.support.data import DATA
 from tests.support.devices import Bench
 from tests.support.operating import Lab
-
-DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
 @pytest.fixture(autouse=True)

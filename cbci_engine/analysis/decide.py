@@ -1,12 +1,15 @@
 """Decides a table's unknown items with the code that decides live ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cbci_engine.errors import InputError
-from cbci_engine.events import MemberReport, TrialStarted
+from cbci_engine.events import MemberReport, TrialStarted, WeightedVote
 from cbci_engine.fusion.calibration import MIN_ITEMS, calibrate_team
 from cbci_engine.fusion.team import Team
 from cbci_engine.models.recipe import Recipe
+from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
 from cbci_engine.profile import Profile
 from cbci_engine.storage.ledger import TrialRecord
 from cbci_engine.storage.tables import InputTable
@@ -24,11 +27,34 @@ def decide_table(
         )
     if (count := len(np.unique(known.item))) < MIN_ITEMS:
         raise InputError(f"Calibration needs {MIN_ITEMS} answered items with a truth, not {count}.")
+    if profile.decision.rule == "rating" and "rating" not in known.features:
+        raise InputError("The rating rule needs a rating column, and this table has none.")
     calibrated = calibrate_team(known, Recipe.of(profile), table.simulated)
-    team = Team(calibrated)
+    team = Team(calibrated, profile.decision)
     votes, rows_of = team.weigh(unknown), dict(unknown.by_item())
+    closes_early = profile.decision.fastest or profile.decision.close_at
+    machine = {
+        name: unknown.features[name] for name in unknown.features if name == MACHINE_LOG_ODDS
+    }
+    quick = team.weigh(replace(unknown, features=machine)) if closes_early else votes
     records = []
     for number, item in enumerate(wanted, start=1):
-        decided = team.decide(number, [votes[row] for row in rows_of.get(item, ())], final=True)
+        rows = list(rows_of.get(item, ()))
+        if closes_early:
+            rows = _in_time(team, rows, quick, unknown)
+        decided = team.decide(number, [votes[row] for row in rows], final=True)
         records.append(TrialRecord(TrialStarted(number, item, "triage", None), "", decided=decided))
     return records, [each.report for each in calibrated.values()]
+
+
+def _in_time(team: Team, rows: list[int], quick: list[WeightedVote], table: VoteTable) -> list[int]:
+    """The votes that a live trial would have waited for. A vote with no RT comes last."""
+    heard = [row for row in rows if quick[row].used == ("probability",)]
+    people = sorted(
+        set(rows) - set(heard), key=lambda row: (np.nan_to_num(table.rt_s[row], nan=np.inf), row)
+    )
+    for count, row in enumerate(people, start=1):
+        heard.append(row)
+        if team.has_heard_enough(team.decide(0, [quick[each] for each in heard], False), count):
+            break
+    return heard

@@ -11,7 +11,7 @@ from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.events import Entry, VoteCast
 from cbci_engine.fusion.calibration import Calibrated
 from cbci_engine.fusion.team import Team
-from cbci_engine.models.votes import Observation
+from cbci_engine.models.votes import LabelledObservation, Observation
 from cbci_engine.signals.evidence import Gatherer
 from cbci_engine.storage import models, xdf
 from cbci_engine.storage.ledger import Ledger
@@ -50,8 +50,18 @@ class Playback:
                 path = file_within(self._folder, event.file)
                 self.calibrated[event.member] = models.load(path, Calibrated)
 
-    def observe(self, vote: VoteCast, missing: dict[str, str]) -> Observation:
-        """`missing` is what the live engine went without: a recording cannot show late arrival."""
+    def observe_trial(self, end: events.Decided | events.EvidenceGathered) -> list[Observation]:
+        """Goes without what the live engine did, since a recording cannot show a late arrival."""
+        cast = self.ledger.trials[end.trial].votes
+        missing = (
+            {v.member: v.missing for v in end.votes}
+            if isinstance(end, events.Decided)
+            else end.missing
+        )
+        members = [member for member in self.profile.member_names if member in cast]
+        return [self._observe(cast[member], missing.get(member, {})) for member in members]
+
+    def _observe(self, vote: VoteCast, missing: dict[str, str]) -> Observation:
         rig = self._rigs[vote.member]
         signals = tuple(signal for signal in ("eeg", "gaze") if getattr(rig.member, signal))
         gatherer = Gatherer(vote.onset_t, signals)
@@ -74,11 +84,34 @@ def replay_decisions(folder: Path, entries: list[Entry]) -> Iterator[Replayed]:
     for entry in entries:
         playback.follow(entry)
         if isinstance(logged := entry.event, events.Decided) and logged.final:
-            team, cast = Team(playback.calibrated), playback.ledger.trials[logged.trial].votes
-            missing = {vote.member: vote.missing for vote in logged.votes}
-            votes = [
-                team.weigh_observation(playback.observe(cast[member], missing.get(member, {})))
-                for member in playback.profile.member_names
-                if member in cast
-            ]
+            team = Team(playback.calibrated, playback.ledger.decision(playback.profile))
+            votes = [team.weigh_observation(each) for each in playback.observe_trial(logged)]
+            votes += team.weigh_classifier(playback.ledger.trials[logged.trial].classifier)
             yield Replayed(logged, team.decide(logged.trial, votes, final=True))
+
+
+def labelled_observations(
+    folder: Path, entries: list[Entry], from_seq: int = 0
+) -> list[LabelledObservation]:
+    """Every vote of known truth with its evidence, but for practice and second looks."""
+    playback, labelled = Playback(folder), []
+    for entry in entries:
+        playback.follow(entry)
+        event = entry.event
+        if isinstance(event, events.EvidenceGathered | events.Decided) and entry.seq >= from_seq:
+            started = playback.ledger.trials[event.trial].started
+            if getattr(event, "final", True) and started.truth and started.purpose != "second look":
+                observed = playback.observe_trial(event)
+                labelled += [LabelledObservation(o, started.item, started.truth) for o in observed]
+    return labelled
+
+
+def untrained_calibration_start(entries: list[Entry]) -> int | None:
+    """Where the calibration trials begin that came after the last training or triage."""
+    first = None
+    for entry in entries:
+        if isinstance(entry.event, events.ModelsTrained | events.Decided):
+            first = None
+        elif isinstance(entry.event, events.EvidenceGathered) and first is None:
+            first = entry.seq
+    return first

@@ -4,19 +4,22 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
+from scipy.special import log_expit
 
 from cbci_engine.arrays import Ints
 from cbci_engine.events import MemberReport
 from cbci_engine.fusion.group import GroupCalibration, fit_group
-from cbci_engine.fusion.rules import log_odds_weights
 from cbci_engine.models.member import Assessment, MemberModel, fit_team
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.validation import auc, item_folds, splits
+from cbci_engine.models.validation import FOLDS, auc, item_folds, splits
 from cbci_engine.models.votes import VoteTable
 
 Progress = Callable[[float], None]
 MIN_ITEMS = 5
 _CHANCE_Z = 1.64
+_TRIALS_TO_JUDGE = 80
+_WORTHWHILE_GAIN = 0.005  # in log-loss per vote
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,12 @@ class Calibrated:
 
     def fits(self, member: str, recipe: Recipe) -> bool:
         """Whether training with `recipe` would give this model, as far as matters."""
-        used = self.model.eeg.cleaner.labels if self.model.eeg else ()
+        used = self.model.eeg.reader.cleaner.labels if self.model.eeg else ()
         trained_without = self.recipe.bad.get(self.report.member, ())
         bad = set(recipe.bad.get(member, ()))
         same_electrodes = not used or (bad.isdisjoint(used) and bad.issuperset(trained_without))
-        same_settings = (self.recipe.model, self.recipe.signals) == (recipe.model, recipe.signals)
-        return same_settings and same_electrodes
+        same_settings = self.recipe.settings == recipe.settings
+        return bool(self.model.machine) or (same_settings and same_electrodes)
 
 
 def held_out_assessment(
@@ -64,17 +67,39 @@ def calibrate_team(
     members = dict(table.by_member())
     errors = {member: int((~table.correct[rows]).sum()) for member, rows in members.items()}
     rt_only = {member for member in members if errors[member] < recipe.model.min_errors}
+    rt_only -= set(table.member[table.is_machine])
     folds = item_folds(table, rng)
     held_out = held_out_assessment(table, folds, recipe, rt_only, progress)
-    weights = log_odds_weights(table.answer, held_out.log_odds, held_out.prior_log_odds)
-    group = fit_group(table, table.answer * weights, held_out.prior_log_odds, rng)
+    group = fit_group(table, held_out, recipe.rule, rng)
+    still_learning = _is_still_learning(table, folds, held_out, recipe, rt_only)
     team = fit_team(table, recipe, rt_only)
     calibrated = {}
     for member, rows in members.items():
         model = team.members[member]
         report = _report(table[rows], held_out[rows], folds[rows], model, member not in rt_only)
+        report = replace(report, more_trials_help=still_learning)
         calibrated[member] = Calibrated(model, team.newcomer, group, report, recipe, simulated)
     return calibrated
+
+
+def _is_still_learning(
+    table: VoteTable, folds: Ints, held_out: Assessment, recipe: Recipe, rt_only: Collection[str]
+) -> bool:
+    """Whether the second half of the trials still made held-out confidence clearly better.
+
+    Such gains fall about as 1/n, so all further trials together would add about as much again.
+    """
+    if len(table) < _TRIALS_TO_JUDGE * len(np.unique(table.member)):
+        return True
+    halved = np.empty(len(table))
+    for fold in range(FOLDS):
+        train, test = np.isin(folds, [(fold + 1) % FOLDS, (fold + 2) % FOLDS]), folds == fold
+        if not (train.any() and test.any()):
+            return True
+        halved[test] = fit_team(table[train], recipe, rt_only).assess(table[test]).log_odds
+    outcome = np.where(table.correct, 1, -1)
+    gain = log_expit(outcome * held_out.log_odds) - log_expit(outcome * halved)
+    return bool(gain.mean() > _WORTHWHILE_GAIN)
 
 
 def _report(
@@ -85,7 +110,7 @@ def _report(
         for scores in (held_out.log_odds, held_out.rt_log_odds, held_out.eeg_score)
     )
     errors = int((~own.correct).sum())
-    uses = ("rt", *model.trusted, *model.columns)
+    uses = model.evidence
     verdict = _verdict(len(own), errors, overall, enough_errors)
     if enough_errors and own.has_eeg.any() and "eeg" not in uses:
         verdict += " EEG added nothing, so it is left out."
@@ -98,7 +123,7 @@ def _verdict(trials: int, errors: int, overall: float | None, enough_errors: boo
         return f"Too few errors to learn from ({errors}). Add blocks, or use the RT-only model."
     if (trials / 2 - errors) < _CHANCE_Z * np.sqrt(trials) / 2:
         return "Answers are no better than chance. Check the instructions and calibrate again."
-    chance_sd = np.sqrt((trials + 1) / (12 * errors * (trials - errors)))
+    chance_sd = np.sqrt((trials + 1) / (12 * max(errors, 1) * (trials - errors)))
     if overall is None or overall < 0.5 + _CHANCE_Z * chance_sd:
         return "Weak: right and wrong answers look alike, so votes count by accuracy alone."
     if overall < 0.7:

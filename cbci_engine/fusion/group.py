@@ -7,7 +7,10 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
 from cbci_engine.arrays import Floats, Ints
+from cbci_engine.fusion import rules
+from cbci_engine.models.member import Assessment
 from cbci_engine.models.votes import VoteTable
+from cbci_engine.profile import Rule
 
 _SAMPLED_TEAMS = 20_000
 _TYPICAL_REDUNDANCY = 0.1
@@ -29,10 +32,17 @@ class GroupCalibration:
 
 
 def fit_group(
-    table: VoteTable, signed_weights: Floats, prior_log_odds: Floats, rng: np.random.Generator
+    table: VoteTable, held_out: Assessment, rule: Rule, rng: np.random.Generator
 ) -> GroupCalibration:
     """Fits on held-out weights, over random teams of every size among each item's voters."""
-    items = [rows for _, rows in table.by_item()]
+    weights = rules.weights(rule, table.answer, held_out)
+    unit = 1.0 if rules.is_log_odds(rule) else float(weights.mean()) or 1.0
+    signed_weights = table.answer * weights / unit
+    prior_log_odds = held_out.prior_log_odds * rules.is_log_odds(rule)
+    # Someone who saw an image twice is still one voter.
+    items = [
+        rows[np.unique(table.member[rows], return_index=True)[1]] for _, rows in table.by_item()
+    ]
     draws = max(1, _SAMPLED_TEAMS // len(table))
     towards_truth, sizes, shares = [], [], []
     for rows in items:
@@ -51,4 +61,5 @@ def fit_group(
         fit = -share @ log_expit(calibration(point).slope(voters) * margins)
         return float(fit + 0.5 * np.sum((point - start) ** 2 * [4.0, 0.5]))
 
-    return calibration(minimize(cost, start, method="L-BFGS-B", bounds=[(-6, 6)] * 2).x)
+    fitted = calibration(minimize(cost, start, method="L-BFGS-B", bounds=[(-6, 6)] * 2).x)
+    return GroupCalibration(fitted.gain / unit, fitted.redundancy)

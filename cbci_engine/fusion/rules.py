@@ -7,6 +7,8 @@ import numpy as np
 
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.events import Verdict, answer_of
+from cbci_engine.models.member import Assessment
+from cbci_engine.profile import Rule
 
 TIE = 1e-9  # sums that differ only by rounding are a tie
 
@@ -14,6 +16,30 @@ TIE = 1e-9  # sums that differ only by rounding are a tie
 def log_odds_weights(answer: Ints, log_odds: Floats, prior_log_odds: Floats) -> Floats:
     """The evidence in each vote beyond the base rate. No vote is ever inverted."""
     return np.maximum(0.0, log_odds - answer * prior_log_odds)
+
+
+def weights(rule: Rule, answer: Ints, votes: Assessment) -> Floats:
+    """Equation numbers are those of Valeriani (2017)."""
+    match rule:
+        case "log-odds":
+            return log_odds_weights(answer, votes.log_odds, votes.prior_log_odds)
+        case "rt-only":
+            return log_odds_weights(answer, votes.rt_log_odds, votes.prior_log_odds)
+        case "majority":
+            return np.ones(len(answer))
+        case "rating":
+            return np.maximum(votes.rating, 0.0)
+        case "rt":
+            return np.exp(4 - votes.rt_s)  # 4.1
+        case "lars":
+            return np.exp(2.5 - votes.lars)  # 3.3
+        case "blend":
+            return 0.75 * np.exp(4 - votes.rt_s) + 0.25 * np.exp(2.5 - votes.neural_lars)  # 4.2
+
+
+def is_log_odds(rule: Rule) -> bool:
+    """Only then can the base rate be added to the weights."""
+    return rule in ("log-odds", "rt-only")
 
 
 def margin(prior_log_odds: float, signed_weights: Iterable[float]) -> float:

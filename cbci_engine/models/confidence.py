@@ -71,9 +71,10 @@ def _terms(answer: Ints, z: Floats) -> Floats:
 
 def _penalties(measures: int) -> tuple[Floats, Floats]:
     """(shared, own) for each column of `_terms`."""
-    intercept, answer, unusual_rt = (0.1, 2.0), (1000.0, 20.0), (30.0, 50.0)
-    slope, slope_by_answer = (2.0, 30.0), (100.0, np.inf)
-    columns = [intercept, answer, unusual_rt, *[slope] * measures, *[slope_by_answer] * measures]
+    intercept, answer, unusual_rt = (0.1, 1.0), (1000.0, 20.0), (30.0, 50.0)
+    slopes = [(2.0, 30.0), *[(2.0, 150.0)] * (measures - 1)]
+    slopes_by_answer = [(100.0, np.inf), *[(300.0, np.inf)] * (measures - 1)]
+    columns = [intercept, answer, unusual_rt, *slopes, *slopes_by_answer]
     shared, own = np.array(columns).T
     return shared, own
 

@@ -4,16 +4,16 @@ from typing import Self
 
 import numpy as np
 from scipy import linalg
-from sklearn.base import BaseEstimator, TransformerMixin
 
 from cbci_engine.arrays import Bools, Floats
+from cbci_engine.models.extractor import Extractor
 
 
-class Csp(TransformerMixin, BaseEstimator):
+class Csp(Extractor):
     """The variances of the two spatial filters that best tell correct from incorrect answers.
 
-    Valeriani (2017), equation 3.1, fitted for each kind of epoch. X is (trials, kinds, channels,
-    samples) and the output is (trials, 2 × kinds). A few dozen errors cannot fix a 64×64
+    Valeriani (2017), equation 3.1, fitted for each kind of epoch. The output is (trials,
+    2 × kinds). A few dozen errors cannot fix a 64×64
     covariance, so each class's is shrunk towards a sphere. Safe online once fitted.
     """
 
@@ -21,13 +21,19 @@ class Csp(TransformerMixin, BaseEstimator):
         self.shrinkage = shrinkage
         self.log = log
 
-    def fit(self, X: Floats, y: Bools) -> Self:
-        filters = []
-        for epochs in X.swapaxes(0, 1):
-            correct, incorrect = (self._class_covariance(epochs[y == c]) for c in (True, False))
-            vectors = linalg.eigh(correct, correct + incorrect)[1]
-            filters.append(vectors[:, [-1, 0]].T)
-        self.filters_ = np.array(filters, dtype=X.dtype)
+    def prepare(self, X: Floats) -> Floats:
+        """Each epoch's scatter, scaled to a trace of one."""
+        epochs = X.reshape(-1, *X.shape[2:])
+        scatters = self.weighted(epochs) @ epochs.swapaxes(1, 2)
+        scatters /= np.maximum(np.trace(scatters, axis1=1, axis2=2), 1e-12)[:, None, None]
+        return scatters.reshape(*X.shape[:3], -1)
+
+    def fit_prepared(self, prepared: Floats, y: Bools) -> Self:
+        sphere = self.shrinkage * np.eye(prepared.shape[-1]) / prepared.shape[-1]
+        shares = np.array([y / y.sum(), ~y / (~y).sum()], dtype=prepared.dtype)
+        correct, incorrect = (1 - self.shrinkage) * np.tensordot(shares, prepared, 1) + sphere
+        vectors = [linalg.eigh(c, c + i)[1] for c, i in zip(correct, incorrect, strict=True)]
+        self.filters_ = np.array([each[:, [-1, 0]].T for each in vectors], dtype=prepared.dtype)
         return self
 
     def transform(self, X: Floats) -> Floats:
@@ -37,13 +43,6 @@ class Csp(TransformerMixin, BaseEstimator):
     def weighted(self, epochs: Floats) -> Floats:
         """X·L for each epoch X, where X·L·Xᵀ is its scatter. Here L only centres."""
         return epochs - epochs.mean(axis=-1, keepdims=True)
-
-    def _class_covariance(self, epochs: Floats) -> Floats:
-        weighted = self.weighted(epochs)
-        traces = np.maximum(np.einsum("nct,nct->n", weighted, epochs), 1e-12)
-        mean = np.tensordot(weighted / traces[:, None, None], epochs, ([0, 2], [0, 2]))
-        sphere = np.eye(len(mean)) / len(mean)
-        return (1 - self.shrinkage) * mean / len(epochs) + self.shrinkage * sphere
 
 
 class Ltccsp(Csp):

@@ -1,23 +1,24 @@
 """One score per vote from a member's EEG or gaze: higher where the answer looks right."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import linalg
+from scipy.special import ndtr
 
-from cbci_engine.arrays import Bools, Floats
-from cbci_engine.models.cleaning import EpochCleaner
+from cbci_engine.arrays import Bools, Floats, Ints
 from cbci_engine.models.confidence import CLIP_SD
-from cbci_engine.models.csp import Ltccsp
+from cbci_engine.models.eeg import EegReader, make_extractors
+from cbci_engine.models.extractor import Extractor
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.validation import item_folds, splits
+from cbci_engine.models.validation import is_learnable, item_folds, splits
 from cbci_engine.models.votes import VoteTable
 from cbci_engine.signals import gaze
 
-_MIN_PER_CLASS = 4
-_TRUST_Z = 1.28  # one-sided 10%: the regression shrinks what slips through
+T = TypeVar("T")
+_FALSE_TRUST = 0.1  # the regression shrinks what slips through
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Readout:
         z = np.clip((X - centre) / spread, -CLIP_SD, CLIP_SD)
         target = np.where(correct, 1 / correct.mean(), -1 / (1 - correct.mean()))
         trials, features = z.shape
-        ridge = trials * 0.1 + 2.0 * features
+        ridge = 0.1 * trials + 2.0 * features
         if features > trials:
             weights = z.T @ linalg.solve(z @ z.T + ridge * np.eye(trials), target, assume_a="pos")
         else:
@@ -47,85 +48,97 @@ class Readout:
 
 @dataclass(frozen=True)
 class EegDecoder:
-    cleaner: EpochCleaner
-    extractor: Any  # a fitted transformer of (trials, kinds, channels, samples)
-    readout: Readout
+    """One readout for each kind of feature, weighted by how well each did when held out."""
+
+    reader: EegReader
+    extractors: tuple[Extractor, ...]
+    readouts: tuple[Readout, ...]
+    scales: Floats
 
     def score(self, table: VoteTable) -> tuple[Floats, list[str]]:
         """The scores, and for each vote why it has none, or ""."""
-        scores, reasons = np.full(len(table), np.nan), [""] * len(table)
-        rows = np.flatnonzero(table.has_eeg)
+        rows, X, reasons = self.reader.read(table)
+        scores = np.full(len(table), np.nan)
         if len(rows):
-            X, spoilt = self.cleaner.clean(list(table.eeg[rows]))
-            for row, reason in zip(rows, spoilt, strict=True):
-                reasons[row] = reason
-            if (clean := np.array(spoilt) == "").any():
-                scores[rows[clean]] = self.readout.score(self.extractor.transform(X[clean]))
+            parts = zip(self.extractors, self.readouts, strict=True)
+            scores[rows] = self.scales @ [out.score(each.transform(X)) for each, out in parts]
         return scores, reasons
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Candidate(Generic[T]):
     """A decoder with the scores that its training votes got while each was held out."""
 
-    decoder: Any
+    decoder: T
     scores: Floats
     trusted: bool
 
 
-def try_eeg(table: VoteTable, recipe: Recipe, bad: tuple[str, ...]) -> Candidate | None:
-    """Fits one member's EEG decoder, unless their epochs are too few."""
-    rows = np.flatnonzero(table.has_eeg)
-    if not _learnable(table.correct[rows]):
+def try_eeg(table: VoteTable, recipe: Recipe) -> Candidate[EegDecoder] | None:
+    """Fits one member's EEG decoder, unless their clean epochs are too few."""
+    extractors = make_extractors(recipe.model.features)
+    if not extractors or (reader := EegReader.fit(table, recipe)) is None:
         return None
-    cleaner = EpochCleaner.fit(list(table.eeg[rows]), bad, recipe.signals.reject_uv)
-    if len(cleaner.labels) < 2:
+    rows, X, _ = reader.read(table)
+    if not is_learnable(table.correct[rows]):
         return None
-    X, spoilt = cleaner.clean(list(table.eeg[rows]))
-    clean = np.array(spoilt) == ""
-
-    def fit(epochs: Floats, correct: Bools) -> tuple[EegDecoder, Callable[[Floats], Floats]]:
-        extractor = Ltccsp()
-        readout = Readout.fit(extractor.fit_transform(epochs, correct), correct)
-        decoder = EegDecoder(cleaner, extractor, readout)
-        return decoder, lambda others: readout.score(extractor.transform(others))
-
-    return _cross_fit(table, rows[clean], X[clean], fit)
+    fitted = [_fit_one_kind(extractor, X, table, rows) for extractor in extractors]
+    readouts, held_out = zip(*fitted, strict=True)
+    evidence = np.array([_evidence_beyond_rt(table, scores) for scores in held_out])
+    shares = np.maximum(evidence, 0) ** 2 + 1e-6
+    scales = shares / shares.sum() / np.maximum(np.nanstd(held_out, axis=1), 1e-12)
+    decoder = EegDecoder(reader, extractors, readouts, scales)
+    return Candidate(decoder, scales @ held_out, _is_convincing(evidence))
 
 
-def try_gaze(table: VoteTable) -> Candidate | None:
+def try_gaze(table: VoteTable, recipe: Recipe) -> Candidate[Readout] | None:
     X = table.columns(gaze.FEATURES)
     rows = np.flatnonzero(np.isfinite(X).all(axis=1))
-
-    def fit(features: Floats, correct: Bools) -> tuple[Readout, Callable[[Floats], Floats]]:
-        readout = Readout.fit(features, correct)
-        return readout, readout.score
-
-    return _cross_fit(table, rows, X[rows], fit)
-
-
-def _cross_fit(table: VoteTable, rows: Any, X: Floats, fit: Callable[..., Any]) -> Candidate | None:
-    correct = table.correct[rows]
-    if not _learnable(correct):
+    X, correct = X[rows], table.correct[rows]
+    if "eyes" not in recipe.model.features or not is_learnable(correct):
         return None
-    scores = np.full(len(table), np.nan)
+    scores = _held_out(
+        table, rows, lambda fit, test: Readout.fit(X[fit], correct[fit]).score(X[test])
+    )
+    return Candidate(
+        Readout.fit(X, correct), scores, _is_convincing([_evidence_beyond_rt(table, scores)])
+    )
+
+
+def _fit_one_kind(
+    extractor: Extractor, X: Floats, table: VoteTable, rows: Ints
+) -> tuple[Readout, Floats]:
+    """Leaves `extractor` fitted on all of X."""
+    prepared, correct = extractor.prepare(X), table.correct[rows]
+
+    def score(train: Bools, test: Bools) -> Floats:
+        features = extractor.fit_prepared(prepared[train], correct[train]).transform(X)
+        return Readout.fit(features[train], correct[train]).score(features[test])
+
+    held_out = _held_out(table, rows, score)
+    return Readout.fit(extractor.fit_prepared(prepared, correct).transform(X), correct), held_out
+
+
+def _held_out(table: VoteTable, rows: Ints, score: Callable[[Bools, Bools], Floats]) -> Floats:
+    scores, correct = np.full(len(table), np.nan), table.correct[rows]
     for train, test in splits(item_folds(table[rows], np.random.default_rng(0))):
         if 0 < correct[train].sum() < train.sum():
-            scores[rows[test]] = fit(X[train], correct[train])[1](X[test])
-    return Candidate(fit(X, correct)[0], scores, _adds_to_rt(table, scores))
+            scores[rows[test]] = score(train, test)
+    return scores
 
 
-def _learnable(correct: Bools) -> bool:
-    return min(int(correct.sum()), int((~correct).sum())) >= _MIN_PER_CLASS
+def _is_convincing(evidence: Sequence[float] | Floats) -> bool:
+    """Whether the best of several tries is better than the best of as many useless ones."""
+    return bool(ndtr(max(evidence)) ** len(evidence) > 1 - _FALSE_TRUST)
 
 
-def _adds_to_rt(table: VoteTable, scores: Floats) -> bool:
-    """Whether held-out scores go with being right, beyond what RT and the answer already say."""
+def _evidence_beyond_rt(table: VoteTable, scores: Floats) -> float:
+    """A z-score for held-out scores going with being right, once RT and the answer are known."""
     rows = np.isfinite(scores) & np.isfinite(table.rt_s)
     if rows.sum() < 10:
-        return False
+        return 0.0
     known = np.column_stack([np.ones(len(table)), table.log_rt, table.answer])[rows]
     pair = np.column_stack([scores, table.correct])[rows]
     score, correct = (pair - known @ np.linalg.lstsq(known, pair)[0]).T
     correlation = score @ correct / max(np.linalg.norm(score) * np.linalg.norm(correct), 1e-12)
-    return bool(correlation * np.sqrt(rows.sum()) > _TRUST_Z)
+    return float(correlation * np.sqrt(rows.sum()))

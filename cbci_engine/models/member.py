@@ -1,7 +1,7 @@
 """A member's whole model: decoders for EEG and gaze, feeding the team's pooled regression."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.models.confidence import ConfidenceModel, fit_confidence
 from cbci_engine.models.decoders import EegDecoder, Readout, try_eeg, try_gaze
+from cbci_engine.models.lars import PapersModel
+from cbci_engine.models.machine import MachineModel
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
 from cbci_engine.signals import gaze
 
 
@@ -19,10 +21,14 @@ class Assessment:
     """What the models make of some votes, one value per vote."""
 
     log_odds: Floats  # that the answer is right
-    rt_log_odds: Floats  # the same from RT alone
+    rt_log_odds: Floats  # the same from the answer and its RT alone
     prior_log_odds: Floats  # of a target, as the model was trained
     eeg_score: Floats  # NaN without a usable epoch
     gaze_score: Floats
+    lars: Floats  # the papers' f: −1 for right, +1 for wrong
+    neural_lars: Floats
+    rt_s: Floats  # these two as measured, or else as is usual for the member
+    rating: Floats
 
     @staticmethod
     def blank(votes: int) -> "Assessment":
@@ -41,9 +47,20 @@ class MemberModel:
     rt_only: ConfidenceModel
     full: ConfidenceModel
     columns: tuple[str, ...]  # further measures, such as a rating
+    usual_rating: float
+    uses_rt: bool = True
     eeg: EegDecoder | None = None
     gaze: Readout | None = None
     trusted: tuple[str, ...] = ()  # of "eeg" and "gaze"
+    papers: PapersModel | None = None
+    machine: MachineModel | None = None
+
+    @property
+    def evidence(self) -> tuple[str, ...]:
+        """What this member's confidence rests on, where all of it is at hand."""
+        if self.machine:
+            return ("probability",)
+        return (*["rt"] * self.uses_rt, *self.trusted, *self.columns)
 
     def assess(self, table: VoteTable) -> tuple[Assessment, list[str]]:
         """Also says, for each vote, why its EEG was refused, or "". Never reads `table.truth`."""
@@ -51,12 +68,21 @@ class MemberModel:
         eeg, reasons = self.eeg.score(table) if self.eeg else (absent, [""] * len(table))
         eyes = self.gaze.score(table.columns(gaze.FEATURES)) if self.gaze else absent
         scores = [s if n in self.trusted else absent for n, s in (("eeg", eeg), ("gaze", eyes))]
-        measures = np.column_stack([table.log_rt, *scores, table.columns(self.columns)])
-        quick = self.rt_only.log_odds(table.answer, measures[:, :1])
-        has_more = np.isfinite(measures[:, 1:]).any(axis=1)
+        log_rt = table.log_rt if self.uses_rt else absent
+        measures = np.column_stack([log_rt, *scores, table.columns(self.columns)])
+        quick = self.rt_only.log_odds(table.answer, table.log_rt[:, None])
+        has_more = np.isfinite(measures[:, 1:]).any(axis=1) | (not self.uses_rt)
         best = np.where(has_more, self.full.log_odds(table.answer, measures), quick)
-        prior = np.full(len(table), self.full.prior_log_odds)
-        return Assessment(best, quick, prior, eeg, eyes), reasons
+        prior = self.full.prior_log_odds
+        if self.machine:
+            best = quick = self.machine.log_odds(table)
+            prior = self.machine.prior_log_odds
+        expected_f = -np.tanh(best / 2)  # for whoever has no regression of their own
+        lars, neural_lars = self.papers.predict(table) if self.papers else (expected_f, expected_f)
+        rt_s = np.nan_to_num(table.rt_s, nan=np.exp(self.rt_only.centre[0]))
+        rating = np.nan_to_num(table.feature("rating"), nan=self.usual_rating)
+        priors = np.full(len(table), prior)
+        return Assessment(best, quick, priors, eeg, eyes, lars, neural_lars, rt_s, rating), reasons
 
 
 @dataclass(frozen=True)
@@ -73,24 +99,56 @@ class TeamModel:
 
 def fit_team(table: VoteTable, recipe: Recipe, rt_only: Collection[str] = ()) -> TeamModel:
     """Trains on votes that all have a truth. Members in `rt_only` get no decoders."""
-    columns = tuple(name for name in table.features if name not in gaze.FEATURES)
-    scores = np.full((len(table), 2), np.nan)
-    decoders: dict[str, dict[str, Any]] = {}
-    for member, rows in table.by_member():
-        if member in rt_only:
-            continue
-        own = table[rows]
-        tried = {"eeg": try_eeg(own, recipe, recipe.bad.get(member, ())), "gaze": try_gaze(own)}
-        for place, candidate in enumerate(tried.values()):
-            if candidate and candidate.trusted:
-                scores[rows, place] = candidate.scores
-        decoders[member] = {name: found.decoder for name, found in tried.items() if found}
-        decoders[member]["trusted"] = tuple(n for n, c in tried.items() if c and c.trusted)
-    measures = np.column_stack([table.log_rt, scores, table.columns(columns)])
-    quick, quick_newcomer = fit_confidence(table, measures[:, :1])
-    full, newcomer = fit_confidence(table, measures)
+    people = table if table.is_machine.all() else table[~table.is_machine]
+    columns, uses_rt = _further_columns(people, recipe), "rt" in recipe.model.features
+    scores = np.full((len(people), 2), np.nan)
+    personal: dict[str, dict[str, Any]] = {}
+    team_rating = _usual_rating(people, 1.0)
+    for member, rows in people.by_member():
+        own = people[rows]
+        personal[member] = {"usual_rating": _usual_rating(own, team_rating)}
+        if member not in rt_only:
+            decoders, scores[rows] = _fit_decoders(own, recipe)
+            personal[member] |= decoders
+        if recipe.rule in ("lars", "blend") and not own.is_machine.any():
+            personal[member]["papers"] = PapersModel.fit(own, recipe, columns)
+    log_rt = people.log_rt if uses_rt else np.full(len(people), np.nan)
+    quick, quick_newcomer = fit_confidence(people, people.log_rt[:, None])
+    full, shared = fit_confidence(
+        people, np.column_stack([log_rt, scores, people.columns(columns)])
+    )
+    newcomer = MemberModel(quick_newcomer, shared, columns, team_rating, uses_rt)
     members = {
-        name: MemberModel(quick[name], full[name], columns, **decoders.get(name, {}))
+        name: replace(newcomer, rt_only=quick[name], full=full[name], **personal[name])
         for name in full
     }
-    return TeamModel(members, MemberModel(quick_newcomer, newcomer, columns))
+    if len(machine := table[table.is_machine]):
+        members[str(machine.member[0])] = replace(newcomer, machine=MachineModel.fit(machine))
+    return TeamModel(members, newcomer)
+
+
+def _fit_decoders(own: VoteTable, recipe: Recipe) -> tuple[dict[str, Any], Floats]:
+    """A member's decoders, and the held-out (votes, 2) scores of those that are trusted."""
+    decoders: dict[str, Any] = {"trusted": ()}
+    scores = np.full((len(own), 2), np.nan)
+    for place, (name, attempt) in enumerate({"eeg": try_eeg, "gaze": try_gaze}.items()):
+        if candidate := attempt(own, recipe):
+            decoders[name] = candidate.decoder
+            if candidate.trusted:
+                decoders["trusted"] += (name,)
+                scores[:, place] = candidate.scores
+    return decoders, scores
+
+
+def _further_columns(table: VoteTable, recipe: Recipe) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name in table.features
+        if name not in (*gaze.FEATURES, MACHINE_LOG_ODDS)
+        and ("rating" if name == "rating" else "columns") in recipe.model.features
+    )
+
+
+def _usual_rating(table: VoteTable, otherwise: float) -> float:
+    ratings = table.feature("rating")
+    return float(np.nanmean(ratings)) if np.isfinite(ratings).any() else otherwise

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cbci_engine.profile import Model, Profile, Signals
+from cbci_engine.profile import Model, Profile, Rule, Signals
 
 
 @dataclass(frozen=True)
@@ -10,11 +10,16 @@ class Recipe:
     model: Model = field(default_factory=Model)
     signals: Signals = field(default_factory=Signals)
     bad: dict[str, tuple[str, ...]] = field(default_factory=dict)  # member -> electrodes
+    rule: Rule = "log-odds"
 
     @staticmethod
     def of(profile: Profile) -> "Recipe":
         bad = {member.name: member.eeg.bad for member in profile.members if member.eeg}
-        return Recipe(profile.model, profile.signals, bad)
+        return Recipe(profile.model, profile.signals, bad, profile.decision.rule)
+
+    @property
+    def settings(self) -> tuple[Model, Signals, Rule]:
+        return self.model, self.signals, self.rule
 
     def cuts_like(self, other: "Recipe") -> bool:
         """Whether epochs cut under one recipe can serve the other."""

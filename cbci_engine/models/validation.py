@@ -9,6 +9,7 @@ from cbci_engine.arrays import Bools, Floats, Ints
 from cbci_engine.models.votes import VoteTable
 
 FOLDS = 5
+_MIN_PER_CLASS = 4
 
 
 def item_folds(table: VoteTable, rng: np.random.Generator, count: int = FOLDS) -> Ints:
@@ -16,6 +17,19 @@ def item_folds(table: VoteTable, rng: np.random.Generator, count: int = FOLDS) -
     _, first, item = np.unique(table.item, return_index=True, return_inverse=True)
     order = np.lexsort((rng.random(len(first)), table.truth[first]))
     return (np.argsort(order) % count)[item]
+
+
+def chronological_folds(table: VoteTable, count: int = FOLDS) -> Ints:
+    """Each vote's block, with items in the order in which the table first lists them."""
+    folds, items = np.empty(len(table), dtype=int), list(table.by_item())
+    for place, (_, rows) in enumerate(items):
+        folds[rows] = place * count // len(items)
+    return folds
+
+
+def forward_splits(folds: Ints) -> Iterator[tuple[Bools, Bools]]:
+    """Each block but the first is tested, by training on those before it."""
+    return ((folds < fold, folds == fold) for fold in np.unique(folds)[1:])
 
 
 def splits(folds: Ints) -> Iterator[tuple[Bools, Bools]]:
@@ -35,3 +49,7 @@ def auc(scores: Floats, positive: Bools, folds: Ints | None = None) -> float | N
         wins += rankdata(scores[rows])[positive[rows]].sum() - positives * (positives + 1) / 2
         pairs += positives * (int(rows.sum()) - positives)
     return float(wins / pairs) if pairs else None
+
+
+def is_learnable(correct: Bools) -> bool:
+    return min(int(correct.sum()), int((~correct).sum())) >= _MIN_PER_CLASS

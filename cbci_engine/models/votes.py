@@ -10,6 +10,8 @@ from cbci_engine.arrays import Bools, Floats, Ints, Texts
 from cbci_engine.events import Answer, VoteCast, sign
 from cbci_engine.signals.evidence import Evidence
 
+MACHINE_LOG_ODDS = "machine_log_odds"  # of a target; only a classifier's votes have it
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -86,6 +88,10 @@ class VoteTable:
         return self.answer == self.truth
 
     @property
+    def is_machine(self) -> Bools:
+        return np.isfinite(self.feature(MACHINE_LOG_ODDS))
+
+    @property
     def has_eeg(self) -> Bools:
         return np.array([epochs is not None for epochs in self.eeg], dtype=bool)
 
@@ -94,7 +100,9 @@ class VoteTable:
         return np.log(np.maximum(self.rt_s, 0.01))  # real tables hold RTs of zero
 
     def feature(self, name: str) -> Floats:
-        return self.features.get(name, np.full(len(self), np.nan))
+        if name == "rt":
+            return self.rt_s
+        return self.features[name] if name in self.features else np.full(len(self), np.nan)
 
     def columns(self, names: Sequence[str]) -> Floats:
         return np.array([self.feature(name) for name in names]).reshape(len(names), len(self)).T

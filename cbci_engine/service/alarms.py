@@ -6,6 +6,8 @@ from cbci_engine import events
 from cbci_engine.acquisition.feed import Feed
 from cbci_engine.acquisition.rig import CONNECTING_S, SIGNALS, Rig
 from cbci_engine.events import AlarmRaised
+from cbci_engine.fusion.drift import track
+from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.session import Session
 
 _NAMES = {"eeg": "EEG", "markers": "marker"}
@@ -32,6 +34,13 @@ def stream_alarms(rig: Rig, now: float) -> Iterator[AlarmRaised]:
         if (feed := rig.feed_of(member, "eeg")) and feed.state(now) == "live":
             for kind, text in own.amplifier_warnings.items():
                 yield AlarmRaised(f"{kind}/{member}", member, text)
+
+
+def drift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
+    for member, outcomes in ledger.checks.items():
+        if track(outcomes).is_drifting:
+            text = "Is wrong on check items more often than the model expects. Rest, or calibrate."
+            yield AlarmRaised(f"drift/{member}", member, text)
 
 
 def _trouble(feed: Feed, signal: str, now: float) -> str:

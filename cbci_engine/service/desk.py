@@ -1,11 +1,14 @@
 """Starts and ends runs, and knows why one cannot start."""
 
+from functools import partial
+
 from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.rig import Rig
+from cbci_engine.analysis.playback import labelled_observations, untrained_calibration_start
 from cbci_engine.errors import InputError
 from cbci_engine.events import RunKind
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.models.votes import LabelledObservation, VoteTable
 from cbci_engine.service.background import Background
 from cbci_engine.service.conductor import Conductor
 from cbci_engine.service.displays import Displays
@@ -38,12 +41,16 @@ class Desk:
         self.trials = Trials(session, rig, roster, self.recorder)
         self.run: Run | None = None
         self.items_left: int | None = None
+        self._chore = ""  # background work that every run must wait for
+        self._restore_calibration()
 
-    def blocker(self, kind: RunKind) -> str:
+    def blocker(self, kind: RunKind, second_look: bool = False) -> str:
         if self.run:
             return f"The {self.run.kind} is running."
         if reason := self.recorder.disk_stop() or self.library.stock[kind].blocker:
             return reason
+        if self._chore:
+            return self._chore
         if self._roster.progress is not None:
             return "The models are being trained."
         if connecting := self._rig.still_connecting(clock()):
@@ -53,11 +60,18 @@ class Desk:
                 return "Calibration needs `target` and `nontarget` labels under [markers]."
         elif not self._switchboard.seated():
             return "No station is open. Open one for each analyst."
-        if kind == "triage" and self._roster.team is None:
+        return self._triage_blocker(second_look) if kind == "triage" else ""
+
+    def _triage_blocker(self, second_look: bool) -> str:
+        if self._roster.team is None:
             return "Nobody has a model yet. Run a calibration first."
-        if kind == "triage" and self.items_left == 0:
-            return "Every item is decided."
-        return ""
+        if self._profile.decision.check_share and self.library.stock["calibration"].blocker:
+            return f"Check items need labelled images. {self.library.stock['calibration'].blocker}"
+        if second_look and self._profile.markers:
+            return "Your own presentation software decides what is shown again."
+        if second_look:
+            return "" if self._session.ledger.second_looks else "No item is due for a second look."
+        return "Every item is decided." if self.items_left == 0 else ""
 
     def start_recording(self) -> None:
         if not self.recorder.recording:
@@ -69,6 +83,7 @@ class Desk:
     def start_calibration(self) -> None:
         self._require_clear("calibration")
         self.trials.calibration.clear()
+        self._roster.begin_calibration()
         plan, library = self._profile.calibration, self.library
         steps = agenda.calibration_agenda(self._profile, library.deck(), library.rng)
         self._start("calibration", steps, plan.blocks * plan.block_trials)
@@ -80,10 +95,18 @@ class Desk:
         count = blocks * profile.calibration.block_trials
         self._start("calibration", [agenda.instructions(profile), *more], count)
 
-    def start_triage(self, limit: int | None) -> None:
-        self._require_clear("triage")
-        planned = [Planned(item, "triage") for item in self.library.items_left()[:limit]]
-        self._start("triage", [agenda.instructions(self._profile), *planned], limit or 0)
+    def start_triage(self, limit: int | None, second_look: bool) -> None:
+        self._require_clear("triage", second_look)
+        profile, library = self._profile, self.library
+        if library.classifier and self._roster.enlist_classifier(library.classifier.calibrated):
+            self.trials.classifier = library.classifier.probabilities
+        if second_look:
+            due = filter(None, map(library.named, self._session.ledger.second_looks))
+            planned = [Planned(item, "second look") for item in due][:limit]
+        else:
+            planned = [Planned(item, "triage") for item in library.items_left()[:limit]]
+            planned = agenda.with_checks(planned, profile, library.deck(), library.rng)
+        self._start("triage", [agenda.instructions(profile), *planned], limit or 0)
 
     def require_run(self) -> Run:
         if self.run is None:
@@ -114,8 +137,20 @@ class Desk:
         if run.kind == "calibration" and not run.aborted:
             self._roster.train(VoteTable.of(self.trials.calibration))
 
-    def _require_clear(self, kind: RunKind) -> None:
-        if reason := self.blocker(kind):
+    def _restore_calibration(self) -> None:
+        """A calibration that was cut off lives on in the recording, and can be added to."""
+        entries = list(self._session.writer.entries)
+        if (first := untrained_calibration_start(entries)) is not None:
+            self._chore = "Restoring the interrupted calibration…"
+
+            def restored(trials: list[LabelledObservation]) -> None:
+                self.trials.calibration, self._chore = trials, ""
+
+            gather = partial(labelled_observations, self._session.folder, entries, first)
+            self._background.run(gather, restored, lambda _: restored([]))
+
+    def _require_clear(self, kind: RunKind, second_look: bool = False) -> None:
+        if reason := self.blocker(kind, second_look):
             if self.library.stock[kind].failed:
                 self.library.check(kind)  # the operator may have mended the folder since
             raise InputError(reason)

@@ -121,7 +121,11 @@ class Engine:
             case messages.AcceptRtOnly():
                 self._roster.accept_rt_only()
             case messages.StartTriage():
-                desk.start_triage(command.limit)
+                desk.start_triage(command.limit, command.second_look)
+            case messages.SetStakes():
+                stakes = (command.target_share, command.miss_cost, operator_name())
+                self._session.log(events.StakesSet(*stakes))
+                self._roster.regroup()
             case messages.StartRecording():
                 desk.start_recording()
             case messages.Pause():
@@ -191,6 +195,7 @@ class Engine:
             yield AlarmRaised(f"station/{member}", member, text)
         for member, text in list(self._roster.trouble.items()):
             yield AlarmRaised(f"model/{member}", member, text)
+        yield from alarms.drift_alarms(self._session.ledger)
         if self.desk.run:
             yield from self.desk.displays.contact_alarms()
         if text := self.desk.recorder.disk_stop() or self.desk.recorder.disk_warning():

@@ -11,6 +11,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, RunKind
 from cbci_engine.profile import Profile
 from cbci_engine.service.background import Background
+from cbci_engine.service.classifier import Classifier, load_classifier
 from cbci_engine.storage.session import Session
 from cbci_engine.storage.tables import read_truths
 from cbci_engine.tasks.agenda import Deck
@@ -32,6 +33,7 @@ class Library:
         self._profile = session.profile
         self._by_name: dict[str, Item] = {}
         self.rng = np.random.default_rng([session.seed, len(session.ledger.trials)])
+        self.classifier: Classifier | None = None
         self.stock: dict[RunKind, Stock] = {}
         self.check("calibration")
         self.check("triage")
@@ -42,7 +44,12 @@ class Library:
         def failed(reason: str) -> None:
             stock.blocker, stock.failed = reason, True
 
-        work = partial(find_items, self._profile, run, self._session.seed)
+        def work() -> ImageFolder:
+            found = find_items(self._profile, run, self._session.seed)
+            if run == "triage" and self._profile.images.classifier:
+                self.classifier = load_classifier(self._profile, [i.name for i in found.items])
+            return found
+
         self._background.run(work, partial(self._checked, stock), failed)
 
     def deck(self) -> Deck:

@@ -14,11 +14,13 @@ from cbci_engine.fusion.calibration import MIN_ITEMS, Calibrated, calibrate_team
 from cbci_engine.fusion.team import Team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import VoteTable
+from cbci_engine.profile import CLASSIFIER
 from cbci_engine.service.background import Background
 from cbci_engine.storage import models
 from cbci_engine.storage.session import Session, file_within
 
-Trained = Callable[[dict[str, Calibrated]], None]
+Trained = Callable[[VoteTable, dict[str, Calibrated]], None]
+_REMEMBERED_TRIALS = 640
 
 
 class Roster:
@@ -26,6 +28,7 @@ class Roster:
         self._session, self._shelf, self._background = session, shelf, background
         self._calibrated: dict[str, Calibrated] = {}
         self._trials: dict[str, VoteTable] = {}
+        self._earlier: list[VoteTable] | None = None
         self._recipe = Recipe.of(session.profile)
         self._refitted_for: Recipe | None = None
         self.team: Team | None = None
@@ -56,12 +59,35 @@ class Roster:
     def has_model(self, member: str) -> bool:
         return member in self._calibrated
 
+    def begin_calibration(self) -> None:
+        self._earlier = None
+
     def train(self, table: VoteTable) -> None:
+        """Learns from these trials and, where the profile allows, the team's earlier ones."""
         self.awaiting.clear()
         if len(np.unique(table.item)) < MIN_ITEMS:
             self.trouble[""] = f"Under {MIN_ITEMS} trials were answered. Add a block to train on."
             return
-        self._start(lambda: table, self._session.ledger.simulated, partial(self._trained, table))
+        simulated, present = self._session.ledger.simulated, set(table.member)
+        wanted = self._session.profile.member_names if self._recipe.model.remember else ()
+
+        def gather() -> VoteTable:
+            if self._earlier is None:  # read once: added blocks must not count these twice
+                stored = (self._shelved_trials(member, simulated) for member in wanted)
+                self._earlier = [each[-_REMEMBERED_TRIALS:] for each in stored if each]
+            return VoteTable.joined([*self._earlier, table])
+
+        self._start(gather, simulated, partial(self._trained, present))
+
+    def enlist_classifier(self, calibrated: Calibrated) -> bool:
+        if not self.has_model(CLASSIFIER):
+            self._adopt(CLASSIFIER, calibrated)
+        return self.has_model(CLASSIFIER)
+
+    def regroup(self) -> None:
+        """Takes up a change of models or of stakes."""
+        if any(not each.model.machine for each in self._calibrated.values()):
+            self.team = Team(self._calibrated, self._session.ledger.decision(self._session.profile))
 
     def accept_rt_only(self) -> None:
         if not self.awaiting:
@@ -82,51 +108,65 @@ class Roster:
         if outdated and self.progress is None and self._refitted_for != self._recipe:
             self._refitted_for = self._recipe
             simulated = any(each.simulated for each in self._calibrated.values())
-            gather = partial(self._stored_trials, dict(self._calibrated))
+            gather = partial(self._trials_behind, dict(self._calibrated))
             self._start(gather, simulated, partial(self._refitted, outdated))
 
     def _start(self, gather: Callable[[], VoteTable], simulated: bool, then: Trained) -> None:
         recipe, self.progress = self._recipe, 0.0
         self.trouble.pop("", None)
-        self._background.run(
-            lambda: calibrate_team(gather(), recipe, simulated, partial(setattr, self, "progress")),
-            then,
-            self._failed,
-        )
+
+        def work() -> tuple[VoteTable, dict[str, Calibrated]]:
+            table = gather()
+            return table, calibrate_team(
+                table, recipe, simulated, partial(setattr, self, "progress")
+            )
+
+        self._background.run(work, lambda result: then(*result), self._failed)
 
     def _failed(self, reason: str) -> None:
         self.progress = None
         self.trouble[""] = f"Training failed: {reason}"
 
-    def _trained(self, table: VoteTable, trained: dict[str, Calibrated]) -> None:
+    def _trained(self, present: set[str], table: VoteTable, trained: dict[str, Calibrated]) -> None:
         self.progress = self._refitted_for = None
-        self._session.log(events.ModelsTrained(tuple(each.report for each in trained.values())))
-        for member, rows in table.by_member():
+        members = {member: rows for member, rows in table.by_member() if member in present}
+        self._session.log(events.ModelsTrained(tuple(trained[name].report for name in members)))
+        for member, rows in members.items():
             if trained[member].report.enough_errors:
                 self._keep(member, trained[member], table[rows])
             else:
                 self.awaiting[member] = (trained[member], table[rows])
 
-    def _refitted(self, outdated: list[str], trained: dict[str, Calibrated]) -> None:
+    def _refitted(self, outdated: list[str], _: VoteTable, trained: dict[str, Calibrated]) -> None:
         self.progress = None
         for member in outdated:
             self._adopt(member, trained[member])
 
-    def _stored_trials(self, calibrated: dict[str, Calibrated]) -> VoteTable:
+    def _trials_behind(self, calibrated: dict[str, Calibrated]) -> VoteTable:
         tables = []
         for member, each in calibrated.items():
-            table = self._trials.get(member) or self._shelf.trials(member, each.simulated)
-            if table is None:
+            if each.model.machine:
+                continue
+            if not (
+                table := self._trials.get(member) or self._shelved_trials(member, each.simulated)
+            ):
                 raise InputError(f"the trials behind {member}'s model are gone. Calibrate again.")
-            stored = self._shelf.model(member, each.simulated) or each
-            if not stored.recipe.cuts_like(self._recipe):
-                table = replace(table, eeg=np.full(len(table), None))
-                self.trouble[member] = (
-                    "EEG was calibrated with other [signals] settings, so it is not used. "
-                    "Calibrate again."
-                )
             tables.append(table)
         return VoteTable.joined(tables)
+
+    def _shelved_trials(self, member: str, simulated: bool) -> VoteTable | None:
+        try:
+            stored = self._shelf.model(member, simulated)
+            table = self._shelf.trials(member, simulated)
+        except InputError:
+            return None  # a new calibration replaces damaged files
+        if stored and table and not stored.recipe.cuts_like(self._recipe):
+            self.trouble[member] = (
+                "EEG was calibrated with other [signals] settings, so it is not used. "
+                "Calibrate again."
+            )
+            return replace(table, eeg=np.full(len(table), None))
+        return table
 
     def _keep(self, member: str, calibrated: Calibrated, trials: VoteTable) -> None:
         self.trouble.pop(member, None)
@@ -151,4 +191,4 @@ class Roster:
 
     def _use(self, member: str, calibrated: Calibrated) -> None:
         self._calibrated[member] = calibrated
-        self.team = Team(self._calibrated)
+        self.regroup()

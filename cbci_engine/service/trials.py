@@ -25,6 +25,7 @@ class OpenTrial:
     expected: set[str]  # members whose answer may still come
     gatherers: dict[str, Gatherer] = field(default_factory=dict)
     votes: dict[str, VoteCast] = field(default_factory=dict)
+    classifier: list[WeightedVote] = field(default_factory=list)
     provisional: list[WeightedVote] = field(default_factory=list)
 
     @property
@@ -38,6 +39,7 @@ class Trials:
         self._task = session.profile.task
         self._last_number = max(session.ledger.trials, default=0)
         self.open: dict[int, OpenTrial] = {}
+        self.classifier: dict[str, float] = {}  # item -> its probability of a target
         self.calibration: list[LabelledObservation] = []
 
     def next_number(self) -> int:
@@ -47,6 +49,10 @@ class Trials:
     def start(self, started: events.TrialStarted, members: list[str]) -> OpenTrial:
         self._session.log(started)
         trial = self.open[started.trial] = OpenTrial(started.trial, started.purpose, set(members))
+        probability, team = self.classifier.get(started.item), self._roster.team
+        if trial.is_judged and team and probability is not None:
+            self._session.log(events.ClassifierVoted(started.trial, probability))
+            trial.classifier = team.weigh_classifier(probability)
         return trial
 
     def shown(self, number: int, member: str, stamped_t: float, late_s: float, stamp: str) -> None:
@@ -72,7 +78,10 @@ class Trials:
         trial.votes[member], gatherer.answer_t = vote, answer_t
         if trial.is_judged and (team := self._roster.team):
             trial.provisional.append(team.weigh_observation(Observation(vote)))
-            self._session.log(team.decide(number, trial.provisional, final=False))
+            decided = team.decide(number, trial.provisional + trial.classifier, final=False)
+            self._session.log(decided)
+            if team.has_heard_enough(decided, len(trial.votes)):
+                trial.expected.clear()
 
     def spoil(self, member: str, signal: str, reason: str) -> None:
         for trial in self.open.values():
@@ -104,6 +113,9 @@ class Trials:
         members = [name for name in self._rig.members if name in trial.votes]
         observations = [Observation(trial.votes[m], trial.gatherers[m].evidence()) for m in members]
         if trial.purpose == "calibration":
+            missing = {each.vote.member: each.evidence.missing for each in observations}
+            self._recorder.flush()
+            self._session.log(events.EvidenceGathered(trial.number, missing))
             started = self._session.ledger.trials[trial.number].started
             self.calibration += [
                 LabelledObservation(each, started.item, started.truth) for each in observations
@@ -111,4 +123,4 @@ class Trials:
         elif trial.is_judged and (team := self._roster.team):
             self._recorder.flush()  # a logged decision must be replayable, even after a crash
             votes = [team.weigh_observation(each) for each in observations]
-            self._session.log(team.decide(trial.number, votes, final=True))
+            self._session.log(team.decide(trial.number, votes + trial.classifier, final=True))

@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from cbci_engine import events
 from cbci_engine.events import Entry
+from cbci_engine.profile import Decision, Profile
 
 
 @dataclass
@@ -14,6 +17,7 @@ class TrialRecord:
     shown: dict[str, events.StimulusShown] = field(default_factory=dict)
     votes: dict[str, events.VoteCast] = field(default_factory=dict)
     decided: events.Decided | None = None
+    classifier: float | None = None
     flagged: bool = False
     override: events.Overridden | None = None
     abandoned: bool = False  # the run ended before the decision was final
@@ -43,6 +47,9 @@ class Ledger:
         self.model_files: dict[str, str] = {}
         self.bad_electrodes: dict[str, tuple[str, ...]] = {}
         self.recordings: list[str] = []
+        self.stakes: events.StakesSet | None = None
+        self.checks: dict[str, list[tuple[float, bool]]] = {}  # confidence, and whether right
+        self.second_looks: dict[str, TrialRecord] = {}  # items that are due for one
         self._unsettled: set[int] = set()
         for entry in entries:
             self.apply(entry)
@@ -69,6 +76,8 @@ class Ledger:
                 self.run = event.run
             case events.RunEnded():
                 self._end_run()
+            case events.StakesSet():
+                self.stakes = event
             case events.ItemSkipped():
                 self.skipped[event.item] = event.reason
             case events.ModelsTrained():
@@ -88,21 +97,43 @@ class Ledger:
                 record.shown[event.member] = event
             case events.VoteCast():
                 record.votes[event.member] = event
+            case events.ClassifierVoted():
+                record.classifier = event.probability
             case events.Flagged():
                 record.flagged = event.flagged
             case events.Overridden():
                 record.override = event
+                self.second_looks.pop(record.started.item, None)
             case events.Decided():
                 record.decided = event
                 if event.final:
-                    self._unsettled.discard(event.trial)
-                    self.items[record.started.item] = record
+                    self._settle(record, event)
+
+    def _settle(self, record: TrialRecord, decided: events.Decided) -> None:
+        item, purpose = record.started.item, record.started.purpose
+        self._unsettled.discard(decided.trial)
+        if purpose == "check":
+            for vote in decided.votes:
+                outcome = (vote.confidence, vote.answer == record.started.truth)
+                self.checks.setdefault(vote.member, []).append(outcome)
+        elif purpose == "triage" or record.votes:  # an unanswered second look changes nothing
+            self.items[item] = record
+            self.second_looks.pop(item, None)
+            if decided.uncertain and purpose == "triage" and not record.override:
+                self.second_looks[item] = record
 
     def _end_run(self) -> None:
         self.run = None
         for trial in self._unsettled:
             self.trials[trial].abandoned = self.trials[trial].is_judged
         self._unsettled.clear()
+
+    def decision(self, profile: Profile) -> Decision:
+        """The profile's settings, with the stakes that an operator last set."""
+        if self.stakes is None:
+            return profile.decision
+        share, cost = self.stakes.target_share, self.stakes.miss_cost
+        return replace(profile.decision, target_share=share, miss_cost=cost)
 
     def is_done(self, item: str) -> bool:
         """An item that nobody answered is still to do."""

@@ -19,9 +19,14 @@ from cbci_engine.models.cleaning import EpochCleaner
 from cbci_engine.models.confidence import ConfidenceModel
 from cbci_engine.models.csp import Csp, Ltccsp
 from cbci_engine.models.decoders import EegDecoder, Readout
+from cbci_engine.models.eeg import EegReader
+from cbci_engine.models.lars import LarsFit, PapersFeatures, PapersModel
+from cbci_engine.models.machine import MachineModel
 from cbci_engine.models.member import MemberModel
 from cbci_engine.models.recipe import Recipe
+from cbci_engine.models.riemann import XdawnTangent
 from cbci_engine.models.votes import VoteTable
+from cbci_engine.models.waveforms import ErpAmplitudes, SpatioTemporalPca
 from cbci_engine.signals.eeg import EegEpochs
 
 FORMAT = 1
@@ -36,6 +41,14 @@ _STORABLE: dict[str, Any] = {
         Csp,
         EegDecoder,
         EegEpochs,
+        EegReader,
+        ErpAmplitudes,
+        LarsFit,
+        MachineModel,
+        PapersFeatures,
+        PapersModel,
+        SpatioTemporalPca,
+        XdawnTangent,
         EpochCleaner,
         GroupCalibration,
         Ltccsp,

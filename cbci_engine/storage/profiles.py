@@ -107,6 +107,8 @@ def _option(kind: Any, wanted: Any) -> Any:
 
 
 def _descend(kind: Any, step: str) -> Any:
+    if step.isdigit() and isinstance(kind, inspect.TupleType):
+        return kind.item_types[int(step)]
     if step.isdigit():
         return _option(kind, inspect.CollectionType).item_type
     return next(f.type for f in _option(kind, inspect.StructType).fields if f.name == step)
@@ -132,6 +134,8 @@ def _allowed(kind: Any) -> str:
         case inspect.CollectionType():
             most = f" of up to {kind.max_length}" if kind.max_length else ""
             return f"a list{most}, each {_allowed(kind.item_type)}"
+        case inspect.TupleType():
+            return f"a list of {len(kind.item_types)}, each {_allowed(kind.item_types[0])}"
         case inspect.StructType():
             return "a table"
     return ""

@@ -28,6 +28,7 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
                 decided.majority,
                 record.started.truth,
                 decided.trial,
+                _second_look(record),
                 _yes_no(record.flagged),
                 override and override.decision,
                 override and override.reason,
@@ -38,7 +39,7 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
             missing = "; ".join(f"{signal}: {why}" for signal, why in sorted(vote.missing.items()))
             measured = (vote.member, item, vote.answer, vote.rt_s, vote.confidence, vote.weight)
             votes.append((*measured, vote.rating, "+".join(vote.used), missing, mark))
-    more = ("trial", "flagged", "override", "override_reason", "simulated")
+    more = ("trial", "second_look", "flagged", "override", "override_reason", "simulated")
     write_csv(folder / "items.csv", (*ITEM_COLUMNS, *more), items)
     more_votes = ("rating", "evidence", "missing", "simulated")
     write_csv(folder / "votes.csv", (*VOTE_COLUMNS, *more_votes), votes)
@@ -50,15 +51,22 @@ def write_session_tables(folder: Path, ledger: Ledger) -> None:
     if ledger.simulated:
         note = b"This session is simulated. It is no evidence about people.\n"
         write_whole(folder / "SIMULATED.txt", note)
-    calibration = [
-        (v.member, record.started.item, v.answer, v.rt_s, record.started.truth, v.rating, mark)
-        for record in ledger.trials.values()
-        if record.started.purpose == "calibration"
-        for v in record.votes.values()
-    ]
-    if calibration:
-        header = ("member", "item", "answer", "rt", "truth", "rating", "simulated")
-        write_csv(folder / "calibration.csv", header, calibration)
+    header = ("member", "item", "answer", "rt", "truth", "rating", "simulated")
+    for purpose, name in (("calibration", "calibration.csv"), ("check", "checks.csv")):
+        rows = [
+            (v.member, record.started.item, v.answer, v.rt_s, record.started.truth, v.rating, mark)
+            for record in ledger.trials.values()
+            if record.started.purpose == purpose
+            for v in record.votes.values()
+        ]
+        if rows:
+            write_csv(folder / name, header, rows)
+
+
+def _second_look(record: TrialRecord) -> str:
+    if record.started.purpose == "second look":
+        return "done"
+    return "due" if record.final and record.final.uncertain and not record.override else ""
 
 
 def _yes_no(value: bool) -> str:

@@ -89,6 +89,7 @@ class Session:
     def create(folder: Path, profile: Profile, seed: int | None = None) -> "Session":
         require_unused(folder)
         write_profile(profile, make_private_folder(folder) / PROFILE)
+        seed = profile.task.seed if seed is None else seed
         return Session(folder, profile, None, secrets.randbits(32) if seed is None else seed)
 
     @staticmethod

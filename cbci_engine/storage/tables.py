@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +10,18 @@ import numpy as np
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, answer_of, sign
+from cbci_engine.models.machine import MIN_CLASSIFIER_ITEMS, classifier_votes
 from cbci_engine.models.votes import VoteTable
+from cbci_engine.profile import CLASSIFIER
 from cbci_engine.storage.sheets import Sheet, column_key, read_sheet
+from cbci_engine.tasks.names import match_names
 
 MAX_FEATURES = 100
 _REQUIRED = ("member", "item", "answer", "rt", "truth")
 # Columns that number the rows or that cbci wrote, which say nothing about an answer.
-_NOT_FEATURES = re.compile(r"confidence|weight|trial|block|index|row|id|unnamed:.*|file_.*")
+_NOT_FEATURES = re.compile(
+    r"confidence|weight|trial|block|index|row|id|unnamed:.*|file_.*|machine_log_odds"
+)
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—"}
 _YES, _NO = ("yes", "y", "true", "1", "1.0", "1,0"), ("no", "n", "false", "0", "0.0", "0,0")
 _LONGEST_MEDIAN_RT_S = 100.0
@@ -64,6 +69,29 @@ def read_truths(path: Path, options: TableOptions | None = None) -> dict[str, An
     sheet = read_sheet(path, ("item", "truth"), options.columns, options.encoding)
     truths = _truths(sheet, _names(sheet, "item", fold_case=False), options)
     return {item: truth for item, truth in truths.items() if truth}
+
+
+def read_classifier(path: Path) -> tuple[dict[str, float], dict[str, Answer | None]]:
+    """A machine classifier's probability of a target for each item, and any truths listed."""
+    sheet = read_sheet(path, ("item", "probability"))
+    items, values = _names(sheet, "item", fold_case=False), read_numbers(sheet, "probability")
+    _refuse_repeats(sheet, ["the classifier"] * len(items), items)
+    if len(outside := np.flatnonzero((values < 0) | (values > 1))):
+        raise sheet.mistake(int(outside[0]), "probability is not between 0 and 1")
+    probabilities = {i: float(p) for i, p in zip(items, values, strict=True) if np.isfinite(p)}
+    return probabilities, _truths(sheet, items, TableOptions()) if "truth" in sheet.columns else {}
+
+
+def with_classifier(table: InputTable, path: Path) -> InputTable:
+    probabilities = match_names(list(table.truths), read_classifier(path)[0], str(path))
+    if CLASSIFIER in table.votes.member:
+        raise InputError(f"The table already has a member named {CLASSIFIER}.")
+    machine = classifier_votes(probabilities, table.truths)
+    if (known := int((machine.truth != 0).sum())) < MIN_CLASSIFIER_ITEMS:
+        raise InputError(
+            f"{path} covers {known} items of known truth; {MIN_CLASSIFIER_ITEMS} are needed."
+        )
+    return replace(table, votes=VoteTable.joined([table.votes, machine]))
 
 
 def read_numbers(sheet: Sheet, column: str) -> Floats:

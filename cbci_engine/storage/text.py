@@ -39,8 +39,18 @@ def read_text(path: Path, encoding: str | None = None) -> str:
             text = content.decode(candidate)
         except LookupError:
             raise InputError(f"{candidate} is not an encoding. Try cp1250 or cp1251.") from None
-        except UnicodeError:
+        except UnicodeDecodeError as error:
+            if candidate == "utf-8" and _is_mostly_utf8(content):
+                line = content.count(b"\n", 0, error.start) + 1
+                raise InputError(f"{path}, line {line}: a byte that is not UTF-8.") from None
             continue
         if "\0" not in text:
             return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Reading such a file in a code page would garble every accent for one stray byte."""
+    text = content.decode(errors="replace")
+    stray = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - stray >= stray

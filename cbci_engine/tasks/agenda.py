@@ -37,6 +37,19 @@ def instructions(profile: Profile) -> Notice:
     return Notice("Instructions", text)
 
 
+def with_checks(
+    planned: list[Planned], profile: Profile, deck: Deck, rng: np.random.Generator
+) -> list[Planned]:
+    """Mixes in items of known truth at random, so that analysts cannot tell when one is due."""
+    share, mixed = profile.decision.check_share, []
+    for step in planned:
+        if rng.random() < share / (1 - share):
+            is_target = rng.random() < profile.calibration.target_share
+            mixed.append(Planned(deck("yes" if is_target else "no"), "check"))
+        mixed.append(step)
+    return mixed
+
+
 def calibration_agenda(profile: Profile, deck: Deck, rng: np.random.Generator) -> Agenda:
     plan = profile.calibration
     agenda: Agenda = [instructions(profile)]

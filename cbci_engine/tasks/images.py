@@ -2,13 +2,11 @@
 
 import os
 import re
-import unicodedata
 import warnings
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
@@ -16,6 +14,7 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Answer
 from cbci_engine.tasks.items import Item
+from cbci_engine.tasks.names import match_names
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp"}
 MAX_IMAGES = 200_000
@@ -36,7 +35,7 @@ class ImageFolder:
 def scan_folder(folder: Path, truths: Mapping[str, Answer] | None = None) -> ImageFolder:
     """Every image below `folder` in natural order, each proven to decode."""
     paths = _list_images(folder)
-    truth_of = _match_truths(list(paths), truths) if truths else {}
+    truth_of = match_names(list(paths), truths, "The truth table") if truths else {}
     items, unreadable = [], {}
     for name, path in paths.items():
         try:
@@ -112,30 +111,3 @@ def _list_images(folder: Path) -> dict[str, Path]:
 def _natural_order(name: str) -> tuple[list[str | int], str]:
     parts = re.split(r"([0-9]+)", name.casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
-
-
-def _match_truths(names: list[str], truths: Mapping[str, Answer]) -> dict[str, Answer]:
-    """A table may name an image by its path or, where that is unique, by its file name or stem."""
-    by_spelling = {_spelling(item): truth for item, truth in truths.items()}
-    paths = {name: PurePosixPath(_spelling(name)) for name in names}
-    aliases = {
-        name: {str(path), str(path.with_suffix("")), path.name, path.stem}
-        for name, path in paths.items()
-    }
-    uses = Counter(alias for group in aliases.values() for alias in group)
-    matched = {}
-    for name in names:
-        unique = sorted((a for a in aliases[name] if uses[a] == 1), key=len, reverse=True)
-        found = [by_spelling[key] for key in [str(paths[name]), *unique] if key in by_spelling]
-        if found:
-            matched[name] = truths.get(name, found[0])
-    if not matched:
-        raise InputError(
-            f"The truth table names none of the images: it has {next(iter(truths))}, "
-            f"and the folder has {names[0] if names else 'none'}."
-        )
-    return matched
-
-
-def _spelling(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold().replace("\\", "/").removeprefix("./")

@@ -1,5 +1,6 @@
 """Commands that work on tables of votes."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,9 +8,10 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
-from console.cli.output import print_table, say
+from console.cli.output import print_json, print_table, say
 
 if TYPE_CHECKING:
+    from cbci_engine.analysis.findings import Findings
     from cbci_engine.profile import Profile
     from cbci_engine.storage.tables import TableOptions
 
@@ -21,6 +23,12 @@ Columns = Annotated[list[str] | None, Option("--column", help="As in member=Subj
 Ignore = Annotated[list[str] | None, Option(help="A column that is no feature. Repeats.")]
 RtUnit = Annotated[str | None, Option(help="s or ms.")]
 Encoding = Annotated[str | None, Option(help="A code page other than Western, as in cp1250.")]
+Features = Annotated[
+    str | None,
+    Option(help="With commas, of: rt, pca, csp, ltccsp, erp, riemann, eyes, rating, columns."),
+]
+Classifier = Annotated[Path | None, Option(help="A table of item and probability, as a member.")]
+_RULES = "log-odds, rt-only, majority, rating, rt, lars or blend."
 Settings = Annotated[str | None, Option(help="Take the model and the rule from this profile.")]
 
 
@@ -29,6 +37,13 @@ def decide(
     table: Annotated[Path, Argument(help="Columns: member, item, answer, rt, truth.")],
     out: Annotated[Path, Option(help="Where items.csv and votes.csv go.")],
     profile: Settings = None,
+    rule: Annotated[str | None, Option(help=_RULES)] = None,
+    features: Features = None,
+    fastest: Annotated[int | None, Option(min=1, help="Only the fastest k vote.")] = None,
+    close_at: Annotated[float | None, Option(help="Stop waiting at this probability.")] = None,
+    target_share: Annotated[float | None, Option(help="The share of targets expected.")] = None,
+    miss_cost: Annotated[float | None, Option(help="A miss, in false alarms.")] = None,
+    classifier: Classifier = None,
     yes: Yes = None,
     no: No = None,
     column: Columns = None,
@@ -39,12 +54,15 @@ def decide(
     """Calibrate on the items that have a truth, and decide the others."""
     from cbci_engine.folders import make_private_folder
     from cbci_engine.storage.results import write_results
-    from cbci_engine.storage.tables import read_votes
+    from cbci_engine.storage.tables import read_votes, with_classifier
 
     if taken := [name for name in ("items.csv", "votes.csv") if (out / name).exists()]:
         raise InputError(f"{out / taken[0]} exists already. Choose another folder.")
-    settings = _settings(profile)
+    stopping = {"fastest": fastest, "close_at": close_at}
+    stakes = {"target_share": target_share, "miss_cost": miss_cost}
+    settings = _settings(profile, features, {"rule": rule} | stopping | stakes)
     votes = read_votes(table, _table_options(yes, no, column, ignore, rt_unit, encoding))
+    votes = with_classifier(votes, classifier) if classifier else votes
     from cbci_engine.analysis.decide import decide_table
 
     records, reports = decide_table(votes, settings)
@@ -53,15 +71,112 @@ def decide(
         ("member", "trials", "errors", "auc"),
         ((r.member, r.trials, r.errors, "-" if r.auc is None else f"{r.auc:.2f}") for r in reports),
     )
-    features = ", ".join(["rt", *votes.votes.features])
-    say(f"Decided {len(records)} items from {features}. The tables are in {out}.")
+    used = ", ".join(dict.fromkeys(name for report in reports for name in report.uses))
+    say(f"Decided {len(records)} items from {used}. The tables are in {out}.")
 
 
-def _settings(profile: str | None) -> "Profile":
+@app.command()
+def evaluate(
+    sources: Annotated[list[Path], Argument(metavar="TABLE-or-SESSION...")],
+    rule: Annotated[list[str] | None, Option(help=f"{_RULES} Repeats; all by default.")] = None,
+    size: Annotated[list[int] | None, Option(min=1, help="A team size. Repeats.")] = None,
+    folds: Annotated[str, Option(help="item, or chronological.")] = "item",
+    learning_curve: Annotated[bool, Option("--learning-curve", help="Vary the trials.")] = False,
+    seed: Annotated[int, Option(min=0, help="For folds and sampled teams.")] = 0,
+    plot: Annotated[Path | None, Option(help="Draw the charts into a PNG, SVG or PDF.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    profile: Settings = None,
+    features: Features = None,
+    classifier: Classifier = None,
+    yes: Yes = None,
+    no: No = None,
+    column: Columns = None,
+    ignore: Ignore = None,
+    rt_unit: RtUnit = None,
+    encoding: Encoding = None,
+) -> None:
+    """Cross-validated error by rule and team size. Several sources are combined by item."""
+    from msgspec import structs, to_builtins
+
+    from cbci_engine.analysis import evaluation, learning
+    from cbci_engine.analysis.sources import read_sources
+    from cbci_engine.models.recipe import Recipe
+    from cbci_engine.storage.session import PROFILE
+    from cbci_engine.storage.tables import with_classifier
+
+    if folds not in ("item", "chronological"):
+        raise InputError(f"--folds is {folds}. Allowed: item or chronological.")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot is {plot}. It must end in .png, .svg or .pdf.")
+    chosen = [_settings(None, None, {"rule": name}).decision.rule for name in rule or ()]
+    if profile is None and (sources[0] / PROFILE).is_file():
+        profile = str(sources[0] / PROFILE)
+    recipe = Recipe.of(_settings(profile, features, {}))
+    table = read_sources(sources, _table_options(yes, no, column, ignore, rt_unit, encoding))
+    table = with_classifier(table, classifier) if classifier else table
+    known = table.votes[table.votes.truth != 0]
+    held = evaluation.cross_validate(
+        known, recipe, folds == "chronological", seed, lambda done: say(f"Training: {done:.0%}")
+    )
+    findings = evaluation.evaluate(held, chosen, size or (), seed, table.simulated, folds)
+    if learning_curve:
+        say("Varying the calibration's length")
+        points = learning.learning_curve(known, recipe, findings.detail_size, seed)
+        findings = structs.replace(findings, learning=tuple(points))
+    print_json(to_builtins(findings)) if as_json else _print_findings(findings)
+    if plot:
+        from cbci_engine.analysis import charts, figures
+
+        figures.draw(
+            charts.evaluation_charts(findings), findings.headline.partition(";")[0]
+        ).savefig(plot)
+
+
+def _print_findings(findings: "Findings") -> None:
+    from cbci_engine.analysis import findings as words
+
+    print(f"{findings.headline}\n")
+    print_table(words.RESULT_TITLES, map(words.result_cells, findings.results))
+    print(f"\n{words.COMPARISON_NOTE}\n")
+    print_table(words.COMPARISON_TITLES, map(words.comparison_cells, findings.comparisons))
+    print(f"\nTeams of {findings.detail_size}:\n")
+    stopping = (
+        (s.method, f"{s.setting:g}", words.in_percent(s.error), f"{s.time_s:.2f}")
+        for s in findings.stopping
+    )
+    print_table(("Closing early", "At", "Error %", "Time s"), stopping)
+    print()
+    reliability = (
+        (name, *map(words.in_percent, (each.claimed, each.observed, each.share)))
+        for name, bins in (
+            ("votes", findings.vote_reliability),
+            ("teams", findings.team_reliability),
+        )
+        for each in bins
+    )
+    print_table(("Reliability", "Claimed %", "Right %", "Share %"), reliability)
+    if findings.learning:
+        print()
+        points = (
+            (each.trials, each.method, words.in_percent(each.error)) for each in findings.learning
+        )
+        print_table(("Trials", "Calibration", "Error %"), points)
+
+
+def _settings(
+    profile: str | None, features: str | None, decision: Mapping[str, object]
+) -> "Profile":
+    """The profile, or the defaults, with what the options say on top."""
     from cbci_engine.profile import Profile
-    from cbci_engine.storage.profiles import find_profile, load_profile
+    from cbci_engine.storage import profiles
 
-    return load_profile(find_profile(profile)) if profile else Profile()
+    base = profiles.load_profile(profiles.find_profile(profile)) if profile else Profile()
+    content = profiles.profile_content(base)
+    content["task"]["rating"] = True  # a table has ratings, or is told that it has none
+    content["decision"] |= {key: value for key, value in decision.items() if value is not None}
+    if features is not None:
+        content["model"]["features"] = features.replace(",", " ").split()
+    return profiles.validate_profile(content, "In the options")
 
 
 def _table_options(

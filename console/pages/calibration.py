@@ -102,7 +102,9 @@ class CalibrationPage(SessionPage):
             return (
                 "The calibration stopped early. Its trials are kept: add a block to train on all."
             )
-        return "The models are saved. Go on to Triage, or add a block to improve them."
+        if any(report.more_trials_help for report in self.live.ledger.reports.values()):
+            return "The models are saved, and still improving with more trials: a block would help."
+        return "The models are saved, and have stopped improving: more trials will no longer help."
 
     def _describe(self, member: str) -> list[Cell | str]:
         name = Cell(member, swatch=theme().member(self.live.members.index(member)))

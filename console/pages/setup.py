@@ -11,8 +11,8 @@ from cbci_engine.errors import InputError, explain
 from cbci_engine.profile import MAX_MEMBERS, Member, Profile
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.storage import profiles
+from console.client.job import Job
 from console.client.live import Live
-from console.client.search import StreamSearch
 from console.pages.page import Page
 from console.pages.setup_members import MemberRow, heading
 from console.widgets.basics import STRETCH, button, card, choice, column, holder, label, offer, row
@@ -21,6 +21,7 @@ from console.widgets.path_field import PathField
 _PATHS = {
     "folder": ("Images to triage", "A folder of PNG, JPEG or TIFF"),
     "truth": ("Their truth", "Optional: a table of item and truth"),
+    "classifier": ("A classifier", "Optional: a table of item, probability and truth"),
     "calibration_folder": ("Calibration images", "In subfolders yes and no, or with a table"),
     "calibration_truth": ("Their truth", "A table of item and truth"),
 }
@@ -35,8 +36,8 @@ class SetupPage(Page):
         self._specs: list[StreamSpec] | None = None
         self._path: Path | None = None
         self._content: dict[str, Any] = {}
-        self._search = StreamSearch()
-        self._search.found.connect(self._show_streams)
+        self._search = Job(dict[str, list[StreamSpec]])
+        self._search.done.connect(lambda found: self._show_streams(found["streams"]))
         self._search.failed.connect(lambda text: self.search_result.setText(text))
         self.rows: list[MemberRow] = []
         self.problem = label(role="problem", wrap=True)
@@ -84,7 +85,7 @@ class SetupPage(Page):
 
     def search(self) -> None:
         self.search_result.setText("Searching…")
-        self._search.start(self._peers())
+        self._search.start("streams", "--json", *(f"--peer={peer}" for peer in self._peers()))
 
     def add_member(self, member: Member | None = None) -> None:
         if len(self.rows) >= MAX_MEMBERS:

@@ -11,6 +11,7 @@ from cbci_engine.events import Answer
 from cbci_engine.storage.ledger import TrialRecord
 from console.client.live import Live
 from console.pages.page import SessionPage
+from console.pages.triage_panels import ChecksTable, SecondLookPanel, StakesPanel
 from console.widgets.basics import button, card, clipped_label, column, holder, retitle, row
 from console.widgets.decision import DecisionView, PictureView, VotesTable
 from console.widgets.history import HISTORY_COLUMNS, NewestFirst, describe_trial
@@ -48,6 +49,15 @@ class TriagePage(SessionPage):
         self._tabs = QTabWidget()
         self._tabs.addTab(self.history, "History")
         self._tabs.addTab(self._skipped_list, "Skipped")
+        self.queue, self.checks, self.stakes = (
+            SecondLookPanel(live),
+            ChecksTable(live),
+            StakesPanel(live),
+        )
+        self.queue.table.picked.connect(self._hold)
+        self._tabs.addTab(self.queue, "Second look")
+        self._tabs.addTab(self.checks, "Check items")
+        self._tabs.addTab(self.stakes, "Stakes")
         trial = row(
             (column(self._caption, (self.picture, 1), spacing=4), 4),
             (column(card(self.decision, margin=8), (self.votes, 1)), 7),
@@ -101,6 +111,10 @@ class TriagePage(SessionPage):
         if len(skipped) != len(self._skipped_list.records):
             self._skipped_list.show_records(list(skipped.items()))
         self._tabs.setTabVisible(1, bool(skipped))
+        self.queue.refresh()
+        self.checks.refresh()
+        self._tabs.setTabText(2, f"Second look ({len(self.queue.table.records)})")
+        self._tabs.setTabVisible(3, bool(self.checks.records))
         self.skipped.setVisible(bool(skipped) and not self._decided)
         self.skipped.setText(
             f"Unreadable, and so skipped ({len(skipped)}): {', '.join(islice(skipped, 20))}"

@@ -128,8 +128,9 @@ class VotesTable(Table):
     def show_trial(self, record: TrialRecord | None, members: Sequence[str]) -> None:
         decided = record.decided if record else None
         votes = {vote.member: vote for vote in decided.votes} if decided else {}
+        names = dict.fromkeys([*members, *votes])  # a classifier votes too
         absence = "" if not decided else "no answer: left out" if decided.final else "waiting…"
-        self.show_records([(n, name, votes.get(name), absence) for n, name in enumerate(members)])
+        self.show_records([(n, name, votes.get(name), absence) for n, name in enumerate(names)])
 
     @staticmethod
     def _describe(row: tuple[int, str, WeightedVote | None, str]) -> list[Cell | str]:
@@ -142,7 +143,7 @@ class VotesTable(Table):
         return [
             member,
             verdict_cell(vote.answer),
-            f"{vote.rt_s:.2f} s",
+            "" if vote.rt_s is None else f"{vote.rt_s:.2f} s",
             percent(vote.confidence),
             f"{vote.weight:.2f}",
             Cell(basis, theme().warning if lacking else None),

@@ -42,6 +42,8 @@ def describe_trial(record: TrialRecord) -> list[Cell | str]:
     remarks = {
         "⚑ flagged": record.flagged,
         f"overridden to {override.decision}: {override.reason}" if override else "": override,
+        started.purpose: started.purpose != "triage",
+        "uncertain": decided.final and decided.uncertain,
         "abandoned": record.abandoned,
         "provisional": not decided.final and not record.abandoned,
         "✕ wrong": settled and started.truth not in (None, decided.decision),

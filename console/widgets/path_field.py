@@ -1,5 +1,6 @@
 """A path that can be typed or browsed for."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QLineEdit, QWidget
@@ -27,9 +28,13 @@ class PathField(QWidget):
         return str(path.resolve())
 
     def _browse(self) -> None:
-        dialog = QFileDialog(self, directory=self.text.text())
-        modes = QFileDialog.FileMode
-        dialog.setFileMode(modes.Directory if self._is_folder else modes.ExistingFile)
-        dialog.fileSelected.connect(self.text.setText)
-        dialog.finished.connect(dialog.deleteLater)
-        dialog.show()
+        browse(self, self._is_folder, self.text.text(), self.text.setText)
+
+
+def browse(parent: QWidget, for_folder: bool, start: str, chosen: Callable[[str], object]) -> None:
+    """Opens beside the window and blocks nothing."""
+    dialog, modes = QFileDialog(parent, directory=start), QFileDialog.FileMode
+    dialog.setFileMode(modes.Directory if for_folder else modes.ExistingFile)
+    dialog.fileSelected.connect(chosen)
+    dialog.finished.connect(dialog.deleteLater)
+    dialog.show()

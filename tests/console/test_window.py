@@ -11,6 +11,7 @@ from cbci_engine.storage.session import saved_sessions
 from console.client.launch import start_session
 from tests.support.devices import unique
 from tests.support.operating import QUICK, read_csv
+from tests.support.tables import as_csv, random_votes
 
 
 def pick(box, text):
@@ -118,3 +119,18 @@ def test_a_new_console_attaches_to_an_engine_that_lost_its_own(window, until, la
     window.close()
     assert operator.process.wait(60) == 0
     assert not link.running_engines()
+
+
+def test_a_table_is_evaluated_without_blocking_and_a_bad_one_is_explained(window, until, tmp_path):
+    page = window.evaluate
+    window.go(page)
+    (path := tmp_path / "votes.csv").write_text("member,item\nA,1")
+    page.add(str(path))
+    page.run.click()
+    until(lambda: "no column named" in page.summary.text())
+    path.write_text(as_csv(random_votes("ABC", 40)))
+    page.run.click()
+    assert page.run.text().startswith("Cancel")
+    until(lambda: page.findings)
+    assert page.results.texts(0)[:2] == ["1", "log-odds"]
+    assert len(page.charts.charts) == 6

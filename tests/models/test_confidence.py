@@ -96,4 +96,4 @@ def test_models_do_without_electrodes_that_are_marked_or_mostly_bad():
     for epochs in table.eeg[::2]:
         epochs.values[:, 2] = np.nan
     model = fit_team(table, Recipe(bad={"A": ("pz",)})).members["A"]
-    assert model.eeg.cleaner.labels == ("Cz", "Fz", "C3", "C4")
+    assert model.eeg.reader.cleaner.labels == ("Cz", "Fz", "C3", "C4")

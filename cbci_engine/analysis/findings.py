@@ -1,0 +1,105 @@
+"""What an evaluation finds. `cbci evaluate --json` prints exactly this. Rates run from 0 to 1."""
+
+from cbci_engine.events import Record
+
+
+class RuleResult(Record, frozen=True):
+    rule: str
+    size: int
+    error: float
+    error_margin: float | None  # half of a 95% interval over people
+    misses: float | None
+    false_alarms: float | None
+    time_s: float
+
+
+class Comparison(Record, frozen=True):
+    """The default rule against another, at one team size."""
+
+    against: str
+    size: int
+    gain: float  # their error less the default's
+    gain_margin: float | None
+    teams: int
+    p_wilcoxon: float | None  # one-tailed, Bonferroni-corrected over the rules compared
+
+
+class Stopping(Record, frozen=True):
+    method: str  # "fastest k", "fastest k, majority" or "threshold"
+    setting: float
+    error: float
+    time_s: float
+
+
+class ReliabilityBin(Record, frozen=True):
+    claimed: float
+    observed: float
+    share: float
+
+
+class LearningPoint(Record, frozen=True):
+    trials: int
+    method: str
+    error: float
+
+
+class Findings(Record, frozen=True):
+    simulated: bool
+    people: int
+    items: int
+    votes: int
+    folds: str
+    features: tuple[str, ...]
+    results: tuple[RuleResult, ...]
+    comparisons: tuple[Comparison, ...]
+    error_ratio: float | None  # the default's, against the best of the papers' rules at each size
+    detail_size: int  # the team size of what follows
+    stopping: tuple[Stopping, ...]
+    vote_reliability: tuple[ReliabilityBin, ...]
+    team_reliability: tuple[ReliabilityBin, ...]
+    learning: tuple[LearningPoint, ...] = ()
+
+    @property
+    def headline(self) -> str:
+        folds = "five folds by item" if self.folds == "item" else "trained on earlier items only"
+        counts = f"{self.people} members, {self.items} items, {self.votes:,} votes"
+        ratio = (
+            ""
+            if self.error_ratio is None
+            else f" The default makes {self.error_ratio:.3f} times the errors of the best of "
+            "majority, rating and LARS, on average over team sizes."
+        )
+        return f"{'SIMULATED. ' * self.simulated}{counts}; {folds}.{ratio}"
+
+
+def in_percent(rate: float | None, margin: float | None = None) -> str:
+    text = "–" if rate is None else f"{100 * rate:z.2f}"
+    return text if margin is None else f"{text} ±{100 * margin:.2f}"
+
+
+def comparison_cells(each: Comparison) -> list[str]:
+    p = "–" if each.p_wilcoxon is None else f"{each.p_wilcoxon:.2g}"
+    return [
+        str(each.size),
+        each.against,
+        in_percent(each.gain, each.gain_margin),
+        str(each.teams),
+        p,
+    ]
+
+
+def result_cells(each: RuleResult) -> list[str]:
+    rates = (
+        in_percent(each.error, each.error_margin),
+        in_percent(each.misses),
+        in_percent(each.false_alarms),
+    )
+    return [str(each.size), each.rule, *rates, f"{each.time_s:.2f}"]
+
+
+RESULT_TITLES = ("Size", "Rule", "Error %", "Misses %", "False alarms %", "Time s")
+COMPARISON_TITLES = ("Size", "Default against", "Gain, points", "Teams", "Wilcoxon p")
+COMPARISON_NOTE = (
+    "± is a 95% interval over people. The papers' Wilcoxon test (one-tailed, Bonferroni) treats "
+    "overlapping teams as independent, and so overstates significance."
+)

@@ -1,0 +1,58 @@
+"""Votes of known truth from tables and sessions, alone or combined."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cbci_engine.analysis.playback import labelled_observations
+from cbci_engine.errors import InputError
+from cbci_engine.events import Answer, answer_of, sign
+from cbci_engine.models.votes import VoteTable
+from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.session import read_session_log
+from cbci_engine.storage.tables import InputTable, TableOptions, read_votes
+
+
+def read_sources(paths: Sequence[Path], options: TableOptions) -> InputTable:
+    """People recorded separately on the same items become one pool, as in the papers.
+
+    A name that answers the same items in two sources is taken for two people.
+    """
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("The same table or session is named twice.")
+    parts = [_read_session(p) if p.is_dir() else read_votes(p, options) for p in paths]
+    if len({part.simulated for part in parts}) > 1:
+        raise InputError("Simulated and real votes cannot be combined.")
+    truths: dict[str, Answer | None] = {}
+    tables: list[VoteTable] = []
+    seen: set[tuple[str, str]] = set()
+    for number, (path, part) in enumerate(zip(paths, parts, strict=True), start=1):
+        for item, said in part.truths.items():
+            if said and truths.get(item) not in (None, said):
+                raise InputError(
+                    f"{path}: the truth of {item} is {said}, unlike in another source."
+                )
+            truths[item] = truths.get(item) or said
+        pairs = set(zip(part.votes.member.tolist(), part.votes.item.tolist(), strict=True))
+        namesakes = {member for member, _ in pairs & seen}
+        members = [
+            f"{name} ({number})" if name in namesakes else name for name in part.votes.member
+        ]
+        tables.append(replace(part.votes, member=np.array(members, dtype=str)))
+        seen |= pairs
+    joined = VoteTable.joined(tables)
+    truth = np.array([sign(truths[item]) for item in joined.item], dtype=int)
+    return InputTable(replace(joined, truth=truth), truths, parts[0].simulated)
+
+
+def _read_session(folder: Path) -> InputTable:
+    entries = read_session_log(folder).entries
+    first_showings = {
+        (each.observation.vote.member, each.item): each
+        for each in reversed(labelled_observations(folder, entries))
+    }
+    votes = VoteTable.of(list(first_showings.values())[::-1])
+    truths: dict[str, Answer | None] = {i: answer_of(votes.truth[r[0]]) for i, r in votes.by_item()}
+    return InputTable(votes, truths, Ledger(entries).simulated)

@@ -1,0 +1,64 @@
+"""From a member's stored epochs to the array and the extractors that the profile asks for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbci_engine.arrays import Floats, Ints
+from cbci_engine.models.cleaning import EpochCleaner
+from cbci_engine.models.csp import Csp, Ltccsp
+from cbci_engine.models.extractor import Extractor
+from cbci_engine.models.recipe import Recipe
+from cbci_engine.models.riemann import XdawnTangent
+from cbci_engine.models.validation import is_learnable
+from cbci_engine.models.votes import VoteTable
+from cbci_engine.models.waveforms import ErpAmplitudes, SpatioTemporalPca
+from cbci_engine.signals.montage import label_key
+
+_EPOCH_KINDS = {"both": (0, 1), "stimulus": (0,), "response": (1,)}
+
+
+def make_extractors(features: Sequence[str], as_papers: bool = False) -> tuple[Extractor, ...]:
+    """The papers' rules get the papers' features only, with variances not logged."""
+    makers: dict[str, Callable[[], Extractor]] = {
+        "pca": SpatioTemporalPca,
+        "csp": lambda: Csp(log=not as_papers),
+        "ltccsp": lambda: Ltccsp(log=not as_papers),
+        "erp": ErpAmplitudes,
+        "riemann": XdawnTangent,
+    }
+    allowed = ("pca", "csp", "ltccsp") if as_papers else makers
+    return tuple(makers[name]() for name in allowed if name in features)
+
+
+@dataclass(frozen=True)
+class EegReader:
+    """Cleans epochs on all channels, since blinks show at the forehead, and then picks."""
+
+    cleaner: EpochCleaner
+    kinds: tuple[int, ...]
+    channels: tuple[int, ...]
+
+    @staticmethod
+    def fit(table: VoteTable, recipe: Recipe) -> "EegReader | None":
+        if not is_learnable(table.correct[table.has_eeg]):
+            return None
+        bad = recipe.bad.get(str(table.member[0]), ())
+        cleaner = EpochCleaner.fit(list(table.eeg[table.has_eeg]), bad, recipe.signals.reject_uv)
+        wanted = set(map(label_key, recipe.model.channels or cleaner.labels))
+        channels = tuple(at for at, name in enumerate(cleaner.labels) if label_key(name) in wanted)
+        if len(channels) < 2:
+            return None
+        return EegReader(cleaner, _EPOCH_KINDS[recipe.model.epochs], channels)
+
+    def read(self, table: VoteTable) -> tuple[Ints, Floats, list[str]]:
+        """The rows with clean epochs, those epochs, and for every row why it was refused, or ""."""
+        rows, reasons = np.flatnonzero(table.has_eeg), [""] * len(table)
+        if not len(rows):
+            return rows, np.empty(0), reasons
+        X, spoilt = self.cleaner.clean(list(table.eeg[rows]))
+        for row, reason in zip(rows, spoilt, strict=True):
+            reasons[row] = reason
+        clean = np.flatnonzero(np.array(spoilt) == "")
+        return rows[clean], X[np.ix_(clean, np.array(self.kinds), np.array(self.channels))], reasons

@@ -1,0 +1,56 @@
+"""A machine classifier as one more member."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from cbci_engine.arrays import Floats
+from cbci_engine.events import Answer, sign
+from cbci_engine.models.confidence import MAX_LOG_ODDS, target_log_odds
+from cbci_engine.models.pooled import PooledLogistic
+from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
+from cbci_engine.profile import CLASSIFIER
+
+MIN_CLASSIFIER_ITEMS = 10
+
+
+def classifier_votes(
+    probabilities: Mapping[str, float], truths: Mapping[str, Answer | None]
+) -> VoteTable:
+    """Its vote on each item of `truths` that it has a probability for."""
+    items = [item for item in truths if item in probabilities]
+    log_odds = logit(np.clip([probabilities[item] for item in items], 1e-4, 1 - 1e-4))
+    return VoteTable(
+        member=np.full(len(items), CLASSIFIER),
+        item=np.array(items, dtype=str),
+        answer=np.where(log_odds > 0, 1, -1),
+        truth=np.array([sign(truths[item]) for item in items], dtype=int),
+        rt_s=np.full(len(items), np.nan),
+        features={MACHINE_LOG_ODDS: log_odds},
+        eeg=np.full(len(items), None),
+    )
+
+
+@dataclass(frozen=True)
+class MachineModel:
+    """Platt scaling. A classifier is too unlike people to be pooled with them."""
+
+    intercept: float
+    slope: float
+    prior_log_odds: float
+
+    @staticmethod
+    def fit(table: VoteTable) -> "MachineModel":
+        prior, count = target_log_odds(table), len(table)
+        X = np.column_stack([np.ones(count), table.feature(MACHINE_LOG_ODDS)])
+        regression = PooledLogistic(np.ones(2), np.full(2, np.inf))
+        regression.fit(X, table.truth > 0, np.zeros(count, dtype=int), np.full(count, prior))
+        intercept, slope = regression.shared_.tolist()
+        return MachineModel(intercept, slope, prior)
+
+    def log_odds(self, table: VoteTable) -> Floats:
+        """That each of its answers is right."""
+        evidence = self.intercept + self.slope * table.feature(MACHINE_LOG_ODDS)
+        return np.clip(table.answer * (self.prior_log_odds + evidence), -MAX_LOG_ODDS, MAX_LOG_ODDS)

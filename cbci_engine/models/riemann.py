@@ -1,0 +1,67 @@
+"""xDAWN covariances in the tangent space (Barachant and Congedo, 2014)."""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from cbci_engine.arrays import Bools, Floats
+from cbci_engine.models.extractor import Extractor
+
+_SHRINKAGE = 0.01
+
+
+class XdawnTangent(Extractor):
+    """Each epoch is filtered, stacked under the filtered class means, and described by the
+    covariance of that stack. The reference point is the log-Euclidean mean.
+
+    pyRiemann does the same and a test holds the two together. It is not used here because nested
+    cross-validation fits this some seventy times a member, and stored models hold arrays only.
+    """
+
+    def __init__(self, filters: int = 2) -> None:
+        self.filters = filters
+
+    def fit_prepared(self, prepared: Floats, y: Bools) -> Self:
+        count = max(1, min(self.filters, prepared.shape[2] // 2))
+        shares = np.array([y / y.sum(), ~y / (~y).sum()], dtype=prepared.dtype)
+        filters, prototypes = [], []
+        for epochs in prepared.swapaxes(0, 1):
+            maps = epochs.swapaxes(0, 1).reshape(epochs.shape[1], -1)
+            noise = _shrunk(_covariance(maps))  # referencing and blink removal leave it singular
+            means = np.tensordot(shares, epochs, 1)
+            own = [linalg.eigh(_covariance(m), noise)[1][:, : -count - 1 : -1].T for m in means]
+            own = [rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in own]
+            filters.append(np.vstack(own))
+            prototypes.append(np.vstack([rows @ m for rows, m in zip(own, means, strict=True)]))
+        self.filters_, self.prototypes_ = np.array(filters, prepared.dtype), np.array(prototypes)
+        logs = _apply(np.log, self._covariances(prepared))
+        self.whitener_ = _apply(lambda values: np.exp(-values / 2), logs.mean(axis=0))
+        return self
+
+    def transform(self, X: Floats) -> Floats:
+        logs = _apply(np.log, self.whitener_ @ self._covariances(X) @ self.whitener_)
+        rows, columns = np.triu_indices(logs.shape[-1])
+        return (logs[..., rows, columns] * np.where(rows == columns, 1, 2**0.5)).reshape(len(X), -1)
+
+    def _covariances(self, X: Floats) -> Floats:
+        filtered = self.filters_ @ X
+        stack = np.concatenate([np.broadcast_to(self.prototypes_, filtered.shape), filtered], -2)
+        return _shrunk(_covariance(stack), _SHRINKAGE / 10)
+
+
+def _covariance(signals: Floats) -> Floats:
+    centred = signals - signals.mean(axis=-1, keepdims=True)
+    return centred @ centred.swapaxes(-1, -2) / signals.shape[-1]
+
+
+def _shrunk(covariances: Floats, amount: float = _SHRINKAGE) -> Floats:
+    size = covariances.shape[-1]
+    level = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / size
+    return (1 - amount) * covariances + (amount * level + 1e-12) * np.eye(size)
+
+
+def _apply(function: Callable[[Floats], Floats], symmetric: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(symmetric)
+    return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)

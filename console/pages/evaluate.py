@@ -1,0 +1,121 @@
+"""Does the weighting help? Error by rule and team size, on a table or on sessions."""
+
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QCheckBox, QTabWidget
+
+from cbci_engine.analysis import findings as words
+from cbci_engine.analysis.charts import evaluation_charts
+from cbci_engine.analysis.findings import Findings
+from cbci_engine.folders import user_folder
+from console.client.job import Job
+from console.client.live import Live
+from console.pages.page import Page
+from console.widgets.basics import button, choice, clipped_label, column, label, retitle, row
+from console.widgets.path_field import browse
+from console.widgets.plots import ChartGrid
+from console.widgets.table import Table
+
+_INVITATION = (
+    "Add a session, or a table of votes with their truth, to see how each rule would have done.\n"
+    "Sessions recorded separately on the same items are combined."
+)
+
+
+class EvaluatePage(Page):
+    title = "Evaluate"
+
+    def __init__(self, live: Live) -> None:
+        super().__init__(live)
+        self.sources: list[Path] = []
+        self.findings: Findings | None = None
+        self._job = Job(Findings)
+        self._job.done.connect(self._show)
+        self._job.failed.connect(self._settle)
+        self.summary, self._chosen = label(wrap=True), clipped_label("muted")
+        self._job.progressed.connect(self.summary.setText)
+        sessions = str(user_folder("sessions"))
+        add_session = button(
+            "Add a session…", "Ctrl+O", lambda: browse(self, True, sessions, self.add)
+        )
+        add_table = button("Add a table…", "Ctrl+T", lambda: browse(self, False, "", self.add))
+        self._folds = choice(
+            [("Folds by item", "item"), ("Chronological", "chronological")], lambda: None
+        )
+        self.learning = QCheckBox("Vary the calibration's length")
+        self.run = button("Evaluate", "F5", self._run_or_cancel, "primary")
+        self._clear = button("Clear", "Ctrl+K", self._forget)
+        self.charts = ChartGrid(columns=3)
+        self.results = Table(dict.fromkeys(words.RESULT_TITLES, 0), words.result_cells)
+        self._comparisons = Table(dict.fromkeys(words.COMPARISON_TITLES, 0), words.comparison_cells)
+        self._tabs = QTabWidget()
+        for title, tab in (
+            ("Charts", self.charts),
+            ("Table", self.results),
+            ("Tests", self._comparisons),
+        ):
+            self._tabs.addTab(tab, title)
+        self._note = label(words.COMPARISON_NOTE, "muted", wrap=True)
+        self._empty = label(_INVITATION, "empty", wrap=True)
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        controls = row(
+            add_session,
+            add_table,
+            self._clear,
+            (self._chosen, 1),
+            self._folds,
+            self.learning,
+            self.run,
+        )
+        self.setLayout(
+            column(controls, self.summary, (self._empty, 1), (self._tabs, 1), self._note)
+        )
+        self._settle("")
+
+    def progress(self) -> tuple[bool, str]:
+        return bool(self.findings), "Working…" if self._job.running else "Compare the rules"
+
+    def restyle(self) -> None:
+        self.charts.restyle()
+
+    def finish(self) -> None:
+        self._job.cancel()
+
+    def add(self, path: str) -> None:
+        self.sources = list(dict.fromkeys([*self.sources, Path(path)]))
+        self._settle(self.summary.text())
+
+    def _forget(self) -> None:
+        self._job.cancel()
+        self.sources, self.findings = [], None
+        self._settle("")
+
+    def _run_or_cancel(self) -> None:
+        if self._job.running:
+            self._job.cancel()
+            self._settle("Cancelled.")
+            return
+        options = ["--json", "--folds", self._folds.currentData()]
+        options += ["--learning-curve"] * self.learning.isChecked()
+        self._job.start("evaluate", *options, "--", *self.sources)
+        self.findings = None
+        self._settle("Reading the votes…")
+
+    def _show(self, findings: Findings) -> None:
+        self.findings = findings
+        self.charts.show_charts(evaluation_charts(findings))
+        self.results.show_records(findings.results)
+        self._comparisons.show_records(findings.comparisons)
+        self._settle(findings.headline)
+
+    def _settle(self, text: str) -> None:
+        self.summary.setText(text)
+        self._chosen.setText(", ".join(path.name for path in self.sources))
+        retitle(self.run, "Cancel" if self._job.running else "Evaluate")
+        self.run.setEnabled(bool(self.sources))
+        self._clear.setEnabled(bool(self.sources))
+        for part in (self._tabs, self._note):
+            part.setVisible(bool(self.findings))
+        self._empty.setVisible(not self.findings)
+        self.live.changed.emit()

@@ -1,0 +1,11 @@
+import statistics
+import time
+
+
+def median_seconds(work, repeats=5):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)

@@ -1,0 +1,55 @@
+"""Which EEG features tell two classes apart best, with 320 trials of which about 21% are rare.
+
+No public set has multichannel EEG with right and wrong answers, so the real half stands in the
+rare targets of a P300 speller for the errors.
+"""
+
+import mne
+import numpy as np
+
+from cbci_engine.fusion.calibration import held_out_assessment
+from cbci_engine.models.recipe import Recipe
+from cbci_engine.models.validation import auc, item_folds
+from cbci_engine.models.votes import VoteTable
+from cbci_engine.profile import Model, Profile
+from cbci_engine.signals.eeg import EegEpochs
+from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.rehearsal import rehearse
+from tests.support.data import DATA
+
+CANDIDATES = ("pca", "csp", "ltccsp", "erp", "riemann", "ltccsp riemann", "ltccsp erp riemann")
+
+
+def speller_votes(path, rng):
+    raw = mne.io.read_raw_fif(path, preload=True, verbose="error")
+    raw.filter(0.5, 14, method="iir", phase="forward", verbose="error")
+    found, codes = mne.events_from_annotations(raw, verbose="error")
+    epochs = mne.Epochs(raw, found, tmin=-0.2, tmax=0.8, decim=8, preload=True, verbose="error")
+    rare = epochs.events[:, 2] == codes["target"]
+    kept = np.concatenate(
+        [rng.permutation(np.flatnonzero(rare == c))[:n] for c, n in ((1, 67), (0, 253))]
+    )
+    values = epochs.get_data(units="uV", tmin=0)[kept, None].astype(np.float32)
+    truth = rng.choice([-1, 1], 320)
+    eeg = np.array([EegEpochs(tuple(raw.ch_names), each) for each in values])
+    answer, items = np.where(rare[kept], -truth, truth), np.char.add(path.stem, kept.astype(str))
+    return VoteTable(np.full(320, path.stem), items, answer, truth, np.ones(320), {}, eeg)
+
+
+def mean_auc(table, features, epochs):
+    folds = item_folds(table, np.random.default_rng(0))
+    recipe = Recipe(Model(features=tuple(features.split()), epochs=epochs))
+    scores = held_out_assessment(table, folds, recipe).eeg_score
+    return np.mean([auc(scores[r], table.correct[r], folds[r]) for _, r in table.by_member()])
+
+
+def run():
+    rng = np.random.default_rng(0)
+    real = VoteTable.joined(
+        [speller_votes(path, rng) for path in sorted(DATA.glob("p300/unicorn*"))]
+    )
+    members = tuple(simulated_member(f"M{n}", str(n)) for n in range(10))
+    simulated = rehearse(Profile(members=members), 0, 320)
+    for features in CANDIDATES:
+        aucs = mean_auc(real, features, "stimulus"), mean_auc(simulated, features, "both")
+        print(f"{features}: real speller {aucs[0]:.3f}, simulated confidence {aucs[1]:.3f}")
