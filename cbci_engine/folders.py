@@ -46,9 +46,9 @@ def make_private_folder(path: Path) -> Path:
 def file_stem(name: str) -> str:
     """A file name that stands for `name` alone on every system, and cannot leave its folder."""
     name = unicodedata.normalize("NFC", name).casefold()
-    plain = re.sub(r"\W+", "-", name).strip("-")[:40]
+    plain = re.sub(r"[^\w-]+", "_", name).strip("_-")[:40]
     reserved_on_windows = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", plain)
-    if plain == name and not reserved_on_windows:
+    if plain.replace("_", " ") == name and not reserved_on_windows:
         return plain
     return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:6]}".lstrip("-")
 

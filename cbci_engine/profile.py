@@ -30,6 +30,7 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 class Task(Section, frozen=True):
     kind: Literal["images", "bars"] = "images"
     question: str = "Is there a target?"
+    folder_question: str = "Is there a target?"
     fixation_s: Seconds = 1.0
     exposure_s: Duration | Literal["until answered"] = 0.25
     mask_s: Seconds = 0.25
@@ -192,6 +193,13 @@ class Profile(Section, frozen=True):
                 cap = (member.eeg.address, member.eeg.box or 1)
                 if (other := wearers.setdefault(cap, member.name)) != member.name:
                     raise ValueError(f"{other} and {member.name} both have the EEG of {member.eeg}")
+
+    def question(self, run: str) -> str:
+        """A task that draws its own images has a question that does not fit the user's."""
+        folder = self.images.folder if run == "triage" else self.images.calibration_folder
+        return (
+            self.task.folder_question if folder and self.task.kind == "bars" else self.task.question
+        )
 
     @property
     def member_names(self) -> tuple[str, ...]:

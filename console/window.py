@@ -129,7 +129,10 @@ class Window(QWidget):
         side = QFrame()
         side.setProperty("role", "side")
         side.setFixedWidth(_SIDE_WIDTH)
-        foot = column(self.end, button("Light or dark", "Ctrl+L", self.toggle_theme), margin=10)
+        light = button("Light or dark", "Ctrl+L", self.toggle_theme)
+        for each in (self.end, light):
+            each.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # a stray Space must not press them
+        foot = column(self.end, light, margin=10)
         side.setLayout(
             column(
                 column(self.badges, margin=10),

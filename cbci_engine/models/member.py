@@ -15,6 +15,8 @@ from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
 from cbci_engine.signals import gaze
 
+_ANTICIPATION_S = 0.1
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -74,6 +76,9 @@ class MemberModel:
         has_more = np.isfinite(measures[:, 1:]).any(axis=1) | (not self.uses_rt)
         best = np.where(has_more, self.full.log_odds(table.answer, measures), quick)
         prior = self.full.prior_log_odds
+        # Nobody sees an image and answers this soon, so such a vote says nothing about it.
+        too_soon = table.rt_s < min(_ANTICIPATION_S, np.exp(self.rt_only.centre[0]) / 2)
+        best, quick = (np.where(too_soon, table.answer * prior, each) for each in (best, quick))
         if self.machine:
             best = quick = self.machine.log_odds(table)
             prior = self.machine.prior_log_odds

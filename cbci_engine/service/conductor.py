@@ -38,7 +38,7 @@ class Conductor(Run):
         super().__init__(kind, sum(isinstance(step, Planned) for step in agenda), session, trials)
         self._agenda = deque(agenda)
         self._switchboard, self._background = switchboard, background
-        self._timeline = timeline_of(session.profile.task)
+        self._timeline = timeline_of(session.profile.task, session.profile.question(kind))
         self._notice: Notice | None = None
         self._notice_token = 0
         self._upcoming: _Upcoming | None = None

@@ -93,7 +93,7 @@ class Desk:
         profile, library = self._profile, self.library
         more = agenda.calibration_blocks(profile, blocks, library.deck(), library.rng)
         count = blocks * profile.calibration.block_trials
-        self._start("calibration", [agenda.instructions(profile), *more], count)
+        self._start("calibration", [agenda.instructions(profile, "calibration"), *more], count)
 
     def start_triage(self, limit: int | None, second_look: bool) -> None:
         self._require_clear("triage", second_look)
@@ -106,7 +106,7 @@ class Desk:
         else:
             planned = [Planned(item, "triage") for item in library.items_left()[:limit]]
             planned = agenda.with_checks(planned, profile, library.deck(), library.rng)
-        self._start("triage", [agenda.instructions(profile), *planned], limit or 0)
+        self._start("triage", [agenda.instructions(profile, "triage"), *planned], limit or 0)
 
     def require_run(self) -> Run:
         if self.run is None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbci_engine.events import Answer, Purpose
+from cbci_engine.events import Answer, Purpose, RunKind
 from cbci_engine.profile import Profile
 from cbci_engine.tasks.items import Item, block_truths
 
@@ -28,9 +28,9 @@ Agenda = list[Notice | Planned]
 Deck = Callable[[Answer], Item]
 
 
-def instructions(profile: Profile) -> Notice:
+def instructions(profile: Profile, run: RunKind) -> Notice:
     text = (
-        f"{profile.task.question}\n\nLook at the cross. When the image comes, answer as quickly "
+        f"{profile.question(run)}\n\nLook at the cross. When the image comes, answer as quickly "
         "and as accurately as you can.\n\n"
         "Yes: left mouse button, ← or Y\nNo: right mouse button, → or N"
     )
@@ -52,7 +52,7 @@ def with_checks(
 
 def calibration_agenda(profile: Profile, deck: Deck, rng: np.random.Generator) -> Agenda:
     plan = profile.calibration
-    agenda: Agenda = [instructions(profile)]
+    agenda: Agenda = [instructions(profile, "calibration")]
     if plan.practice_trials:
         truths = block_truths(plan.practice_trials, plan.target_share, rng)
         agenda += [Planned(deck(truth), "practice") for truth in truths]

@@ -66,8 +66,8 @@ class CalibrationPage(SessionPage):
         if profile := self.live.profile:
             plan = profile.calibration
             self._plan.setText(
-                f"“{profile.task.question}”  {plan.practice_trials} practice trials, then "
-                f"{plan.blocks} blocks of {plan.block_trials}, with a break after each."
+                f"“{profile.question('calibration')}”  Practice: {plan.practice_trials} trials. "
+                f"Blocks: {plan.blocks} × {plan.block_trials} trials, with breaks between."
             )
 
     def _count(self, event: events.Event) -> None:
@@ -130,7 +130,7 @@ class CalibrationPage(SessionPage):
             )
             return [name, "", "", "", "", "", "", Cell(shared, theme().muted)]
         aucs = [
-            "–" if auc is None else f"{auc:.2f}"
+            "–" if auc is None or not report.enough_errors else f"{auc:.2f}"
             for auc in (report.auc, report.rt_auc, report.eeg_auc)
         ]
         verdict = Cell(report.verdict, None if report.enough_errors else theme().warning)

@@ -54,7 +54,9 @@ class ContactPage(SessionPage):
         self.warnings = label(role="problem", wrap=True)
         self._summary = label(role="heading")
         self.fixes = Table(
-            {"Member": 105, "Electrode": 90, "Finding": 150, "What to do": 0}, self._describe
+            {"Member": 105, "Electrode": 90, "Finding": 150, "What to do": 0},
+            self._describe,
+            lines=2,
         )
         self.fixes.picked.connect(lambda fix: self.select(fix[0], fix[1].label))
         self._overview = QGridLayout()

@@ -150,11 +150,13 @@ class SetupPage(Page):
         return card(label("Task", "heading"), form, STRETCH)
 
     def _images_card(self) -> Any:
-        form = QFormLayout()
+        form = self._image_form = QFormLayout()
+        self._folder_question = QLineEdit()
         self.paths: dict[str, PathField] = {}
         for key, (title, hint) in _PATHS.items():
             self.paths[key] = PathField(hint, is_folder=key.endswith("folder"))
             form.addRow(title, self.paths[key])
+        form.addRow("Question on them", self._folder_question)
         note = label("Left empty, the task makes its own images where it can.", "muted", wrap=True)
         return card(label("Images", "heading"), form, note, STRETCH)
 
@@ -172,6 +174,8 @@ class SetupPage(Page):
             self.task.setCurrentIndex(kinds.index(task.kind))
         self.task.blockSignals(False)
         self.question.setText(task.question)
+        self._folder_question.setText(task.folder_question)
+        self._image_form.setRowVisible(self._folder_question, task.kind == "bars")
         self.until_answered.setChecked(task.exposure_s == "until answered")
         self.exposure.setValue(0.25 if task.exposure_s == "until answered" else task.exposure_s)
         self.rating.setChecked(task.rating)
@@ -199,6 +203,7 @@ class SetupPage(Page):
         edits: dict[str, dict[str, Any]] = {
             "task": {
                 "question": self.question.text(),
+                "folder_question": self._folder_question.text(),
                 "exposure_s": exposure,
                 "rating": self.rating.isChecked(),
             },

@@ -86,9 +86,8 @@ class TriagePage(SessionPage):
 
     def meet_team(self) -> None:
         self._decided, self._listed, self._held = [], set(), False
-        self._splitter.setSizes(
-            [330 + 24 * len(self.live.members), 480 - 24 * min(len(self.live.members), 12)]
-        )
+        upper = 280 + 24 * min(max(len(self.live.members), 4), 12)
+        self._splitter.setSizes([upper, max(650 - upper, 120)])
         self._refresh()
         self.picture.show_picture(b"", "Each image appears here with its first vote.")
 

@@ -5,12 +5,15 @@ from html import escape
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtWidgets import QGridLayout, QWidget
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
 
 from cbci_engine.analysis.charts import Chart
+from console.widgets.basics import card
 from console.widgets.theme import theme
 
 _SYMBOLS = ("o", "s", "t", "t1", "d", "t2", "t3")
+_GLYPHS = "●■▼▲◆▶◀"
 
 
 class Plot(pg.PlotWidget):
@@ -39,10 +42,6 @@ class ChartView(Plot):
     def __init__(self, chart: Chart) -> None:
         super().__init__(chart.y_label, chart.x_label)
         self.setTitle(escape(chart.title), color=theme().text, size="10pt")
-        corner = (6, 2) if chart.diagonal else (-2, 2)
-        self.addLegend(
-            offset=corner, labelTextColor=theme().muted, labelTextSize="8pt", verSpacing=-8
-        )
         if chart.diagonal:
             self.addItem(
                 pg.InfiniteLine((50, 50), 45, pen=pg.mkPen(theme().line)), ignoreBounds=True
@@ -53,7 +52,6 @@ class ChartView(Plot):
             self.plot(
                 series.x,
                 series.y,
-                name=escape(series.name),
                 pen=pg.mkPen(colour, width=2 if place == 0 else 1),
                 antialias=True,
                 **(points | {"symbol": symbol} if len(series.x) < 40 else {}),
@@ -63,21 +61,37 @@ class ChartView(Plot):
                 self.addItem(pg.ErrorBarItem(x=x, y=y, height=2 * margins, pen=colour))
 
 
+def _with_legend(chart: Chart) -> QWidget:
+    """Below the plot, where it hides no data."""
+    entries = [
+        f'<span style="color: {theme().member(place)}">{_GLYPHS[place % len(_GLYPHS)]}</span>'
+        f"&nbsp;{escape(series.name).replace(' ', '&nbsp;')}"
+        for place, series in enumerate(chart.series)
+    ]
+    legend = QLabel(f"<small>{' &nbsp; '.join(entries)}</small>")
+    legend.setWordWrap(True)
+    legend.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    return card((ChartView(chart), 1), legend, margin=4)
+
+
 class ChartGrid(QWidget):
     def __init__(self, columns: int) -> None:
         super().__init__()
         self._columns, self._grid = columns, QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self.charts: Sequence[Chart] = ()
-        self._views: list[ChartView] = []
+        self._views: list[QWidget] = []
 
     def show_charts(self, charts: Sequence[Chart]) -> None:
         for view in self._views:
             view.hide()
             view.deleteLater()
-        self.charts, self._views = charts, [ChartView(chart) for chart in charts]
+        self.charts, self._views = charts, [_with_legend(chart) for chart in charts]
         for place, view in enumerate(self._views):
-            self._grid.addWidget(view, *divmod(place, self._columns))
+            line, at = divmod(place, self._columns)
+            self._grid.addWidget(view, line, at)
+            self._grid.setRowStretch(line, 1)
+            self._grid.setColumnStretch(at, 1)
 
     def restyle(self) -> None:
         self.show_charts(self.charts)

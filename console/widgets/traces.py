@@ -18,6 +18,7 @@ from console.widgets.theme import theme
 _ERASE_AHEAD = 0.015  # of the span
 _LONGEST_JOIN_S = 0.1
 _LABEL_PIXELS = 12
+_THINNEST_LANE_PIXELS = 4
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Traces(Plot):
         self._view = self.getViewBox()
         self.canvas.setParentItem(self._view)
         self.invertY()
-        self.getAxis("left").setWidth(120)
+        self.getAxis("left").setWidth(130)
         self.getAxis("left").setStyle(tickLength=0, hideOverlappingLabels=False)
         self._view.sigResized.connect(self._start_afresh)
 
@@ -121,16 +122,23 @@ class Traces(Plot):
         ticks_member = None
         room = _LABEL_PIXELS * self._lanes / max(self._view.height(), 1) if self._bands else 0
         for band in self._bands:
-            for lane, text in enumerate(band.labels):
-                y = band.top + (lane + 0.5) * band.lane_height
+            labels = band.labels
+            if self._is_overlaid(band):
+                labels = [f"×{len(labels)}"] * (band.member != ticks_member)
+            for lane, text in enumerate(labels):
+                y = band.top + (lane + 0.5) * band.height / len(labels)
                 starts_member = band.member != ticks_member
                 if starts_member:
-                    ticks_member, text = band.member, f"{band.member[:9]}  {text}"
+                    ticks_member, text = band.member, f"{band.member[:12]}  {text}"
                     if ticks and y - ticks[-1][0] < room:
                         ticks.pop()
                 if not ticks or starts_member or y - ticks[-1][0] >= room:
                     ticks.append((y, text))
         self.getAxis("left").setTicks([ticks])
+
+    def _is_overlaid(self, band: Band) -> bool:
+        """Lanes too thin to read share their band instead, where an outlier still stands out."""
+        return band.lane_height * self._view.height() / self._lanes < _THINNEST_LANE_PIXELS
 
     def _strips(self, start_t: float, stop_t: float) -> list[QRectF]:
         """The one or two stretches of the canvas that a span of time covers."""
@@ -152,8 +160,11 @@ class Traces(Plot):
         times, band.drawn_t = times[rows], times[rows[-1]]
         lane_px = self._view.height() / self._lanes
         values = (band.history.values[rows][:, band.columns] - band.centre) / band.scale
-        lanes = np.arange(len(band.columns)) + 0.5 - np.clip(values, -6, 6)
-        y = (band.top + lanes * band.lane_height) * lane_px
+        if self._is_overlaid(band):
+            y = (band.top + band.height * (0.5 - np.clip(values / 3, -0.5, 0.5))) * lane_px
+        else:
+            lanes = np.arange(len(band.columns)) + 0.5 - np.clip(values, -6, 6)
+            y = (band.top + lanes * band.lane_height) * lane_px
         x = self._x(times)
         joined = np.append(
             (np.diff(x) > -self._view.width() / 2) & (np.diff(times) < _LONGEST_JOIN_S), False

@@ -127,7 +127,7 @@ def test_a_table_is_evaluated_without_blocking_and_a_bad_one_is_explained(window
     (path := tmp_path / "votes.csv").write_text("member,item\nA,1")
     page.add(str(path))
     page.run.click()
-    until(lambda: "no column named" in page.summary.text())
+    until(lambda: "no column named" in page.summary.text() and "Cancel" not in page.run.text())
     path.write_text(as_csv(random_votes("ABC", 40)))
     page.run.click()
     assert page.run.text().startswith("Cancel")

@@ -55,6 +55,7 @@ def test_a_newcomer_gets_the_teams_model_and_the_vote_says_what_it_lacked(team):
         return team.weigh_observation(Observation(VoteCast(1, "New", "yes", 0, rt_s), evidence))
 
     assert weigh(0.45).weight > weigh(1.2).weight
+    assert weigh(0.02).weight == 0
     assert (weigh(0.5).used, weigh(0.5).missing) == (("rt",), {"eeg": "stream is silent"})
 
 

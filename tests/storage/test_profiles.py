@@ -51,6 +51,8 @@ def test_bundled_profiles_load_by_name():
 
 
 def test_names_cannot_steer_a_path_or_collide():
-    stems = [file_stem(name) for name in ("../x", "x", "x/", "..", "CON", "a b", "a-b", "C:\\x")]
+    stems = [
+        file_stem(name) for name in ("../x", "x", "x/", "..", "CON", "a b", "a-b", "a_b", "C:\\x")
+    ]
     assert len(set(stems)) == len(stems)
-    assert all(stem != "con" and stem.replace("-", "").isalnum() for stem in stems)
+    assert all(stem != "con" and stem.replace("-", "").replace("_", "").isalnum() for stem in stems)

@@ -77,7 +77,7 @@ class ScriptedStation:
                 self._token = cue.ready_token
             elif isinstance(cue, messages.Present):
                 self.link.send(messages.Shown(cue.trial, onset_t := clock(), 0.0, "window flush"))
-                self._due = (cue.trial, onset_t + 0.0625)
+                self._due = (cue.trial, onset_t + 0.125)
         if self._due and clock() > self._due[1]:
             (trial, answer_t), self._due = self._due, None
             if answer := self.answer(trial):
