@@ -12,7 +12,7 @@ SESSION_FORMAT = 1
 
 Answer = Literal["yes", "no"]
 Verdict = Literal["yes", "no", "undecided"]
-RunKind = Literal["calibration", "triage"]
+RunKind = Literal["calibration", "triage", "screening"]
 Purpose = Literal["practice", "calibration", "triage", "check", "second look"]
 Problem = Literal["railed", "flat", "offset", "bridged", "noisy", "mains"]
 
@@ -71,6 +71,44 @@ class MemberContact(Record, frozen=True):
     member: str
     channels: tuple[ElectrodeContact, ...]
     warnings: tuple[str, ...] = ()
+
+
+class ViewerReport(Record, frozen=True):
+    """How a member's calibration in rapid presentation went, cross-validated by burst."""
+
+    member: str
+    flashes: int
+    targets: int
+    auc: float | None
+    side_auc: float | None
+    position_r: float | None
+    above_chance: bool
+    verdict: str
+
+
+class TeamOption(Record, frozen=True):
+    members: tuple[str, ...]
+    auc: float  # measured, with scores averaged
+    predicted_auc: float  # by the Gaussian model of independent viewers
+    best_member_auc: float
+    dissimilarity: float  # in AUC points
+    accepted: bool
+
+
+class Look(Record, frozen=True):
+    """An image after its latest showing, with the evidence of all its showings combined."""
+
+    item: str
+    looks: int
+    decision: Verdict
+    probability: float
+    prior_log_odds: float
+    scores: dict[str, float]  # each member's at this showing, in SDs above the non-targets
+    evidence: dict[str, float]  # each member's share of the log-odds
+    right_log_odds: float | None
+    x: float | None
+    x_precision: float
+    again: bool
 
 
 class Event(msgspec.Struct, frozen=True, tag=True, tag_field="event"):
@@ -223,6 +261,60 @@ class Decided(Event, frozen=True):
     uncertain: bool = False
 
 
+class WarningAcknowledged(Event, frozen=True):
+    member: str
+
+
+class BurstStarted(Event, frozen=True):
+    burst: int
+    purpose: Purpose
+    rate_hz: float
+    items: tuple[str, ...]
+    truths: tuple[Answer | None, ...]
+    xs: tuple[float | None, ...]
+
+
+class BurstShown(Event, frozen=True):
+    burst: int
+    member: str
+    onsets_t: tuple[float, ...]
+    late: tuple[int, ...]  # the images that missed their frame
+    stamp: str
+
+
+class TargetsCounted(Event, frozen=True):
+    burst: int
+    member: str
+    count: int
+
+
+class BurstClosed(Event, frozen=True):
+    burst: int
+    lost: dict[str, dict[int, str]]  # member -> image -> why it has no epoch
+    looks: tuple[Look, ...]
+
+
+class ViewersTrained(Event, frozen=True):
+    teams: tuple[TeamOption, ...]
+
+
+class ViewerAdopted(Event, frozen=True):
+    member: str
+    file: str
+    report: ViewerReport
+
+
+class TeamChosen(Event, frozen=True):
+    members: tuple[str, ...]
+    by: str
+
+
+class Reviewed(Event, frozen=True):
+    item: str
+    verdict: Answer | None  # None takes an earlier one back
+    by: str
+
+
 class ModelsTrained(Event, frozen=True):
     reports: tuple[MemberReport, ...]
 
@@ -272,6 +364,15 @@ AnyEvent = (
     | EvidenceGathered
     | StakesSet
     | Decided
+    | WarningAcknowledged
+    | BurstStarted
+    | BurstShown
+    | TargetsCounted
+    | BurstClosed
+    | ViewersTrained
+    | ViewerAdopted
+    | TeamChosen
+    | Reviewed
     | ModelsTrained
     | ModelAdopted
     | Flagged

@@ -10,6 +10,7 @@ from cbci_engine.profile import Cost, Profile, Share
 
 HEARTBEAT_S = 0.25
 SILENCE_S = 1.5
+LARGE_PICTURE = 900
 
 Stamp = Literal["frame swap", "window flush", "simulated"]
 Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]
@@ -51,6 +52,19 @@ class StartTriage(Message, frozen=True):
     second_look: bool = False
 
 
+class StartScreening(Message, frozen=True):
+    limit: Annotated[int, Meta(ge=1)] | None = None
+
+
+class ChooseTeam(Message, frozen=True):
+    members: Annotated[tuple[str, ...], Meta(min_length=1)]
+
+
+class Review(Message, frozen=True):
+    item: str
+    verdict: Answer | None
+
+
 class SetStakes(Message, frozen=True):
     target_share: Share | None
     miss_cost: Cost
@@ -90,7 +104,8 @@ class MarkElectrode(Message, frozen=True):
 
 
 class FetchPicture(Message, frozen=True):
-    trial: int
+    item: str
+    longest_side: Annotated[int, Meta(ge=16, le=2560)] = LARGE_PICTURE
 
 
 class Shutdown(Message, frozen=True):
@@ -103,6 +118,9 @@ Command = (
     | ExtendCalibration
     | AcceptRtOnly
     | StartTriage
+    | StartScreening
+    | ChooseTeam
+    | Review
     | SetStakes
     | StartRecording
     | Pause
@@ -157,6 +175,10 @@ class Status(Message, frozen=True):
     can_extend: bool
     awaiting_choice: tuple[str, ...]  # members whose calibration had too few errors
 
+    @property
+    def main_run(self) -> RunKind:
+        return "screening" if "screening" in self.blockers else "triage"
+
 
 class Welcome(Message, frozen=True):
     profile: Profile
@@ -192,7 +214,8 @@ class Contacts(Message, frozen=True):
 
 
 class Picture(Message, frozen=True):
-    trial: int
+    item: str
+    longest_side: int
     png: bytes
 
 
@@ -216,6 +239,7 @@ class Timeline(Record, frozen=True):
     question: str
     answer_within_s: float  # from the image's onset
     rating_within_s: float = 0.0
+    photodiode: bool = False
 
     @property
     def lead_s(self) -> float:
@@ -249,7 +273,21 @@ class Screen(Message, frozen=True):
     simulated: bool = False
 
 
-Cue = Preload | Present | Dismiss | Screen | Goodbye
+class BurstImage(Message, frozen=True):
+    burst: int
+    index: int
+    png: bytes
+
+
+class PlayBurst(Message, frozen=True):
+    burst: int
+    count: int
+    rate_hz: float
+    fixation_s: float
+    photodiode: bool
+
+
+Cue = Preload | Present | BurstImage | PlayBurst | Dismiss | Screen | Goodbye
 
 
 # From a station to the engine
@@ -260,6 +298,7 @@ class Seated(Message, frozen=True):
 
     simulated: bool = False
     ready_token: int | None = None
+    refresh_hz: Annotated[float, Meta(ge=1, le=2000)] = 60.0
 
 
 class Shown(Message, frozen=True):
@@ -282,4 +321,18 @@ class Answered(Message, frozen=True):
     rating: Annotated[float, Meta(ge=0, le=100)] | None = None
 
 
-Report = Seated | Shown | Hidden | Answered
+class Flashed(Message, frozen=True):
+    """The onsets since the last such report."""
+
+    burst: int
+    onsets_t: tuple[Finite, ...]
+    late: tuple[bool, ...]
+    stamp: Stamp
+
+
+class Counted(Message, frozen=True):
+    burst: int
+    count: Annotated[int, Meta(ge=0, le=999)]
+
+
+Report = Seated | Shown | Hidden | Answered | Flashed | Counted

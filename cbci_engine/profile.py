@@ -20,6 +20,9 @@ Cap = Literal[32, 64]
 Label = str | int
 Cost = Annotated[float, Meta(ge=0.001, le=1000)]
 Feature = Literal["rt", "pca", "csp", "ltccsp", "erp", "riemann", "eyes", "rating", "columns"]
+Detector = Literal["ensemble", "svm-e20", "svm-e24", "svm-e28"]
+Fusion = Literal["lda", "scores", "features"]
+RSVP_LEVELS = ((5.0, 1), (6.0, 1), (6.0, 3), (10.0, 1), (10.0, 3), (12.0, 1), (15.0, 1))
 Rule = Literal["log-odds", "rt-only", "majority", "rating", "rt", "lars", "blend"]
 
 
@@ -28,7 +31,7 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 class Task(Section, frozen=True):
-    kind: Literal["images", "bars"] = "images"
+    kind: Literal["images", "bars", "rsvp"] = "images"
     question: str = "Is there a target?"
     folder_question: str = "Is there a target?"
     fixation_s: Seconds = 1.0
@@ -37,6 +40,7 @@ class Task(Section, frozen=True):
     answer_within_s: Duration = 5.0
     gap_s: Seconds = 0.3
     rating: bool = False
+    photodiode: bool = False
     display_latency_ms: Annotated[float, Meta(ge=0, le=200)] = 0.0
     seed: Annotated[int, Meta(ge=0, le=2**32)] | None = None
     generated_items: Annotated[int, Meta(ge=1, le=100_000)] = 100
@@ -48,6 +52,12 @@ class Images(Section, frozen=True):
     calibration_folder: str = ""
     calibration_truth: str = ""
     classifier: str = ""
+    targets: str = ""
+    backgrounds: str = ""
+    grey: bool = False
+    equalise: bool = False
+    tile_px: Annotated[int, Meta(ge=64, le=2560)] | None = None
+    tile_overlap: Annotated[float, Meta(ge=0, le=0.75)] = 0.25
 
 
 class Calibration(Section, frozen=True):
@@ -94,6 +104,27 @@ class Decision(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.second_look[0] > self.second_look[1]:
             raise ValueError("second_look must run from the lower probability to the higher")
+
+
+class Rsvp(Section, frozen=True):
+    rate_hz: Annotated[float, Meta(ge=5, le=15)] = 6.0
+    templates: Literal[1, 2, 3] = 1
+    level: Literal[1, 2, 3, 4, 5, 6, 7] | None = None  # one of the papers', which sets both
+    burst_images: Annotated[int, Meta(ge=5, le=500)] = 100
+    highpass_hz: Annotated[float, Meta(ge=0.05, le=2)] = 1.0
+    detector: Detector = "ensemble"
+    cascade: Literal["none", "n-p", "p-n"] = "none"
+    position: Literal["ridge", "network", "swarm"] = "ridge"
+    fusion: Fusion = "lda"
+    doubtful: tuple[Share, Share] = (0.2, 0.8)
+    max_looks: Annotated[int, Meta(ge=1, le=10)] = 2
+    dissimilarity: Annotated[float, Meta(ge=0, le=100)] = 15.0
+    auc_floor: Annotated[float, Meta(ge=0.5, lt=1)] = 0.6
+
+    @property
+    def pace(self) -> tuple[float, int]:
+        """The rate in Hz and the number of target shapes."""
+        return RSVP_LEVELS[self.level - 1] if self.level else (self.rate_hz, self.templates)
 
 
 class Network(Section, frozen=True):
@@ -146,6 +177,7 @@ class Member(Section, frozen=True):
     gaze: GazeSource | None = None
     impedance: Source | None = None
     markers: Source | None = None
+    hand: Literal["left", "right"] | None = None
 
 
 class Markers(Section, frozen=True):
@@ -158,8 +190,8 @@ class Markers(Section, frozen=True):
     no: tuple[Label, ...] = ()
 
     def __post_init__(self) -> None:
-        if not (self.onset or self.target or self.nontarget) or not (self.yes or self.no):
-            raise ValueError("it needs a label for onsets and one for answers")
+        if not (self.onset or self.target or self.nontarget):
+            raise ValueError("it needs a label for onsets")
         labels = [str(label) for group in msgspec.structs.astuple(self) for label in group]
         if repeated := [label for label in labels if labels.count(label) > 1]:
             raise ValueError(f"the label {repeated[0]} has two meanings")
@@ -175,6 +207,7 @@ class Profile(Section, frozen=True):
     contact: Contact = Contact()
     model: Model = Model()
     decision: Decision = Decision()
+    rsvp: Rsvp = Rsvp()
     storage: Storage = Storage()
     network: Network = Network()
     markers: Markers | None = None
@@ -183,6 +216,10 @@ class Profile(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.decision.rule == "rating" and not self.task.rating:
             raise ValueError('decision.rule = "rating" needs task.rating = true')
+        if self.markers and not (self.is_rsvp or self.markers.yes or self.markers.no):
+            raise ValueError("markers needs a label for answers")
+        if self.is_rsvp and self.calibration.target_share > 0.3:
+            raise ValueError("calibration.target_share must be at most 0.3, to keep targets apart")
         names = {CLASSIFIER} if self.images.classifier else set()
         wearers: dict[tuple[Source, int], str] = {}
         for member in self.members:
@@ -194,11 +231,17 @@ class Profile(Section, frozen=True):
                 if (other := wearers.setdefault(cap, member.name)) != member.name:
                     raise ValueError(f"{other} and {member.name} both have the EEG of {member.eeg}")
 
+    @property
+    def is_rsvp(self) -> bool:
+        return self.task.kind == "rsvp"
+
     def question(self, run: str) -> str:
         """A task that draws its own images has a question that does not fit the user's."""
-        folder = self.images.folder if run == "triage" else self.images.calibration_folder
+        folder = self.images.folder if run != "calibration" else self.images.calibration_folder
         return (
-            self.task.folder_question if folder and self.task.kind == "bars" else self.task.question
+            self.task.folder_question
+            if folder and self.task.kind != "images"
+            else self.task.question
         )
 
     @property

@@ -23,11 +23,13 @@ from console.client.live import Live
 from console.pages.calibration import CalibrationPage
 from console.pages.contact import ContactPage
 from console.pages.evaluate import EvaluatePage
+from console.pages.gallery import GalleryPage
 from console.pages.page import Page
 from console.pages.setup import SetupPage
 from console.pages.signals import SignalsPage
 from console.pages.start import StartPage
 from console.pages.triage import TriagePage
+from console.pages.viewers import ViewersPage
 from console.widgets import theme
 from console.widgets.basics import STRETCH, button, clipped_label, column, label, row
 from console.widgets.header import Badges, Header
@@ -37,7 +39,7 @@ _SIDE_WIDTH = 186
 
 
 class Step(QPushButton):
-    def __init__(self, page: Page, number: int) -> None:
+    def __init__(self, page: Page) -> None:
         super().__init__()
         self.page = page
         self._title, self.note = clipped_label("heading"), label(role="muted", wrap=True)
@@ -46,8 +48,6 @@ class Step(QPushButton):
         self.setCheckable(True)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAccessibleName(page.title)
-        self.setShortcut(f"Ctrl+{number}")
-        self.setToolTip(f"Ctrl+{number}")
         self.setMinimumHeight(44)
         self.setMaximumHeight(62)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -55,7 +55,10 @@ class Step(QPushButton):
         layout.setContentsMargins(14, 6, 4, 0)
         self.setLayout(layout)
 
-    def refresh(self) -> None:
+    def refresh(self, number: int) -> None:
+        if self.toolTip() != (key := f"Ctrl+{number}"):
+            self.setShortcut(key)
+            self.setToolTip(key)
         done, note = self.page.progress()
         self._title.setText(f"{'✓' if done else '○'}  {self.page.title}")
         first = note.partition(". ")[0].rstrip(".")
@@ -73,10 +76,11 @@ class Window(QWidget):
         self.calibration, self.triage = CalibrationPage(live), TriagePage(live)
         self.evaluate = EvaluatePage(live)
         pages: list[Page] = [self.start, self.setup, self.contact, self.signals, self.calibration]
-        pages += [self.triage, self.evaluate]
+        self.viewers, self.gallery = ViewersPage(live), GalleryPage(live)
+        pages += [self.viewers, self.gallery, self.triage, self.evaluate]
         self.header, self.badges = Header(live), Badges(live)
         self.pages = QStackedWidget()
-        self.steps = [Step(page, number) for number, page in enumerate(pages, start=1)]
+        self.steps = [Step(page) for page in pages]
         self._group = QButtonGroup(self)
         for index, step in enumerate(self.steps):
             self.pages.addWidget(step.page)
@@ -163,11 +167,17 @@ class Window(QWidget):
 
     def _refresh(self) -> None:
         for step in self.steps:
-            step.refresh()
+            step.setVisible(step.page.applies)
+        for number, step in enumerate((s for s in self.steps if s.page.applies), start=1):
+            step.refresh(number)
         self.end.setVisible(self.live.phase in ("starting", "live"))
-        if self._leads_demo and (run := self.live.ledger.run) and self.live.ledger.trials:
+        ledger = self.live.ledger
+        if self._leads_demo and (ledger.trials or ledger.screening.bursts):
             self._leads_demo = False
-            self.go(self.triage if run == "triage" else self.calibration)
+            if ledger.run == "calibration":
+                self.go(self.viewers if self.live.is_rsvp else self.calibration)
+            else:
+                self.go(self.gallery if self.live.is_rsvp else self.triage)
 
 
 def run_console(crew: Crew | None) -> None:

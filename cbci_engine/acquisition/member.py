@@ -10,6 +10,7 @@ from cbci_engine.profile import Member, Profile
 from cbci_engine.signals import triggers
 from cbci_engine.signals.contact import ContactCheck, ContactMonitor
 from cbci_engine.signals.eeg import EegPipeline
+from cbci_engine.signals.epochs import FLASH_RATE_HZ
 from cbci_engine.signals.evidence import MemberSignals
 from cbci_engine.signals.gaze import GazePipeline, find_gaze_layout
 from cbci_engine.signals.montage import find_montage, label_key, trigger_column
@@ -51,6 +52,8 @@ class MemberRig:
         if signal in self.traces:
             self.traces[signal].clear()
             setattr(self.signals, signal, None)
+        if signal == "eeg":
+            self.signals.flashes = None
         if spec is None or signal == "markers":
             return
         if spec.is_text:
@@ -59,7 +62,11 @@ class MemberRig:
             if spec.rate_hz < _LOWEST_EEG_RATE_HZ:
                 raise InputError(f"{spec.source} runs at {spec.rate_hz:g} Hz; EEG needs 100 Hz.")
             montage = find_montage(spec.channels, member.eeg)
-            self.signals.eeg = EegPipeline(montage, spec.rate_hz, self._profile.signals)
+            votes, rate_hz = self._profile.signals, spec.rate_hz
+            self.signals.eeg = EegPipeline(montage, rate_hz, votes.highpass_hz, votes.epoch_rate_hz)
+            if self._profile.is_rsvp:
+                highpass_hz = self._profile.rsvp.highpass_hz
+                self.signals.flashes = EegPipeline(montage, rate_hz, highpass_hz, FLASH_RATE_HZ)
             self.mark_bad(self.bad)
         elif signal == "gaze" and member.gaze:
             self.signals.gaze = GazePipeline(find_gaze_layout(spec.channels, member.gaze))
@@ -71,7 +78,8 @@ class MemberRig:
             keys = set(map(label_key, labels))
             named = zip(eeg.montage.labels, eeg.montage.pins, strict=True)
             self.bad = tuple(n for n, pin in named if {label_key(n), label_key(pin)} & keys)
-            eeg.mark_bad(self.bad)
+            for pipeline in filter(None, (eeg, self.signals.flashes)):
+                pipeline.mark_bad(self.bad)
 
     def push(self, signal: str, chunk: Chunk) -> list[Marker]:
         """Returns the markers and trigger codes that the chunk holds."""
@@ -81,6 +89,8 @@ class MemberRig:
             microvolts = self.signals.eeg.microvolts(chunk.samples)
             self._monitor.push(chunk.times, microvolts)
             self.traces[signal].append(self.signals.eeg.push(chunk.times, microvolts))
+            if self.signals.flashes:
+                self.signals.flashes.push(chunk.times, microvolts)
             return self._decode_triggers(chunk)
         if signal == "gaze" and self.signals.gaze:
             self.traces[signal].append(self.signals.gaze.push(*chunk))

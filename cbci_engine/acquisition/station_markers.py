@@ -2,7 +2,7 @@
 
 from cbci_engine.acquisition import lsl
 from cbci_engine.link import Ticket
-from cbci_engine.messages import Answered, Report, Shown
+from cbci_engine.messages import Answered, Flashed, Report, Shown
 from cbci_engine.profile import Source
 from cbci_engine.signals.stream import Channel, StreamSpec
 
@@ -23,5 +23,8 @@ class StationMarkers:
         match report:
             case Shown():
                 self._outlet.push_sample([f"onset/{report.trial}"], report.onset_t)
+            case Flashed():
+                for onset_t in report.onsets_t:
+                    self._outlet.push_sample([f"flash/{report.burst}"], onset_t)
             case Answered():
                 self._outlet.push_sample([f"{report.answer}/{report.trial}"], report.answer_t)

@@ -1,5 +1,6 @@
 """Runs a session's recording through the live signal path again."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +11,13 @@ from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.events import Entry, VoteCast
 from cbci_engine.fusion.calibration import Calibrated
+from cbci_engine.fusion.scores import Screeners
 from cbci_engine.fusion.team import Team
+from cbci_engine.fusion.viewers import CalibratedViewer
+from cbci_engine.models.flashes import Flash, Flashes, labelled_flashes
 from cbci_engine.models.votes import LabelledObservation, Observation
+from cbci_engine.signals.burst import BurstEpochs
+from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.evidence import Gatherer
 from cbci_engine.storage import models, xdf
 from cbci_engine.storage.ledger import Ledger
@@ -33,6 +39,7 @@ class Playback:
         self.profile = load_profile(folder / PROFILE)
         self.ledger = Ledger()
         self.calibrated: dict[str, Calibrated] = {}
+        self.viewers: dict[str, CalibratedViewer] = {}
         self._rigs = {m.name: MemberRig(m, self.profile) for m in self.profile.members}
         self._chunks: dict[tuple[str, str], Iterator[Any]] = {}
 
@@ -46,6 +53,9 @@ class Playback:
                 self._chunks[event.member, event.signal] = chunks
             case events.ElectrodesMarked():
                 self._rigs[event.member].mark_bad(event.bad)
+            case events.ViewerAdopted():
+                path = file_within(self._folder, event.file)
+                self.viewers[event.member] = models.load(path, CalibratedViewer)
             case events.ModelAdopted():
                 path = file_within(self._folder, event.file)
                 self.calibrated[event.member] = models.load(path, Calibrated)
@@ -61,6 +71,24 @@ class Playback:
         members = [member for member in self.profile.member_names if member in cast]
         return [self._observe(cast[member], missing.get(member, {})) for member in members]
 
+    def observe_burst(self, end: events.BurstClosed) -> dict[str, list[EegEpochs | None]]:
+        record, epochs = self.ledger.screening.bursts[end.burst], {}
+        for member, shown in record.shown.items():
+            signals = BurstEpochs()
+            signals.onsets_t, signals.lost = list(shown.onsets_t), dict(end.lost.get(member, {}))
+            while True:
+                signals.poll(self._rigs[member].signals.flashes)
+                if signals.needed_t is None or not self._feed(member, "eeg"):
+                    break
+            epochs[member] = signals.padded(len(record.started.items))
+        return epochs
+
+    def _feed(self, member: str, signal: str) -> bool:
+        if chunk := next(self._chunks.get((member, signal), iter(())), None):
+            self._rigs[member].push(signal, Chunk(*chunk))
+            self._rigs[member].traces[signal].clear()
+        return chunk is not None
+
     def _observe(self, vote: VoteCast, missing: dict[str, str]) -> Observation:
         rig = self._rigs[vote.member]
         signals = tuple(signal for signal in ("eeg", "gaze") if getattr(rig.member, signal))
@@ -70,10 +98,7 @@ class Playback:
             gatherer.give_up(signal, reason)
         gatherer.poll(rig.signals)
         for signal in gatherer.waiting_for:
-            chunks = self._chunks.get((vote.member, signal), iter(()))
-            while signal in gatherer.waiting_for and (chunk := next(chunks, None)):
-                rig.push(signal, Chunk(*chunk))
-                rig.traces[signal].clear()
+            while signal in gatherer.waiting_for and self._feed(vote.member, signal):
                 gatherer.poll(rig.signals)
         return Observation(vote, gatherer.evidence())
 
@@ -88,6 +113,37 @@ def replay_decisions(folder: Path, entries: list[Entry]) -> Iterator[Replayed]:
             votes = [team.weigh_observation(each) for each in playback.observe_trial(logged)]
             votes += team.weigh_classifier(playback.ledger.trials[logged.trial].classifier)
             yield Replayed(logged, team.decide(logged.trial, votes, final=True))
+
+
+def replay_bursts(
+    folder: Path, entries: list[Entry]
+) -> Iterator[tuple[events.BurstClosed, tuple[events.Look, ...]]]:
+    """Each judged burst, with its looks worked out again."""
+    playback = Playback(folder)
+    screening = playback.ledger.screening
+    for entry in entries:
+        if isinstance(closed := entry.event, events.BurstClosed) and closed.looks:
+            screeners = Screeners(playback.viewers, playback.profile, screening.chosen)
+            epochs = playback.observe_burst(closed)
+            readings = {member: screeners.read(member, own) for member, own in epochs.items()}
+            items = screening.bursts[closed.burst].started.items
+            yield closed, screeners.judge(items, epochs, readings, screening.looks)
+        playback.follow(entry)
+
+
+def session_flashes(folder: Path, entries: list[Entry]) -> dict[str, Flashes]:
+    """Each member's flashes of known truth, but for practice."""
+    playback = Playback(folder)
+    flashes: defaultdict[str, list[Flash]] = defaultdict(list)
+    for entry in entries:
+        playback.follow(entry)
+        if isinstance(closed := entry.event, events.BurstClosed):
+            started = playback.ledger.screening.bursts[closed.burst].started
+            for member, epochs in playback.observe_burst(closed).items():
+                flashes[member] += labelled_flashes(started, epochs) * (
+                    started.purpose != "practice"
+                )
+    return {member: Flashes.of(own) for member, own in flashes.items() if own}
 
 
 def labelled_observations(

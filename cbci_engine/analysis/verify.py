@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cbci_engine import link
-from cbci_engine.analysis.playback import Replayed, replay_decisions
+from cbci_engine.analysis.playback import Replayed, replay_bursts, replay_decisions
 from cbci_engine.errors import InputError
-from cbci_engine.events import Entry
+from cbci_engine.events import BurstClosed, Entry
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.results import write_session_tables
 from cbci_engine.storage.session import LOG, read_session_log, trim_session
@@ -74,6 +74,16 @@ def _replay(folder: Path, entries: list[Entry], result: Verification) -> None:
                 result.problems.append(f"Trial {replayed.logged.trial} differs: {difference}.")
                 return
             result.decisions_replayed += 1
+        has_bursts = any(isinstance(entry.event, BurstClosed) for entry in entries)
+        for closed, looks in replay_bursts(folder, entries) if has_bursts else ():
+            for old, new in zip(closed.looks, looks, strict=True):
+                if abs(old.probability - new.probability) > 100 * _TOLERANCE:
+                    change = f"logged as {old.probability:.4f} and replays as {new.probability:.4f}"
+                    result.problems.append(
+                        f"Burst {closed.burst} differs: {old.item} was {change}."
+                    )
+                    return
+                result.decisions_replayed += 1
     except InputError as error:
         if str(error) not in result.problems:
             result.problems.append(str(error))

@@ -12,7 +12,7 @@ from cbci_engine.events import MemberReport
 from cbci_engine.fusion.group import GroupCalibration, fit_group
 from cbci_engine.models.member import Assessment, MemberModel, fit_team
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.validation import FOLDS, auc, item_folds, splits
+from cbci_engine.models.validation import FOLDS, auc, chance_auc_limit, item_folds, splits
 from cbci_engine.models.votes import VoteTable
 
 Progress = Callable[[float], None]
@@ -123,8 +123,7 @@ def _verdict(trials: int, errors: int, overall: float | None, enough_errors: boo
         return f"Too few errors to learn from ({errors}). Add blocks, or use the RT-only model."
     if (trials / 2 - errors) < _CHANCE_Z * np.sqrt(trials) / 2:
         return "Answers are no better than chance. Check the instructions and calibrate again."
-    chance_sd = np.sqrt((trials + 1) / (12 * max(errors, 1) * (trials - errors)))
-    if overall is None or overall < 0.5 + _CHANCE_Z * chance_sd:
+    if overall is None or overall < chance_auc_limit(errors, trials - errors, _CHANCE_Z):
         return "Weak: right and wrong answers look alike, so votes count by accuracy alone."
     if overall < 0.7:
         return "Fair: the model tells right answers from wrong ones somewhat."

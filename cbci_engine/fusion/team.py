@@ -12,7 +12,7 @@ from cbci_engine.fusion import rules
 from cbci_engine.fusion.calibration import Calibrated
 from cbci_engine.fusion.group import GroupCalibration
 from cbci_engine.models.machine import classifier_votes
-from cbci_engine.models.member import Assessment, MemberModel
+from cbci_engine.models.member import Assessment, MemberModel, untrained_model
 from cbci_engine.models.votes import MACHINE_LOG_ODDS, LabelledObservation, Observation, VoteTable
 from cbci_engine.profile import Decision
 
@@ -22,14 +22,16 @@ class Team:
         self._calibrated, self._settings = dict(calibrated), settings or Decision()
         everyone = [calibrated[name] for name in sorted(calibrated)]
         people = [each for each in everyone if not each.model.machine] or everyone
-        self._newcomer = max(people, key=lambda each: each.report.trials).newcomer
-        priors = [each.model.full.prior_log_odds for each in people]
+        most_trained = max(people, key=lambda each: each.report.trials, default=None)
+        self._newcomer = most_trained.newcomer if most_trained else untrained_model()
+        priors = [each.model.full.prior_log_odds for each in people] or [0.0]
+        groups = [each.group for each in people] or [GroupCalibration()]
         self._base_log_odds = (
             float(np.mean(priors)) if rules.is_log_odds(self._settings.rule) else 0.0
         )
         self._group = GroupCalibration(
-            float(np.mean([each.group.gain for each in people])),
-            float(np.mean([each.group.redundancy for each in people])),
+            float(np.mean([group.gain for group in groups])),
+            float(np.mean([group.redundancy for group in groups])),
         )
 
     def weigh(self, table: VoteTable) -> list[WeightedVote]:

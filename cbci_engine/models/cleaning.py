@@ -53,6 +53,10 @@ class EpochCleaner:
                 reasons[trial] = f"artefact on {self.labels[peaks[trial].argmax()]}"
         return X, reasons
 
+    def blinks(self, trials: Sequence[EegEpochs]) -> Floats:
+        """The blink signal as (trials, kinds, samples), or zeros where no electrode shows it."""
+        return _project(self.ocular_proxy, _stack(trials, self.labels))
+
 
 def _stack(trials: Sequence[EegEpochs], labels: tuple[str, ...]) -> Floats:
     kinds, _, samples = trials[0].values.shape

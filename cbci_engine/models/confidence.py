@@ -53,6 +53,12 @@ def fit_confidence(
     return models, ConfidenceModel(*team_scale, regression.shared_, prior)
 
 
+def constant_confidence(confidence: float) -> ConfidenceModel:
+    coefficients = np.zeros_like(_penalties(1)[0])
+    coefficients[0] = logit(confidence)
+    return ConfidenceModel(np.zeros(1), np.ones(1), coefficients, 0.0)
+
+
 def target_log_odds(table: VoteTable) -> float:
     """The log-odds of a target, shrunk to even as far as chance could explain the imbalance."""
     truths = table.truth[np.unique(table.item, return_index=True)[1]]

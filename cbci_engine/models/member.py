@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cbci_engine.arrays import Floats, Ints
-from cbci_engine.models.confidence import ConfidenceModel, fit_confidence
+from cbci_engine.models.confidence import ConfidenceModel, constant_confidence, fit_confidence
 from cbci_engine.models.decoders import EegDecoder, Readout, try_eeg, try_gaze
 from cbci_engine.models.lars import PapersModel
 from cbci_engine.models.machine import MachineModel
@@ -56,13 +56,14 @@ class MemberModel:
     trusted: tuple[str, ...] = ()  # of "eeg" and "gaze"
     papers: PapersModel | None = None
     machine: MachineModel | None = None
+    is_trained: bool = True
 
     @property
     def evidence(self) -> tuple[str, ...]:
         """What this member's confidence rests on, where all of it is at hand."""
         if self.machine:
             return ("probability",)
-        return (*["rt"] * self.uses_rt, *self.trusted, *self.columns)
+        return (*["rt"] * (self.uses_rt and self.is_trained), *self.trusted, *self.columns)
 
     def assess(self, table: VoteTable) -> tuple[Assessment, list[str]]:
         """Also says, for each vote, why its EEG was refused, or "". Never reads `table.truth`."""
@@ -74,7 +75,8 @@ class MemberModel:
         measures = np.column_stack([log_rt, *scores, table.columns(self.columns)])
         quick = self.rt_only.log_odds(table.answer, table.log_rt[:, None])
         has_more = np.isfinite(measures[:, 1:]).any(axis=1) | (not self.uses_rt)
-        best = np.where(has_more, self.full.log_odds(table.answer, measures), quick)
+        full = self.full.log_odds(table.answer, measures) if has_more.any() else quick
+        best = np.where(has_more, full, quick)
         prior = self.full.prior_log_odds
         # Nobody sees an image and answers this soon, so such a vote says nothing about it.
         too_soon = table.rt_s < min(_ANTICIPATION_S, np.exp(self.rt_only.centre[0]) / 2)
@@ -100,6 +102,12 @@ class TeamModel:
         for member, rows in table.by_member():
             assessment.fill(rows, self.members.get(member, self.newcomer).assess(table[rows])[0])
         return assessment
+
+
+def untrained_model() -> MemberModel:
+    """Gives every vote the papers' typical confidence of 80%, and so the same weight."""
+    plain = constant_confidence(0.8)
+    return MemberModel(plain, plain, (), usual_rating=1.0, is_trained=False)
 
 
 def fit_team(table: VoteTable, recipe: Recipe, rt_only: Collection[str] = ()) -> TeamModel:

@@ -53,3 +53,9 @@ def auc(scores: Floats, positive: Bools, folds: Ints | None = None) -> float | N
 
 def is_learnable(correct: Bools) -> bool:
     return min(int(correct.sum()), int((~correct).sum())) >= _MIN_PER_CLASS
+
+
+def chance_auc_limit(positives: int, negatives: int, z: float) -> float:
+    """The AUC that lies `z` standard deviations above what random scores give."""
+    pairs = max(positives * negatives, 1)
+    return 0.5 + z * float(np.sqrt((positives + negatives + 1) / (12 * pairs)))

@@ -36,6 +36,7 @@ class Conductor(Run):
         background: Background,
     ) -> None:
         super().__init__(kind, sum(isinstance(step, Planned) for step in agenda), session, trials)
+        self.trials = trials
         self._agenda = deque(agenda)
         self._switchboard, self._background = switchboard, background
         self._timeline = timeline_of(session.profile.task, session.profile.question(kind))
@@ -78,10 +79,10 @@ class Conductor(Run):
     def exhausted(self) -> bool:
         return not (self._agenda or self._upcoming or self._current)
 
-    def screen(self) -> messages.Screen:
+    def screen(self, member: str) -> messages.Screen:
         if self._notice and not self.paused_for:
             return messages.Screen(self._notice.title, self._notice.text, self._notice_token)
-        return super().screen()
+        return super().screen(member)
 
     def activity(self) -> tuple[bool, str]:
         if not self._switchboard.seated():

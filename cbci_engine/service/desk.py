@@ -2,18 +2,19 @@
 
 from functools import partial
 
-from cbci_engine import events
+from cbci_engine import events, messages
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.rig import Rig
 from cbci_engine.analysis.playback import labelled_observations, untrained_calibration_start
 from cbci_engine.errors import InputError
 from cbci_engine.events import RunKind
+from cbci_engine.folders import operator_name
 from cbci_engine.models.votes import LabelledObservation, VoteTable
 from cbci_engine.service.background import Background
 from cbci_engine.service.conductor import Conductor
 from cbci_engine.service.displays import Displays
 from cbci_engine.service.follower import Follower
-from cbci_engine.service.library import Library
+from cbci_engine.service.library import Library, Stock
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.service.roster import Roster
 from cbci_engine.service.run import Run
@@ -25,6 +26,9 @@ from cbci_engine.tasks.agenda import Agenda, Planned
 
 
 class Desk:
+    kinds: tuple[RunKind, ...] = ("calibration", "triage")
+    _nothing_left = "Every item is decided."
+
     def __init__(
         self,
         session: Session,
@@ -47,11 +51,11 @@ class Desk:
     def blocker(self, kind: RunKind, second_look: bool = False) -> str:
         if self.run:
             return f"The {self.run.kind} is running."
-        if reason := self.recorder.disk_stop() or self.library.stock[kind].blocker:
+        if reason := self.recorder.disk_stop() or self.stock_of(kind).blocker:
             return reason
         if self._chore:
             return self._chore
-        if self._roster.progress is not None:
+        if self.training_progress is not None:
             return "The models are being trained."
         if connecting := self._rig.still_connecting(clock()):
             return f"Connecting to {connecting[0].stream}…"
@@ -71,7 +75,66 @@ class Desk:
             return "Your own presentation software decides what is shown again."
         if second_look:
             return "" if self._session.ledger.second_looks else "No item is due for a second look."
-        return "Every item is decided." if self.items_left == 0 else ""
+        return self._nothing_left if self.items_left == 0 else ""
+
+    def stock_of(self, kind: RunKind) -> Stock:
+        return self.library.stock["calibration" if kind == "calibration" else "triage"]
+
+    def has_model(self, member: str) -> bool:
+        return self._roster.has_model(member)
+
+    @property
+    def training_progress(self) -> float | None:
+        return self._roster.progress
+
+    @property
+    def can_extend(self) -> bool:
+        return bool(self.trials.calibration)
+
+    def tend_models(self) -> dict[str, str]:
+        """Loads and retrains what needs it. Returns what is wrong with whose model."""
+        self._roster.load()
+        self._roster.follow({name: rig.bad for name, rig in self._rig.members.items()})
+        return dict(self._roster.trouble)
+
+    def obey(self, command: messages.Message) -> None:
+        match command:
+            case messages.StartCalibration():
+                self.start_calibration()
+            case messages.ExtendCalibration():
+                self.extend_calibration(command.blocks)
+            case messages.AcceptRtOnly():
+                self._roster.accept_rt_only()
+            case messages.StartTriage():
+                self.start_triage(command.limit, command.second_look)
+            case messages.SetStakes():
+                stakes = (command.target_share, command.miss_cost, operator_name())
+                self._session.log(events.StakesSet(*stakes))
+                self._roster.regroup()
+            case messages.StartRecording():
+                self.start_recording()
+            case messages.Pause():
+                self.require_run().pause("Paused by the operator")
+            case messages.Resume():
+                self.resume()
+            case messages.Abort():
+                self.require_run().abort()
+            case messages.StartScreening() | messages.ChooseTeam() | messages.Review():
+                raise InputError("That needs a profile for rapid presentation.")
+
+    def hear(self, member: str, report: messages.Message) -> None:
+        match report:
+            case messages.Shown():
+                self.trials.shown(report.trial, member, report.onset_t, report.late_s, report.stamp)
+            case messages.Hidden() if report.trial in self._session.ledger.trials:
+                timing = (report.duration_s, report.on_time)
+                self._session.log(events.StimulusEnded(report.trial, member, *timing))
+            case messages.Answered():
+                answer = (report.answer, report.answer_t, report.rating)
+                self.trials.answered(report.trial, member, *answer)
+
+    def spoil(self, member: str, signal: str, reason: str) -> None:
+        self.trials.spoil(member, signal, reason)
 
     def start_recording(self) -> None:
         if not self.recorder.recording:
@@ -129,13 +192,25 @@ class Desk:
         if self.items_left is None and not self.run and self.library.stock["triage"].items:
             self.items_left = len(self.library.items_left())
 
+    def close(self) -> None:
+        """Decides with the evidence that is in, and ends the run and the recording."""
+        if self.run:
+            self.run.abort()
+            self.tick(float("inf"))
+        elif self.displays.contacts:
+            self._session.log(self.displays.snapshot())
+        self.recorder.close()
+
     def end_run(self, run: Run) -> None:
         self.run = self.items_left = None
         self._session.log(self.displays.snapshot())
         self._session.log(events.RunEnded(run.kind, run.aborted))
         self._session.write_tables()
         if run.kind == "calibration" and not run.aborted:
-            self._roster.train(VoteTable.of(self.trials.calibration))
+            self._train()
+
+    def _train(self) -> None:
+        self._roster.train(VoteTable.of(self.trials.calibration))
 
     def _restore_calibration(self) -> None:
         """A calibration that was cut off lives on in the recording, and can be added to."""
@@ -151,14 +226,20 @@ class Desk:
 
     def _require_clear(self, kind: RunKind, second_look: bool = False) -> None:
         if reason := self.blocker(kind, second_look):
-            if self.library.stock[kind].failed:
-                self.library.check(kind)  # the operator may have mended the folder since
+            if self.stock_of(kind).failed:
+                self.library.check(
+                    "calibration" if kind == "calibration" else "triage"
+                )  # the operator may have mended the folder since
             raise InputError(reason)
 
-    def _start(self, kind: RunKind, steps: Agenda, followed_trials: int) -> None:
-        session, self.items_left = self._session, None
+    def _prepare_run(self) -> None:
+        self.items_left = None
         self.start_recording()
-        session.log(self.displays.snapshot())
+        self._session.log(self.displays.snapshot())
+
+    def _start(self, kind: RunKind, steps: Agenda, followed_trials: int) -> None:
+        session = self._session
+        self._prepare_run()
         if markers := self._profile.markers:
             self.run = Follower(kind, followed_trials, markers, session, self.trials)
             return

@@ -15,6 +15,7 @@ from cbci_engine.folders import operator_name
 from cbci_engine.service import alarms
 from cbci_engine.service.background import Background
 from cbci_engine.service.desk import Desk
+from cbci_engine.service.rapid.desk import FlashDesk
 from cbci_engine.service.roster import Roster
 from cbci_engine.service.switchboard import Console, Switchboard
 from cbci_engine.signals.advice import to_fix
@@ -23,7 +24,6 @@ from cbci_engine.storage.session import Session
 
 _TICK_S = 0.008
 _STATUS_EVERY_S = 0.2
-_PICTURE_SIDE = 900
 
 
 class Engine:
@@ -35,7 +35,8 @@ class Engine:
         self.rig = Rig(session.profile)
         self._switchboard = Switchboard(session.folder, session.profile.member_names)
         self._roster = Roster(session, shelf, self._background)
-        self.desk = Desk(session, self.rig, self._switchboard, self._background, self._roster)
+        parts = (session, self.rig, self._switchboard, self._background, self._roster)
+        self.desk = FlashDesk(*parts, shelf) if session.profile.is_rsvp else Desk(*parts)
         self._stopping = False
         self._status_t, self._busy_t = 0.0, clock()
         for member, bad in session.ledger.bad_electrodes.items():
@@ -78,7 +79,7 @@ class Engine:
             if feed.inlet and feed.inlet.spec.simulated:
                 self._mark_simulated(f"the stream {feed.source}")
             for rig, signal in self.rig.readers[feed]:
-                self.desk.trials.spoil(rig.member.name, signal, "stream restarted")
+                self.desk.spoil(rig.member.name, signal, "stream restarted")
         for gap in intake.gaps:
             self._session.log(gap)
         for marker in intake.markers:
@@ -91,49 +92,22 @@ class Engine:
             self._session.log(events.MarkedSimulated(cause))
 
     def _hear_station(self, member: str, report: messages.Message) -> None:
-        trials = self.desk.trials
         match report:
             case messages.Seated():
                 if report.simulated:
                     self._mark_simulated(f"the station of {member}")
                 self.rig.want(station_source(self._switchboard.ticket, member), sparse=True)
-                self._switchboard.cue(member, self._screen())
-            case messages.Shown():
-                trials.shown(report.trial, member, report.onset_t, report.late_s, report.stamp)
-            case messages.Hidden() if report.trial in self._session.ledger.trials:
-                timing = (report.duration_s, report.on_time)
-                self._session.log(events.StimulusEnded(report.trial, member, *timing))
-            case messages.Answered():
-                trials.answered(report.trial, member, report.answer, report.answer_t, report.rating)
+                self._switchboard.cue(member, self._screen(member))
+            case _:
+                self.desk.hear(member, report)
 
-    def _screen(self) -> messages.Screen:
+    def _screen(self, member: str) -> messages.Screen:
         idle = messages.Screen("Please wait", "The operator will start the next run.")
-        screen = self.desk.run.screen() if self.desk.run else idle
+        screen = self.desk.run.screen(member) if self.desk.run else idle
         return msgspec.structs.replace(screen, simulated=self._session.ledger.simulated)
 
     def _obey(self, console: Console, command: messages.Message) -> None:
-        desk = self.desk
         match command:
-            case messages.StartCalibration():
-                desk.start_calibration()
-            case messages.ExtendCalibration():
-                desk.extend_calibration(command.blocks)
-            case messages.AcceptRtOnly():
-                self._roster.accept_rt_only()
-            case messages.StartTriage():
-                desk.start_triage(command.limit, command.second_look)
-            case messages.SetStakes():
-                stakes = (command.target_share, command.miss_cost, operator_name())
-                self._session.log(events.StakesSet(*stakes))
-                self._roster.regroup()
-            case messages.StartRecording():
-                desk.start_recording()
-            case messages.Pause():
-                desk.require_run().pause("Paused by the operator")
-            case messages.Resume():
-                desk.resume()
-            case messages.Abort():
-                desk.require_run().abort()
             case messages.Flag():
                 self._annotate(events.Flagged(command.trial, command.flagged, operator_name()))
             case messages.Override():
@@ -145,9 +119,11 @@ class Engine:
             case messages.MarkElectrode():
                 self._mark_electrode(command)
             case messages.FetchPicture():
-                self._send_picture(console, command.trial)
+                self._send_picture(console, command)
             case messages.Shutdown():
                 self.stop()
+            case _:
+                self.desk.obey(command)
 
     def _annotate(self, event: events.Flagged | events.Overridden) -> None:
         record = self._session.ledger.trials.get(event.trial)
@@ -163,22 +139,21 @@ class Engine:
             raise InputError(f"{command.member} has no electrode {command.label}.")
         others = tuple(label for label in rig.bad if label != command.label)
         rig.mark_bad((*others, command.label) if command.bad else others)
-        self.desk.trials.spoil(command.member, "eeg", "electrodes were being marked")
+        self.desk.spoil(command.member, "eeg", "electrodes were being marked")
         self._session.log(events.ElectrodesMarked(command.member, rig.bad, operator_name()))
 
-    def _send_picture(self, console: Console, trial: int) -> None:
+    def _send_picture(self, console: Console, wanted: messages.FetchPicture) -> None:
         def send(png: bytes) -> None:
-            self._switchboard.reply(console, messages.Picture(trial, png))
+            self._switchboard.reply(
+                console, messages.Picture(wanted.item, wanted.longest_side, png)
+            )
 
-        record = self._session.ledger.trials.get(trial)
-        if item := record and self.desk.library.named(record.started.item):
-            self._background.run(partial(item.png, _PICTURE_SIDE), send, lambda _: send(b""))
+        if item := self.desk.library.named(wanted.item):
+            self._background.run(partial(item.png, wanted.longest_side), send, lambda _: send(b""))
         else:
             send(b"")
 
     def _take_stock(self, now: float) -> None:
-        self._roster.load()
-        self._roster.follow({name: rig.bad for name, rig in self.rig.members.items()})
         alarms.reconcile(self._session, {alarm.key: alarm for alarm in self._alarms(now)})
         status = self._status(now)
         self._switchboard.announce(status)
@@ -193,7 +168,7 @@ class Engine:
         for member in self._switchboard.seats.keys() - self._switchboard.seated():
             text = "The station is silent. The team goes on without it until it is back."
             yield AlarmRaised(f"station/{member}", member, text)
-        for member, text in list(self._roster.trouble.items()):
+        for member, text in self.desk.tend_models().items():
             yield AlarmRaised(f"model/{member}", member, text)
         yield from alarms.drift_alarms(self._session.ledger)
         if self.desk.run:
@@ -202,11 +177,11 @@ class Engine:
             yield AlarmRaised("disk", "", text)
 
     def _status(self, now: float) -> messages.Status:
-        desk, seated, progress = self.desk, self._switchboard.seated(), self._roster.progress
+        desk, seated, progress = self.desk, self._switchboard.seated(), self.desk.training_progress
         to_do = {name: len(to_fix(contact)) for name, contact in desk.displays.contacts.items()}
         members = tuple(
             messages.MemberStatus(
-                m, m in seated, self._roster.has_model(m), self.rig.status_of(m, now), to_do.get(m)
+                m, m in seated, desk.has_model(m), self.rig.status_of(m, now), to_do.get(m)
             )
             for m in self.rig.members
         )
@@ -216,23 +191,17 @@ class Engine:
             recording=desk.recorder.recording,
             run=desk.run.status() if desk.run else None,
             busy="" if progress is None else f"Training the models: {progress:.0%}",
-            blockers={"calibration": desk.blocker("calibration"), "triage": desk.blocker("triage")},
-            lacks_items=tuple(run for run, stock in desk.library.stock.items() if stock.failed),
+            blockers={kind: desk.blocker(kind) for kind in desk.kinds},
+            lacks_items=tuple(kind for kind in desk.kinds if desk.stock_of(kind).failed),
             items_left=desk.items_left,
-            can_extend=bool(desk.trials.calibration),
+            can_extend=desk.can_extend,
             awaiting_choice=tuple(self._roster.awaiting),
         )
 
     def _close(self) -> None:
         try:
             self._acquire()
-            if run := self.desk.run:
-                run.abort()
-                self.desk.trials.tick(float("inf"))  # decides with the evidence that is in
-                self.desk.end_run(run)
-            elif self.desk.displays.contacts:
-                self._session.log(self.desk.displays.snapshot())
-            self.desk.recorder.close()
+            self.desk.close()
             self._session.close()
             self._switchboard.share_log(self._session.writer.entries)
         finally:

@@ -1,49 +1,34 @@
 """Follows a run that a lab's own presentation software paces, through its markers."""
 
-import heapq
-import re
-from itertools import count
-
 from cbci_engine import events
-from cbci_engine.events import Answer, RunKind
+from cbci_engine.events import Answer, Purpose, RunKind
 from cbci_engine.messages import Marker
 from cbci_engine.profile import Markers
+from cbci_engine.service.markers import ONSET_TRUTHS, MarkerQueue
 from cbci_engine.service.run import Run
 from cbci_engine.service.trials import OpenTrial, Trials
 from cbci_engine.storage.session import Session
 
-_REORDER_S = 0.5  # trigger codes travel with the EEG, and may arrive after a later LSL marker
 _SAME_TRIAL_S = 0.5
-_TRUTHS: dict[str, Answer | None] = {"onset": None, "target": "yes", "nontarget": "no"}
 
 
 class Follower(Run):
-    """A marker is a label, or `label/text`. After an onset's label the text names the item; after
-    an answer's it names the member, for teams that share one marker stream.
-    """
-
     def __init__(
         self, kind: RunKind, total: int, markers: Markers, session: Session, trials: Trials
     ) -> None:
         super().__init__(kind, total, session, trials)
-        self._meanings = {
-            str(label).casefold(): meaning
-            for meaning in markers.__struct_fields__
-            for label in getattr(markers, meaning)
-        }
-        self._queue: list[tuple[float, int, Marker]] = []
-        self._arrivals = count()
+        self.trials, self._markers = trials, MarkerQueue(markers)
         self._latest: dict[str, OpenTrial] = {}  # the trial that each member last saw
         self._newest: tuple[OpenTrial, str, float] | None = None  # with its item and first onset
         self._deadlines: dict[int, float] = {}
         self._members = {name.casefold() for name in session.profile.member_names}
 
     def hear(self, marker: Marker) -> None:
-        heapq.heappush(self._queue, (marker.at_t, next(self._arrivals), marker))
+        self._markers.push(marker)
 
     def tick(self, now: float) -> None:
-        while self._queue and self._queue[0][0] < now - _REORDER_S:
-            self._follow(heapq.heappop(self._queue)[2], now)
+        for marker, meaning, text in self._markers.due(now):
+            self._follow(marker, meaning, text, now)
         for number, deadline_t in list(self._deadlines.items()):
             if now > deadline_t:
                 del self._deadlines[number]
@@ -57,14 +42,10 @@ class Follower(Run):
     def activity(self) -> tuple[bool, str]:
         return not self.trials.open, "Following the presentation software's markers"
 
-    def _follow(self, marker: Marker, now: float) -> None:
-        label, text = marker.label, ""
-        if label.casefold() not in self._meanings:
-            label, text = [*re.split(r"\s*[/:]\s*", label, maxsplit=1), ""][:2]
-        meaning = self._meanings.get(label.casefold())
-        if meaning in _TRUTHS:
-            self._onset(marker, text, _TRUTHS[meaning], now)
-        elif meaning and (trial := self._latest.get(marker.member)):
+    def _follow(self, marker: Marker, meaning: str, text: str, now: float) -> None:
+        if meaning in ONSET_TRUTHS:
+            self._onset(marker, text, ONSET_TRUTHS[meaning], now)
+        elif trial := self._latest.get(marker.member):
             others = self._members - {marker.member.casefold()}
             if text.casefold() not in others:
                 answer: Answer = "yes" if meaning == "yes" else "no"
@@ -94,7 +75,8 @@ class Follower(Run):
         if self.paused_for or self.aborted or self.exhausted or unlabelled:
             return None
         number = self.trials.next_number()
-        started = events.TrialStarted(number, item or f"trial-{number:05d}", self.kind, truth)
+        purpose: Purpose = "calibration" if self.kind == "calibration" else "triage"
+        started = events.TrialStarted(number, item or f"trial-{number:05d}", purpose, truth)
         trial = self.trials.start(started, list(self.session.profile.member_names))
         self._newest = (trial, item, at_t)
         self._deadlines[number] = now + self.session.profile.task.answer_within_s + _SAME_TRIAL_S

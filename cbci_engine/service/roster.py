@@ -35,6 +35,7 @@ class Roster:
         self.awaiting: dict[str, tuple[Calibrated, VoteTable]] = {}  # too few errors
         self.progress: float | None = None  # while training
         self.trouble: dict[str, str] = {}  # by member, or "" for the team
+        self.regroup()
 
     def load(self) -> None:
         """Looks for the models still lacking.
@@ -86,7 +87,10 @@ class Roster:
 
     def regroup(self) -> None:
         """Takes up a change of models or of stakes."""
-        if any(not each.model.machine for each in self._calibrated.values()):
+        # Rapid presentation calibrates no votes, and its best images still deserve one.
+        if self._session.profile.is_rsvp or any(
+            not m.model.machine for m in self._calibrated.values()
+        ):
             self.team = Team(self._calibrated, self._session.ledger.decision(self._session.profile))
 
     def accept_rt_only(self) -> None:

@@ -1,18 +1,28 @@
 """What every run has in common, whoever paces it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sized
+from typing import Protocol
 
 from cbci_engine import events
 from cbci_engine.events import RunKind
 from cbci_engine.messages import Marker, RunStatus, Screen
-from cbci_engine.service.trials import Trials
 from cbci_engine.storage.session import Session
 
 
+class InFlight(Protocol):
+    """The trials or bursts that have started and are not yet closed."""
+
+    @property
+    def open(self) -> Sized: ...
+
+    def abandon_unanswered(self) -> None: ...
+
+
 class Run(ABC):
-    def __init__(self, kind: RunKind, total: int, session: Session, trials: Trials) -> None:
+    def __init__(self, kind: RunKind, total: int, session: Session, in_flight: InFlight) -> None:
         self.kind, self.total, self.done = kind, total, 0
-        self.session, self.trials = session, trials
+        self.session, self._in_flight = session, in_flight
         self.paused_for = ""
         self.aborted = False
         session.log(events.RunStarted(kind, total))
@@ -30,11 +40,11 @@ class Run(ABC):
 
     def abort(self) -> None:
         self.aborted = True
-        self.trials.abandon_unanswered()
+        self._in_flight.abandon_unanswered()
 
     @property
     def finished(self) -> bool:
-        return (self.aborted or self.exhausted) and not self.trials.open
+        return (self.aborted or self.exhausted) and not self._in_flight.open
 
     def status(self) -> RunStatus:
         if self.paused_for:
@@ -44,7 +54,7 @@ class Run(ABC):
             self.kind, "waiting" if waiting else "running", text, self.done, self.total
         )
 
-    def screen(self) -> Screen:
+    def screen(self, member: str) -> Screen:
         return Screen("Paused", "Relax for a moment.") if self.paused_for else Screen()
 
     def hear(self, marker: Marker) -> None:  # noqa: B027

@@ -35,7 +35,9 @@ class Seat:
     route: bytes
     heard_t: float
     ready_token: int | None = None
+    refresh_hz: float = 60.0
     preloaded: int | None = None
+    burst_images_sent: tuple[int, int] = (0, 0)  # the burst, and how many
 
 
 class Switchboard:
@@ -149,7 +151,7 @@ class Switchboard:
             return False
         seat.heard_t = clock()
         if isinstance(report, messages.Seated):
-            seat.ready_token = report.ready_token
+            seat.ready_token, seat.refresh_hz = report.ready_token, report.refresh_hz
         return True
 
     def _send(self, route: bytes, payload: bytes) -> None:

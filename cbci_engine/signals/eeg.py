@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbci_engine.arrays import Bools, Floats
-from cbci_engine.profile import Signals
 from cbci_engine.signals import epochs
 from cbci_engine.signals.filters import CausalFilter, Decimator, Leveller, butterworth
 from cbci_engine.signals.history import History
 from cbci_engine.signals.montage import Montage
 
 LOWPASS_HZ = 40.0
-EPOCH_LOWPASS_HZ = {16: 6.0, 32: 14.0}
+EPOCH_LOWPASS_HZ = {16: 6.0, 32: 14.0, 64: 28.0}
 RAIL_UV = 261_000.0  # just inside ActiveTwo's range
 HISTORY_S = 30.0
 _WORKING_RATE_HZ = 128.0
@@ -21,7 +20,7 @@ _WORKING_RATE_HZ = 128.0
 
 @dataclass(frozen=True)
 class EegEpochs:
-    """Microvolts as (2, channels, samples): stimulus-locked, then response-locked.
+    """Microvolts as (kinds, channels, samples): stimulus- and response-locked, or one flash.
 
     A channel that was lost or railed is NaN throughout.
     """
@@ -37,18 +36,20 @@ class EegPipeline:
     without disturbing any filter.
     """
 
-    def __init__(self, montage: Montage, rate_hz: float, settings: Signals) -> None:
+    def __init__(
+        self, montage: Montage, rate_hz: float, highpass_hz: float, epoch_rate_hz: int
+    ) -> None:
         self.montage = montage
-        self._settings = settings
+        self._epoch_rate_hz = epoch_rate_hz
         count = len(montage.labels)
         factor = max(1, int(rate_hz // _WORKING_RATE_HZ))
         self.rate_hz = rate_hz / factor
         self._columns = np.array(montage.columns)
         self._scale = np.array(montage.microvolts_per_unit)
         self._level = Leveller(count)
-        self._band = CausalFilter(butterworth(rate_hz, settings.highpass_hz, LOWPASS_HZ), count)
+        self._band = CausalFilter(butterworth(rate_hz, highpass_hz, LOWPASS_HZ), count)
         self._decimator = Decimator(factor)
-        smooth = butterworth(self.rate_hz, None, EPOCH_LOWPASS_HZ[settings.epoch_rate_hz])
+        smooth = butterworth(self.rate_hz, None, EPOCH_LOWPASS_HZ[epoch_rate_hz])
         self._smooth = CausalFilter(smooth, count)
         self._lost_since_kept = np.zeros(count, dtype=bool)
         self.history = History(int(HISTORY_S * self.rate_hz), count)
@@ -77,18 +78,24 @@ class EegPipeline:
 
     def cut(self, event_t: float, window: epochs.Window) -> Floats:
         """(channels, samples) around an event, less the mean of the 200 ms before the window."""
-        rate_hz = self._settings.epoch_rate_hz
+        rate_hz = self._epoch_rate_hz
         offsets = window.offsets(rate_hz)
         baseline = window.start_s + np.arange(-int(epochs.BASELINE_S * rate_hz), 0) / rate_hz
+        first_s = baseline[0] if window.subtracts_baseline else offsets[0]
         times, values = epochs.steady_stretch(
-            self.history, self.rate_hz, event_t + baseline[0], event_t + window.stop_s
+            self.history, self.rate_hz, event_t + first_s, event_t + window.stop_s
         )
         lost = np.isnan(values.sum(axis=0))
         if lost[self._reference].any() and not self._is_average:
             raise epochs.Spoilt("reference electrode lost")
         values = self._referenced(np.where(lost, np.nan, values.astype(np.float64)))
-        level = epochs.resample(times, values, event_t + baseline).mean(axis=0)
-        return (epochs.resample(times, values, event_t + offsets) - level).T.astype(np.float32)
+        epoch = epochs.resample(times, values, event_t + offsets)
+        if window.subtracts_baseline:
+            epoch -= epochs.resample(times, values, event_t + baseline).mean(axis=0)
+        return epoch.T.astype(np.float32)
+
+    def cut_flash(self, onset_t: float) -> EegEpochs:
+        return EegEpochs(self.montage.scalp, self.cut(onset_t, epochs.FLASH)[None])
 
     def _referenced(self, values: Floats) -> Floats:
         scalp = values[:, : self.montage.scalp_count]

@@ -21,6 +21,7 @@ class Spoilt(Exception):
 class Window:
     start_s: float
     stop_s: float
+    subtracts_baseline: bool = True
 
     def offsets(self, rate_hz: float) -> Floats:
         return np.arange(round(self.start_s * rate_hz), round(self.stop_s * rate_hz)) / rate_hz
@@ -28,6 +29,8 @@ class Window:
 
 STIMULUS = Window(0.0, 1.5)
 RESPONSE = Window(-1.0, 0.5)
+FLASH = Window(-0.2, 0.8, subtracts_baseline=False)  # in a burst, the baseline is another image
+FLASH_RATE_HZ = 64
 
 
 def steady_stretch(
@@ -45,12 +48,13 @@ def steady_stretch(
     if first < 0:
         raise Spoilt("signal began too late")
     stamps = history.times[first : last + 1] - start_t
-    index = np.arange(len(stamps))
-    period, origin = np.polyfit(index, stamps, 1)
-    times = origin + period * index
+    index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
+    period = index @ stamps / (index @ index)
+    times = stamps.mean() + period * index
     # One late chunk does not move the median of its neighbours, but lost samples do.
-    stretches = np.array_split(stamps - times, 8)
-    wander = np.ptp([np.median(stretch) for stretch in stretches])
+    length = len(stamps) // 8
+    starts = np.linspace(0, len(stamps) - length, 8).astype(int)
+    wander = np.ptp(np.sort((stamps - times)[starts[:, None] + np.arange(length)])[:, length // 2])
     if wander > _JITTER_S / 2 or np.abs(np.diff(stamps) - period).max() > 4 * _JITTER_S:
         raise Spoilt("gap in the signal")
     if abs(period * rate_hz - 1) > _RATE_TOLERANCE:

@@ -22,6 +22,7 @@ class Evidence:
 class MemberSignals:
     eeg: EegPipeline | None = None
     gaze: GazePipeline | None = None
+    flashes: EegPipeline | None = None  # the same EEG through rapid presentation's filters
 
 
 class Gatherer:

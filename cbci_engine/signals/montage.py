@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cbci_engine.errors import InputError
-from cbci_engine.profile import EegSource
+from cbci_engine.profile import Cap, EegSource
 from cbci_engine.signals.stream import Channel
 
 _CAP_32 = """Fp1 AF3 F7 F3 FC1 FC5 T7 C3 CP1 CP5 P7 P3 Pz PO3 O1 Oz
@@ -75,10 +75,11 @@ def trigger_column(channels: Iterable[Channel]) -> int | None:
     return next((column for column, channel in enumerate(channels) if _is_trigger(channel)), None)
 
 
-def likely_cap(channels: Iterable[Channel]) -> int | None:
+def likely_cap(channels: Iterable[Channel]) -> Cap | None:
     """The cap that fills the pins on offer. Only the operator knows for sure."""
     keys = {label_key(split_box(channel.label)[0]) for channel in channels}
-    return next((cap for cap in (64, 32) if keys >= {pin.casefold() for pin in PINS[:cap]}), None)
+    caps: tuple[Cap, ...] = (64, 32)
+    return next((cap for cap in caps if keys >= {pin.casefold() for pin in PINS[:cap]}), None)
 
 
 def find_montage(channels: tuple[Channel, ...], source: EegSource) -> Montage:

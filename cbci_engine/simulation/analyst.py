@@ -9,6 +9,8 @@ from cbci_engine.profile import EegSource, GazeSource, Member
 from cbci_engine.simulation import devices, head
 from cbci_engine.simulation.people import Judgement, Person, Scene
 
+_UNNOTICED_SALIENCE = 0.4
+
 
 def simulated_member(name: str, host: str) -> Member:
     eeg = EegSource(devices.eeg_spec(host).name, host, cap=64)
@@ -38,6 +40,13 @@ class Analyst:
         judgement = self._person.judge(scene, self._mind)
         self.head.experience(onset_t, judgement)
         return judgement
+
+    def glimpse(self, scene: Scene, onset_t: float, rate_hz: float) -> bool:
+        """Whether the analyst counts this image of a burst as a target."""
+        noticed = self._person.notices(scene, rate_hz, self._mind)
+        salience = 1.0 if noticed else _UNNOTICED_SALIENCE * (scene.truth == "yes")
+        self.head.flash(onset_t, rate_hz, salience, scene.x)
+        return noticed
 
     def signals_until(self, time_t: float) -> tuple[Chunk, Chunk] | None:
         """The EEG and gaze not yet given out."""

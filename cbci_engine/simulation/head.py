@@ -21,6 +21,10 @@ ELECTRODES = (*CAPS[64], "left earlobe", "right earlobe")
 _BACKGROUND_SOURCES = 24
 _BLINK_EVERY_S = 6.0
 _BLINK_S = 0.2
+# Set so that the papers' detector scores about their AUCs at 6 Hz: 0.87, and 0.77 for the side.
+_P300_UV = 19.0
+_N2PC_UV = -6.8
+_SITES = {"Oz": 0.5, "Pz": 0.7, "FCz": 0.5, "POz": 0.6, "C3": 0.4, "PO7": 0.35, "PO8": 0.35}
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class Head:
         self._background_map = 7.0 * np.array([self._blob(centre, 0.6) for centre in centres])
         self._maps = {
             site: self._blob(directions()[site.casefold()] + anatomy.normal(0, 0.1, 3), width)
-            for site, width in (("Oz", 0.5), ("Pz", 0.7), ("FCz", 0.5), ("POz", 0.6), ("C3", 0.4))
+            for site, width in _SITES.items()
         }
         self._blink_map = self._blob(np.array([0.0, 1.0, -0.25]), 0.45)
         self._gain = float(anatomy.lognormal(0, 0.2))
@@ -109,6 +113,20 @@ class Head:
         leave_t = onset_t + rng.uniform(0.15, 0.25)
         self._waves.append(_Wave(leave_t, answer_t + 0.4, lambda t: np.ones_like(t), None, reach))
 
+    def flash(self, onset_t: float, rate_hz: float, salience: float, x: float) -> None:
+        """Every image evokes a visual response, and together they make a steady one. A target
+        adds a P300, and an N2pc over the hemisphere opposite to it.
+        """
+        self._bump(onset_t + 0.10, 0.02, 2.0, "Oz")
+        self._bump(onset_t + 0.16, 0.025, -2.5, "Oz")
+        if salience:
+            strength = (
+                salience * self._gain * min(1.0, (6 / rate_hz) ** 0.7) * self._rng.lognormal(0, 0.3)
+            )
+            self._bump(onset_t + self._rng.normal(0.43, 0.04), 0.08, _P300_UV * strength, "Pz")
+            n2pc_uv = _N2PC_UV * strength * float(np.tanh(abs(x) / 0.25))
+            self._bump(onset_t + 0.32, 0.045, n2pc_uv, "PO7" if x > 0 else "PO8")
+
     def render(self, samples: int) -> tuple[Floats, Floats, Floats]:
         """The next times, µV at `ELECTRODES`, and gaze from 0 to 1, which is NaN in blinks."""
         times = self._start_t + (self._rendered + np.arange(samples)) / RATE_HZ
@@ -119,7 +137,8 @@ class Head:
         while self._blinks[-1] < times[-1]:
             self._blinks.append(self._blinks[-1] + 1 + self._rng.exponential(_BLINK_EVERY_S - 1))
             self._add_blink(self._blinks[-1])
-        for wave in self._waves:
+        first_t, last_t = times[0], times[-1]
+        for wave in [w for w in self._waves if w.start_t <= last_t and w.stop_t > first_t]:
             inside = slice(*np.searchsorted(times, [wave.start_t, wave.stop_t]))
             if inside.stop > inside.start:
                 values = wave.shape(times[inside] - wave.start_t)[:, None]
@@ -127,7 +146,7 @@ class Head:
                     gaze[inside] += values * wave.gaze
                 else:
                     eeg[inside] += values * wave.scalp
-        self._waves = [wave for wave in self._waves if wave.stop_t > times[-1]]
+        self._waves = [wave for wave in self._waves if wave.stop_t > last_t]
         del self._blinks[:-1]
         return times, eeg, gaze
 

@@ -16,7 +16,6 @@ _SKILL_SPREAD = 0.22
 _SHARED_DIFFICULTY = 0.16  # of the variance; gives errors a correlation of about 0.08
 _MEDIAN_RT_S = 0.73
 _SLOWING = 0.14  # log RT per unit of clarity: 690 ms when right, 880 ms when wrong
-_HIDDEN_TARGET_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -33,18 +32,28 @@ class Scene:
 
     truth: Answer
     ease: float
+    x: float = 0.0  # where a target lies, from −1 to 1
 
     @staticmethod
-    def of(item: str, truth: Answer | None, seed: int) -> "Scene":
+    def of(
+        item: str, truth: Answer | None, seed: int, x: float | None = None, share: float = 0.25
+    ) -> "Scene":
+        """What the task does not know, such as an unlabelled image's truth, is drawn by name."""
         rng = np.random.default_rng([seed, *hashlib.sha256(item.encode()).digest()[:8]])
-        hidden: Answer = "yes" if rng.random() < _HIDDEN_TARGET_SHARE else "no"
-        return Scene(truth or hidden, float(rng.standard_normal()))
+        hidden: Answer = "yes" if rng.random() < share else "no"
+        ease, hidden_x = float(rng.standard_normal()), float(rng.uniform(-0.64, 0.64))
+        return Scene(truth or hidden, ease, hidden_x if x is None else x)
 
 
 class Person:
     def __init__(self, rng: np.random.Generator) -> None:
         self._skill = _MEAN_SKILL + _SKILL_SPREAD * float(np.clip(rng.standard_normal(), -2, 2))
         self._median_rt_s = _MEDIAN_RT_S * float(rng.lognormal(0, 0.15))
+
+    def notices(self, scene: Scene, rate_hz: float, rng: np.random.Generator) -> bool:
+        """Viewers in Matran-Fernandez (2017) counted 82% of targets at 5 Hz and 42% at 15 Hz."""
+        chance = self._skill - _MEAN_SKILL + 1.45 - 0.11 * rate_hz
+        return scene.truth == "yes" and 0.6 * scene.ease + 0.8 * rng.standard_normal() < chance
 
     def judge(self, scene: Scene, rng: np.random.Generator) -> Judgement:
         own, rt_noise, rating_noise = rng.standard_normal(3)

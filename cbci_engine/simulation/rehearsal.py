@@ -6,20 +6,25 @@ from functools import partial
 import numpy as np
 
 from cbci_engine.acquisition.member import MemberRig
-from cbci_engine.events import VoteCast
+from cbci_engine.events import BurstStarted, VoteCast
 from cbci_engine.fusion.calibration import calibrate_team
+from cbci_engine.fusion.viewers import calibrate_viewers
+from cbci_engine.models.flashes import Flashes, labelled_flashes
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import LabelledObservation, Observation, VoteTable
 from cbci_engine.profile import Member, Profile
+from cbci_engine.signals.burst import BurstEpochs
 from cbci_engine.signals.evidence import Gatherer
 from cbci_engine.simulation import devices, head
 from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.people import Scene
 from cbci_engine.storage.models import Shelf
+from cbci_engine.tasks.bursts import burst_truths
 from cbci_engine.tasks.items import block_truths
 
 _BETWEEN_TRIALS_S = 1.5
 _DEMO_TRIALS = 200
+_DEMO_BURSTS = (10, 80)
 
 
 def rehearse(profile: Profile, seed: int, trials: int) -> VoteTable:
@@ -33,7 +38,27 @@ def rehearse(profile: Profile, seed: int, trials: int) -> VoteTable:
         return VoteTable.joined(list(pool.map(sit, wearers, range(len(wearers)))))
 
 
+def rehearse_bursts(profile: Profile, seed: int, bursts: int, images: int) -> dict[str, Flashes]:
+    rng, rate_hz = np.random.default_rng(seed), profile.rsvp.pace[0]
+    planned = []
+    for number in range(bursts):
+        truths = burst_truths(images, profile.calibration.target_share, rng)
+        items = tuple(f"rehearsal-{number}-{n}" for n in range(images))
+        xs = tuple(
+            Scene.of(i, t, seed).x if t == "yes" else None
+            for i, t in zip(items, truths, strict=True)
+        )
+        planned.append(BurstStarted(number, "calibration", rate_hz, items, tuple(truths), xs))
+    wearers = [member for member in profile.members if member.eeg]
+    return {m.name: _watch(m, place, profile, seed, planned) for place, m in enumerate(wearers)}
+
+
 def arrive_calibrated(profile: Profile, seed: int, shelf: Shelf) -> None:
+    if profile.is_rsvp:
+        flashes = rehearse_bursts(profile, seed, *_DEMO_BURSTS)
+        for member, viewer in calibrate_viewers(flashes, profile, {}, True).viewers.items():
+            shelf.put_viewer(member, viewer, flashes[member])
+        return
     table = rehearse(profile, seed, _DEMO_TRIALS)
     calibrated = calibrate_team(table, Recipe.of(profile), simulated=True)
     for member, rows in table.by_member():
@@ -43,23 +68,51 @@ def arrive_calibrated(profile: Profile, seed: int, shelf: Shelf) -> None:
 def _sit(
     member: Member, place: int, profile: Profile, seed: int, scenes: dict[str, Scene]
 ) -> VoteTable:
-    # Epochs hold nothing above 14 Hz, so the head's own rate gives the same ones far sooner.
-    analyst = Analyst(seed, place, 0, 0.0, head.RATE_HZ, profile.contact.mains_hz)
-    rig = MemberRig(member, profile)
-    rig.bind("eeg", devices.eeg_spec("", head.RATE_HZ))
-    rig.bind("gaze", devices.gaze_spec(""))
+    analyst, rig = _seat(member, place, profile, seed)
     rows, onset_t = [], 3.0
     for number, (item, scene) in enumerate(scenes.items()):
         judgement = analyst.look(scene, onset_t)
         gatherer = Gatherer(onset_t, ("eeg", "gaze"))
         gatherer.answer_t = onset_t + judgement.rt_s
-        chunks = analyst.signals_until(gatherer.last_needed_t + 0.05) or ()
-        for signal, chunk in zip(("eeg", "gaze"), chunks, strict=True):
-            rig.push(signal, chunk)
-            rig.traces[signal].clear()
+        _record(analyst, rig, gatherer.last_needed_t)
         gatherer.poll(rig.signals)
         rating = judgement.rating if profile.task.rating else None
         vote = VoteCast(number, member.name, judgement.answer, onset_t, gatherer.answer_t, rating)
         rows.append(LabelledObservation(Observation(vote, gatherer.evidence()), item, scene.truth))
         onset_t = max(gatherer.last_needed_t + 0.2, gatherer.answer_t + _BETWEEN_TRIALS_S)
     return VoteTable.of(rows)
+
+
+def _watch(
+    member: Member, place: int, profile: Profile, seed: int, planned: list[BurstStarted]
+) -> Flashes:
+    analyst, rig = _seat(member, place, profile, seed)
+    flashes, onset_t = [], 3.0
+    for burst in planned:
+        signals = BurstEpochs()
+        for count, (item, truth) in enumerate(zip(burst.items, burst.truths, strict=True), start=1):
+            analyst.glimpse(Scene.of(item, truth, seed), onset_t, burst.rate_hz)
+            signals.onsets_t.append(onset_t)
+            onset_t += 1 / burst.rate_hz if count < len(burst.items) else 2.0
+            if count % 20 == 0 or count == len(burst.items):
+                _record(analyst, rig, onset_t - 0.2)
+                signals.poll(rig.signals.flashes)
+        flashes += labelled_flashes(burst, signals.epochs)
+    return Flashes.of(flashes)
+
+
+def _seat(member: Member, place: int, profile: Profile, seed: int) -> tuple[Analyst, MemberRig]:
+    # Epochs hold nothing above 28 Hz, so the head's own rate gives the same ones far sooner.
+    analyst = Analyst(seed, place, 0, 0.0, head.RATE_HZ, profile.contact.mains_hz)
+    rig = MemberRig(member, profile)
+    rig.bind("eeg", devices.eeg_spec("", head.RATE_HZ))
+    rig.bind("gaze", devices.gaze_spec(""))
+    return analyst, rig
+
+
+def _record(analyst: Analyst, rig: MemberRig, until_t: float) -> None:
+    for signal, chunk in zip(
+        ("eeg", "gaze"), analyst.signals_until(until_t + 0.05) or (), strict=False
+    ):
+        rig.push(signal, chunk)
+        rig.traces[signal].clear()

@@ -19,6 +19,7 @@ _CHUNK_S = 1 / 64
 _STAMP_JITTER_S = 0.001  # the connector stamps each chunk with the host's clock
 _READING_S = 0.5
 _ENGINE_PATIENCE_S = 60.0
+Scenes = dict[tuple[str, int], list[Scene]]  # of the trial or burst under way
 
 
 class Publisher:
@@ -41,38 +42,53 @@ class SimulatedStation:
         self.link = link.StationLink(ticket, member)
         self._analyst = analyst
         self._markers = StationMarkers(ticket, member, simulated=True)
-        self._presented: messages.Present | None = None
+        self._presented: messages.Present | messages.PlayBurst | None = None
         self._due: list[tuple[float, int, messages.Report]] = []
         self._order = count()
         self._notice: tuple[int | None, float] = (None, 0.0)
 
-    def tick(self, now: float, scenes: dict[int, Scene]) -> None:
+    def tick(self, now: float, scenes: Scenes) -> None:
         for cue in self.link.receive():
-            if isinstance(cue, messages.Present):
+            if isinstance(cue, messages.Present | messages.PlayBurst):
                 self._presented = cue
             elif isinstance(cue, messages.Screen) and cue.ready_token != self._notice[0]:
                 self._notice = (cue.ready_token, now + _READING_S)
         token, read_t = self._notice
         self.link.beat(messages.Seated(True, token if now > read_t else None))
-        if self._presented and (scene := scenes.get(self._presented.trial)):
-            self._sit_through(self._presented, scene, now)
-            self._presented = None
+        match self._presented:
+            case messages.Present(trial=trial) as present if ("trial", trial) in scenes:
+                self._sit_through(present, scenes["trial", trial][0], now)
+                self._presented = None
+            case messages.PlayBurst(burst=burst) as play if ("burst", burst) in scenes:
+                self._watch(play, scenes["burst", burst], now)
+                self._presented = None
         while self._due and self._due[0][0] <= now:
             report = heapq.heappop(self._due)[2]
             self.link.send(report)
             self._markers.publish(report)
+
+    def _watch(self, play: messages.PlayBurst, scenes: list[Scene], now: float) -> None:
+        onsets_t = (now + play.fixation_s + np.arange(play.count) / play.rate_hz).tolist()
+        noticed = 0
+        for scene, onset_t in zip(scenes, onsets_t, strict=True):
+            noticed += self._analyst.glimpse(scene, onset_t, play.rate_hz)
+            self._schedule(onset_t, messages.Flashed(play.burst, (onset_t,), (False,), "simulated"))
+        self._schedule(onsets_t[-1] + _READING_S, messages.Counted(play.burst, noticed))
+
+    def _schedule(self, time_t: float, report: messages.Report) -> None:
+        heapq.heappush(self._due, (time_t, next(self._order), report))
 
     def _sit_through(self, present: messages.Present, scene: Scene, now: float) -> None:
         trial, timeline = present.trial, present.timeline
         onset_t = now + timeline.lead_s
         judgement = self._analyst.look(scene, onset_t)
         shown = messages.Shown(trial, onset_t, 0.0, "simulated")
-        heapq.heappush(self._due, (onset_t, next(self._order), shown))
+        self._schedule(onset_t, shown)
         if judgement.rt_s <= timeline.answer_within_s:
             answer_t = onset_t + judgement.rt_s
             rating = judgement.rating if timeline.rating_within_s else None
             answered = messages.Answered(trial, judgement.answer, answer_t, rating)
-            heapq.heappush(self._due, (answer_t, next(self._order), answered))
+            self._schedule(answer_t, answered)
 
 
 class Attendance:
@@ -83,7 +99,7 @@ class Attendance:
         self._analysts = {publisher.host: publisher.analyst for publisher in publishers}
         self._seed = seed
         self._stations: dict[str, SimulatedStation] = {}
-        self._scenes: dict[int, Scene] = {}
+        self._scenes: Scenes = {}
 
     def tick(self, now: float, take_seats: bool) -> None:
         for update in self.observer.updates():
@@ -96,7 +112,11 @@ class Attendance:
                             self._stations[member.name] = station
                 case events.Entry(event=events.TrialStarted() as started):
                     scene = Scene.of(started.item, started.truth, self._seed)
-                    self._scenes = {started.trial: scene}
+                    self._scenes = {("trial", started.trial): [scene]}
+                case events.Entry(event=events.BurstStarted() as burst):
+                    known = zip(burst.items, burst.truths, burst.xs, strict=True)
+                    scenes = [Scene.of(i, truth, self._seed, x, share=0.1) for i, truth, x in known]
+                    self._scenes = {("burst", burst.burst): scenes}
         for station in self._stations.values():
             station.tick(now, self._scenes)
 

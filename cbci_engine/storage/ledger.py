@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from cbci_engine import events
 from cbci_engine.events import Entry
 from cbci_engine.profile import Decision, Profile
+from cbci_engine.storage.screening import ScreeningLedger
 
 
 @dataclass
@@ -50,11 +51,13 @@ class Ledger:
         self.stakes: events.StakesSet | None = None
         self.checks: dict[str, list[tuple[float, bool]]] = {}  # confidence, and whether right
         self.second_looks: dict[str, TrialRecord] = {}  # items that are due for one
+        self.screening = ScreeningLedger()
         self._unsettled: set[int] = set()
         for entry in entries:
             self.apply(entry)
 
     def apply(self, entry: Entry) -> None:
+        self.screening.apply(entry.event)
         match event := entry.event:
             case events.SessionOpened():
                 self.members, self.seed, self.closed = event.members, event.seed, False

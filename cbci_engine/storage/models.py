@@ -15,16 +15,22 @@ from cbci_engine.errors import InputError, refuse_newer_format
 from cbci_engine.folders import file_stem, make_private_folder, user_folder, write_whole
 from cbci_engine.fusion.calibration import Calibrated
 from cbci_engine.fusion.group import GroupCalibration
+from cbci_engine.fusion.viewers import CalibratedViewer, Gauge
 from cbci_engine.models.cleaning import EpochCleaner
 from cbci_engine.models.confidence import ConfidenceModel
 from cbci_engine.models.csp import Csp, Ltccsp
 from cbci_engine.models.decoders import EegDecoder, Readout
 from cbci_engine.models.eeg import EegReader
+from cbci_engine.models.flashes import Flashes
 from cbci_engine.models.lars import LarsFit, PapersFeatures, PapersModel
+from cbci_engine.models.linear import SvmPair, ToeplitzLda
 from cbci_engine.models.machine import MachineModel
 from cbci_engine.models.member import MemberModel
+from cbci_engine.models.n2pc import NetworkPosition, Position, SwarmPosition
+from cbci_engine.models.p300 import EnsembleDetector, PapersDetector
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.riemann import XdawnTangent
+from cbci_engine.models.viewer import Viewer
 from cbci_engine.models.votes import VoteTable
 from cbci_engine.models.waveforms import ErpAmplitudes, SpatioTemporalPca
 from cbci_engine.signals.eeg import EegEpochs
@@ -40,7 +46,21 @@ _STORABLE: dict[str, Any] = {
         ConfidenceModel,
         Csp,
         EegDecoder,
+        CalibratedViewer,
         EegEpochs,
+        EnsembleDetector,
+        Flashes,
+        Gauge,
+        NetworkPosition,
+        PapersDetector,
+        Position,
+        SvmPair,
+        SwarmPosition,
+        ToeplitzLda,
+        Viewer,
+        events.TeamOption,
+        events.ViewerReport,
+        profile.Rsvp,
         EegReader,
         ErpAmplitudes,
         LarsFit,
@@ -108,6 +128,18 @@ class Shelf:
             return None
         table = load(path, VoteTable)  # the name may have been typed in another letter case
         return dataclasses.replace(table, member=np.full(len(table), member))
+
+    def put_viewer(self, member: str, calibrated: CalibratedViewer, flashes: Flashes) -> None:
+        make_private_folder(self._folder / file_stem(member))
+        save(self._path(member, "flashes", calibrated.simulated), flashes)
+        save(self._path(member, "viewer-model", calibrated.simulated), calibrated)
+
+    def viewer(self, member: str, simulated: bool) -> CalibratedViewer | None:
+        path = self._path(member, "viewer-model", simulated)
+        return load(path, CalibratedViewer) if path.exists() else None
+
+    def flashes(self, member: str, simulated: bool) -> Flashes:
+        return load(self._path(member, "flashes", simulated), Flashes)
 
     def _path(self, member: str, what: str, simulated: bool) -> Path:
         return self._folder / file_stem(member) / f"{'simulated-' * simulated}{what}.npz"

@@ -47,11 +47,12 @@ def load_profile(path: Path) -> Profile:
         refuse_newer_format(f"The profile {path}", found, schema.FORMAT)
     profile = validate_profile({"name": path.stem[:60]} | content, str(path))
     beside = path.resolve().parent
-    paths = [
-        str(beside / Path(value).expanduser()) if value else ""
-        for value in msgspec.structs.astuple(profile.images)
-    ]
-    images = schema.Images(**dict(zip(profile.images.__struct_fields__, paths, strict=True)))
+    paths = {
+        key: str(beside / Path(value).expanduser())
+        for key, value in msgspec.structs.asdict(profile.images).items()
+        if value and isinstance(value, str)
+    }
+    images = msgspec.structs.replace(profile.images, **paths)
     return msgspec.structs.replace(profile, images=images)
 
 

@@ -1,11 +1,24 @@
 """items.csv and votes.csv, whose leading columns outside scripts rely on."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from cbci_engine.events import (
+    Decided,
+    Look,
+    Overridden,
+    TrialStarted,
+    Verdict,
+    WeightedVote,
+    answer_of,
+    sign,
+)
 from cbci_engine.folders import write_whole
 from cbci_engine.storage.ledger import Ledger, TrialRecord
+from cbci_engine.storage.screening import ScreeningLedger, likely_band, likely_side
 from cbci_engine.storage.sheets import write_csv
+from cbci_engine.tasks.names import tile_place
 
 ITEM_COLUMNS = ("item", "decision", "probability", "prior_log_odds", "majority", "truth")
 VOTE_COLUMNS = ("member", "item", "answer", "rt", "confidence", "weight")
@@ -46,7 +59,13 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
 
 
 def write_session_tables(folder: Path, ledger: Ledger) -> None:
-    write_results(folder, ledger.items.values(), ledger.simulated)
+    screening = ledger.screening
+    unvoted = (
+        _as_record(look, screening) for look in screening.ranking() if look.item not in ledger.items
+    )
+    write_results(folder, [*ledger.items.values(), *unvoted], ledger.simulated)
+    if screening.looks:
+        write_ranking(folder / "ranking.csv", ledger)
     mark = _yes_no(ledger.simulated)
     if ledger.simulated:
         note = b"This session is simulated. It is no evidence about people.\n"
@@ -61,6 +80,41 @@ def write_session_tables(folder: Path, ledger: Ledger) -> None:
         ]
         if rows:
             write_csv(folder / name, header, rows)
+
+
+def write_ranking(path: Path, ledger: Ledger) -> None:
+    screening, rows = ledger.screening, []
+    for rank, look in enumerate(screening.ranking(), start=1):
+        found = (look.probability, look.looks, likely_side(look), look.x, likely_band(look))
+        known = (screening.verdict(look.item), screening.truths.get(look.item))
+        rows.append(
+            (rank, look.item, *found, *tile_place(look.item), *known, _yes_no(ledger.simulated))
+        )
+    header = ("rank", "item", "probability", "looks", "side", "x", "band", "tile_left", "tile_top")
+    write_csv(path, (*header, "review", "truth", "simulated"), rows)
+
+
+def _as_record(look: Look, screening: ScreeningLedger) -> TrialRecord:
+    """A screened image in the tables' terms: each member's share of the evidence is their vote."""
+    votes = tuple(
+        WeightedVote(
+            member, answer_of(share), None, 1 / (1 + math.exp(-abs(share))), abs(share), ("eeg",)
+        )
+        for member, share in look.evidence.items()
+    )
+    lead, burst = sum(sign(vote.answer) for vote in votes), screening.last_burst[look.item]
+    majority: Verdict = answer_of(lead) if lead else "undecided"
+    decided = Decided(
+        burst, True, look.decision, look.probability, look.prior_log_odds, majority, votes
+    )
+    record = TrialRecord(
+        TrialStarted(burst, look.item, "triage", screening.truths.get(look.item)),
+        "",
+        decided=decided,
+    )
+    if verdict := screening.verdict(look.item):
+        record.override = Overridden(burst, verdict, "reviewed in the gallery", "")
+    return record
 
 
 def _second_look(record: TrialRecord) -> str:

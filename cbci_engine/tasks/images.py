@@ -1,11 +1,12 @@
 """Folders of images, read as a person would expect to see them."""
 
+import math
 import os
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ from PIL import Image, ImageOps, UnidentifiedImageError
 
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Answer
+from cbci_engine.profile import Images
 from cbci_engine.tasks.items import Item
-from cbci_engine.tasks.names import match_names
+from cbci_engine.tasks.names import match_names, tile_name
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp"}
 MAX_IMAGES = 200_000
@@ -32,38 +34,101 @@ class ImageFolder:
     unreadable: dict[str, str]  # item -> the reason
 
 
-def scan_folder(folder: Path, truths: Mapping[str, Answer] | None = None) -> ImageFolder:
+def scan_folder(
+    folder: Path, truths: Mapping[str, Answer] | None = None, settings: Images | None = None
+) -> ImageFolder:
     """Every image below `folder` in natural order, each proven to decode."""
-    paths = _list_images(folder)
-    truth_of = match_names(list(paths), truths, "The truth table") if truths else {}
-    items, unreadable = [], {}
-    for name, path in paths.items():
+    settings = settings or Images()
+    items, unreadable, whole_of = [], {}, {}
+    for name, path in _list_images(folder).items():
         try:
-            _decode(path, (64, 64))
+            size = _decode(path, None if settings.tile_px else (64, 64)).size
         except InputError as error:
             unreadable[name] = str(error)
-        else:
-            items.append(Item(name, truth_of.get(name), partial(load_image, path)))
+            continue
+        if not settings.tile_px or max(size) <= settings.tile_px:
+            items.append(Item(name, None, partial(load_image, path)))
+            continue
+        for box in tile_boxes(size, settings.tile_px, settings.tile_overlap):
+            items.append(Item(tile_name(name, *box[:2]), None, partial(_load_tile, path, box)))
+            whole_of[items[-1].name] = name
     if not items:
         raise InputError(f"{folder} holds no readable PNG, JPEG or TIFF image.")
-    return ImageFolder(items, unreadable)
+    if truths:
+        names = list(dict.fromkeys([*(i.name for i in items), *whole_of.values(), *unreadable]))
+        known = match_names(names, truths, "The truth table")
+        # Only an image with no target says something about each of its tiles.
+        known = {t: known[w] for t, w in whole_of.items() if known.get(w) == "no"} | known
+        items = [replace(item, truth=known.get(item.name)) for item in items]
+    return ImageFolder([adjusted(item, settings) for item in items], unreadable)
+
+
+def tile_boxes(size: tuple[int, int], side: int, overlap: float) -> list[tuple[int, int, int, int]]:
+    """Evenly spaced squares that cover the image, overlapping by at least `overlap`."""
+
+    def starts(length: int) -> list[int]:
+        room = max(length - side, 0)
+        return (
+            np.linspace(0, room, math.ceil(room / (side * (1 - overlap))) + 1).astype(int).tolist()
+        )
+
+    width, height = size
+    return [
+        (x, y, min(x + side, width), min(y + side, height))
+        for y in starts(height)
+        for x in starts(width)
+    ]
+
+
+def adjusted(item: Item, settings: Images) -> Item:
+    """Grey or equalised, as the profile asks."""
+
+    def draw() -> Image.Image:
+        image = item.draw().convert("L") if settings.grey else item.draw()
+        return ImageOps.equalize(image) if settings.equalise else image
+
+    return replace(item, draw=draw) if settings.grey or settings.equalise else item
 
 
 def load_image(path: Path) -> Image.Image:
     """Upright, 8 bits deep, opaque, and no larger than a screen can use."""
-    image = _decode(path, (LONGEST_SIDE, LONGEST_SIDE))
-    if image.mode.startswith(("I", "F")):
-        image = _stretch_to_8_bits(image)
-    elif image.has_transparency_data:
-        backdrop = Image.new("RGBA", image.size, "grey")
-        image = Image.alpha_composite(backdrop, image.convert("RGBA")).convert("RGB")
-    elif image.mode != "L":
-        image = image.convert("RGB")
+    image = _displayable(_decode(path, (LONGEST_SIDE, LONGEST_SIDE)))
     image.thumbnail((LONGEST_SIDE, LONGEST_SIDE), Image.Resampling.LANCZOS)
     return image
 
 
-def _decode(path: Path, enough: tuple[int, int]) -> Image.Image:
+def load_cutouts(folder: Path) -> list[Image.Image]:
+    """Targets to paste, with their transparency."""
+    cutouts = []
+    for name, path in _list_images(folder).items():
+        try:
+            cutouts.append(_decode(path, None).convert("RGBA"))
+        except InputError as error:
+            raise InputError(f"The target {name} in {folder} cannot be used: {error}.") from None
+    if not cutouts:
+        raise InputError(f"{folder} holds no target to paste. Add PNGs with transparency.")
+    return cutouts
+
+
+def _load_tile(path: Path, box: tuple[int, int, int, int]) -> Image.Image:
+    return _load_whole(path).crop(box)
+
+
+@lru_cache(maxsize=2)
+def _load_whole(path: Path) -> Image.Image:
+    return _displayable(_decode(path, None))
+
+
+def _displayable(image: Image.Image) -> Image.Image:
+    if image.mode.startswith(("I", "F")):
+        return _stretch_to_8_bits(image)
+    if image.has_transparency_data:
+        backdrop = Image.new("RGBA", image.size, "grey")
+        return Image.alpha_composite(backdrop, image.convert("RGBA")).convert("RGB")
+    return image if image.mode == "L" else image.convert("RGB")
+
+
+def _decode(path: Path, enough: tuple[int, int] | None) -> Image.Image:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path.suffix} is not supported; save it as PNG, JPEG or TIFF")
     try:

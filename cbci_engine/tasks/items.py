@@ -19,6 +19,7 @@ class Item:
     name: str
     truth: Answer | None
     draw: Callable[[], Image.Image]
+    x: float | None = None  # of a pasted target: −1 at the left edge, +1 at the right
 
     def png(self, longest_side: int | None = None) -> bytes:
         """The pixels alone: a file's own metadata could tell a station the truth."""

@@ -1,5 +1,6 @@
 """Matching the names in a user's table to items."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,16 @@ from typing import TypeVar
 from cbci_engine.errors import InputError
 
 T = TypeVar("T")
+
+
+def tile_name(image: str, left: int, top: int) -> str:
+    return f"{image}#x={left},y={top}"
+
+
+def tile_place(item: str) -> tuple[int | None, int | None]:
+    """A tile's left and top edges in its image's pixels."""
+    found = re.search(r"#x=(\d+),y=(\d+)$", item)
+    return (int(found[1]), int(found[2])) if found else (None, None)
 
 
 def match_names(names: Sequence[str], table: Mapping[str, T], title: str) -> dict[str, T]:

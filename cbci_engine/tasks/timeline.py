@@ -16,4 +16,4 @@ def timeline_of(task: Task, question: str) -> Timeline:
             steps.append(Step("mask", task.mask_s))
         steps.append(Step("question", None))
     rating_within_s = RATING_WITHIN_S if task.rating else 0.0
-    return Timeline(tuple(steps), question, task.answer_within_s, rating_within_s)
+    return Timeline(tuple(steps), question, task.answer_within_s, rating_within_s, task.photodiode)

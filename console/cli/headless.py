@@ -6,6 +6,7 @@ from cbci_engine import events, messages
 from cbci_engine.errors import InputError
 from cbci_engine.link import ConsoleLink
 from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.screening import likely_side
 from console.cli.output import print_table, say
 from console.client.crew import Crew
 
@@ -23,10 +24,14 @@ def triage_headless(crew: Crew) -> None:
         link.close()
     crew.stop()
     decided = [(item, record.final) for item, record in ledger.items.items() if record.final]
-    print_table(
-        ("item", "decision", "probability", "majority"),
-        ((item, d.decision, f"{d.probability:.3f}", d.majority) for item, d in decided if d),
-    )
+    if ranking := ledger.screening.ranking():
+        rows = ((look.item, f"{look.probability:.3f}", likely_side(look)) for look in ranking)
+        print_table(("item", "probability", "side"), rows)
+    else:
+        print_table(
+            ("item", "decision", "probability", "majority"),
+            ((item, d.decision, f"{d.probability:.3f}", d.majority) for item, d in decided if d),
+        )
     print(f"{'Simulated session' if ledger.simulated else 'Session'}: {crew.session}")
 
 
@@ -43,15 +48,15 @@ def _follow(crew: Crew, link: ConsoleLink, ledger: Ledger) -> None:
             elif isinstance(update, messages.Refused):
                 asked = False
             elif isinstance(update, messages.Status) and not asked:
-                if "triage" in update.lacks_items:
-                    raise InputError(update.blockers["triage"])
-                if update.items_left == 0:
+                if update.main_run in update.lacks_items:
+                    raise InputError(update.blockers[update.main_run])
+                if update.items_left == 0 and update.main_run == "triage":
                     return
                 if crew.is_ready(update):
                     asked = True
-                    link.send(messages.StartTriage(crew.triage_limit))
-                elif update.blockers["triage"] != blocker or crew.is_demo:
-                    blocked_since, blocker = time.monotonic(), update.blockers["triage"]
+                    link.send(crew.start_command(update))
+                elif update.blockers[update.main_run] != blocker or crew.is_demo:
+                    blocked_since, blocker = time.monotonic(), update.blockers[update.main_run]
                 elif time.monotonic() - blocked_since > _BLOCKED_PATIENCE_S:
                     raise InputError(blocker)
     raise InputError(f"The engine ended early. What was decided is in {crew.session}.")
@@ -63,6 +68,8 @@ def _report(event: events.Event, ledger: Ledger, quiet: bool) -> None:
             say(f"Skipping {event.item}: {event.reason}")
         case events.AlarmRaised() if not quiet:
             say(f"Alarm: {event.member + ': ' if event.member else ''}{event.text}")
+        case events.BurstClosed() if not quiet:
+            say(f"Burst {event.burst}: {len(event.looks)} images scored")
         case events.RunPaused() if not quiet:
             say(f"Paused: {event.reason}")
         case events.Decided(final=True) if not quiet:

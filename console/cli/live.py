@@ -46,7 +46,7 @@ def demo(
     if not headless:
         require_display()
     chosen = load_team_profile(profile, images, truth)
-    limit = trials or (20 if headless else None)
+    limit = trials or ((100 if chosen.is_rsvp else 20) if headless else None)
     _attend(start_demo(chosen, members, limit, seed, seat, out), headless)
 
 

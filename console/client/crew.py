@@ -103,7 +103,11 @@ class Crew:
             and all(stream.state == "live" for stream in member.streams)
             for member in status.members
         )
-        return not status.blockers["triage"] and (all_there or not self.is_demo)
+        return not status.blockers[status.main_run] and (all_there or not self.is_demo)
+
+    def start_command(self, status: messages.Status) -> messages.Command:
+        start = messages.StartTriage if status.main_run == "triage" else messages.StartScreening
+        return start(self.triage_limit)
 
     def open_station(self, member: str, screen: int | None) -> None:
         """Fills `screen`, or opens as a window."""

@@ -52,6 +52,10 @@ class Live(QObject):
         return self.profile.member_names if self.profile else ()
 
     @property
+    def is_rsvp(self) -> bool:
+        return bool(self.profile and self.profile.is_rsvp)
+
+    @property
     def now_t(self) -> float:
         """The engine's clock."""
         return time.perf_counter() + self._clock_offset_s
@@ -180,7 +184,7 @@ class Live(QObject):
                 self.contact_came.emit(member.name)  # an old reading must not pass for a new one
         if crew.starts_triage and crew.is_ready(status):
             crew.starts_triage = False
-            self.send(messages.StartTriage(crew.triage_limit))
+            self.send(crew.start_command(status))
         self.changed.emit()
 
     def _store(self, traces: messages.Traces) -> None:

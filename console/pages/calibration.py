@@ -18,6 +18,17 @@ _EXPLANATION = (
 )
 
 
+def calibration_progress(live: Live) -> tuple[bool, str]:
+    status = live.status
+    assert status
+    if status.run and status.run.kind == "calibration":
+        return False, f"{status.run.done} of {status.run.total} images"
+    if status.busy or status.awaiting_choice:
+        return False, status.busy or "Needs your choice"
+    ready = sum(member.has_model for member in status.members)
+    return ready == len(status.members), f"{ready} of {len(status.members)} have a model"
+
+
 class CalibrationPage(SessionPage):
     title = "Calibration"
 
@@ -50,15 +61,12 @@ class CalibrationPage(SessionPage):
         live.changed.connect(self._refresh)
         live.logged.connect(self._count)
 
+    @property
+    def applies(self) -> bool:
+        return not self.live.is_rsvp
+
     def session_progress(self) -> tuple[bool, str]:
-        status = self.live.status
-        assert status
-        if status.run and status.run.kind == "calibration":
-            return False, f"{status.run.done} of {status.run.total} trials"
-        if status.busy or status.awaiting_choice:
-            return False, status.busy or "Needs your choice"
-        ready = sum(member.has_model for member in status.members)
-        return ready == len(status.members), f"{ready} of {len(status.members)} have a model"
+        return calibration_progress(self.live)
 
     def meet_team(self) -> None:
         self._collecting = False

@@ -14,6 +14,11 @@ class Page(QWidget):
         super().__init__()
         self.live = live
 
+    @property
+    def applies(self) -> bool:
+        """Whether this step belongs to the session's mode."""
+        return True
+
     def progress(self) -> tuple[bool, str]:
         """Whether this step is done, and a few words on it or on what blocks it."""
         return False, ""

@@ -147,6 +147,11 @@ class SetupPage(Page):
             row(self.blocks, label("blocks of"), self.block_trials, label("trials"), STRETCH),
         )
         form.addRow("Rating", self.rating)
+        self.rate = QDoubleSpinBox()
+        self.rate.setRange(5, 15)
+        self.rate.setSuffix(" Hz")
+        form.addRow("Flash rate", self.rate)
+        self._task_form = form
         return card(label("Task", "heading"), form, STRETCH)
 
     def _images_card(self) -> Any:
@@ -163,7 +168,10 @@ class SetupPage(Page):
     def _choose_task(self) -> None:
         template = self._templates[self.task.currentData()]
         chosen = profiles.profile_content(template)
-        self._content |= {key: chosen[key] for key in ("task", "calibration", "signals", "model")}
+        self._content |= {
+            key: chosen[key]
+            for key in ("task", "calibration", "signals", "model", "rsvp", "images")
+        }
         self._show_task(template)
 
     def _show_task(self, profile: Profile) -> None:
@@ -175,10 +183,12 @@ class SetupPage(Page):
         self.task.blockSignals(False)
         self.question.setText(task.question)
         self._folder_question.setText(task.folder_question)
-        self._image_form.setRowVisible(self._folder_question, task.kind == "bars")
+        self._image_form.setRowVisible(self._folder_question, task.kind != "images")
         self.until_answered.setChecked(task.exposure_s == "until answered")
         self.exposure.setValue(0.25 if task.exposure_s == "until answered" else task.exposure_s)
         self.rating.setChecked(task.rating)
+        self.rate.setValue(profile.rsvp.rate_hz)
+        self._task_form.setRowVisible(self.rate, profile.is_rsvp)
         self.blocks.setValue(profile.calibration.blocks)
         self.block_trials.setValue(profile.calibration.block_trials)
 
@@ -212,6 +222,7 @@ class SetupPage(Page):
                 "block_trials": self.block_trials.value(),
             },
             "images": {key: field.existing_path() for key, field in self.paths.items()},
+            "rsvp": {"rate_hz": self.rate.value()},
             "contact": {"mains_hz": self.mains.currentData()},
             "network": {"peers": self._peers()},
         }

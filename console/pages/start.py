@@ -9,13 +9,13 @@ from PyQt6.QtWidgets import QCheckBox, QSpinBox
 
 from cbci_engine import link
 from cbci_engine.errors import InputError, explain
-from cbci_engine.storage.profiles import load_profile, saved_profiles
+from cbci_engine.storage.profiles import bundled_profiles, load_profile, saved_profiles
 from cbci_engine.storage.session import interrupted_sessions
 from console.client import launch
 from console.client.crew import Crew
 from console.client.live import Live
 from console.pages.page import Page
-from console.widgets.basics import STRETCH, button, card, column, label, row
+from console.widgets.basics import STRETCH, button, card, choice, column, label, row
 from console.widgets.table import Table
 
 _PURPOSE = (
@@ -23,7 +23,7 @@ _PURPOSE = (
     "time how likely that answer is to be right, and weights the votes by it."
 )
 _DEMO = (
-    "A simulated team searches for a vertical red bar, through the real engine. "
+    "A simulated team does the task through the real engine. "
     "It needs no hardware, and its figures are no evidence about people."
 )
 
@@ -37,6 +37,10 @@ class StartPage(Page):
     def __init__(self, live: Live) -> None:
         super().__init__(live)
         self.demo = button("Try the demo", "Ctrl+D", self._start_demo, "primary")
+        self.task = choice(
+            [(path.stem, str(path)) for path in bundled_profiles() if path.stem != "images"],
+            lambda: None,
+        )
         self.members = QSpinBox()
         self.members.setRange(1, 10)
         self.members.setValue(4)
@@ -52,7 +56,14 @@ class StartPage(Page):
             label("Unfinished sessions", "heading"), self.unfinished, row(self.resume, STRETCH)
         )
         demo = row(
-            self.demo, label("Simulated members"), self.members, self.seat, STRETCH, spacing=12
+            self.demo,
+            label("Task"),
+            self.task,
+            label("Simulated members"),
+            self.members,
+            self.seat,
+            STRETCH,
+            spacing=12,
         )
         self.setLayout(
             column(
@@ -118,7 +129,11 @@ class StartPage(Page):
 
     def _start_demo(self) -> None:
         count, seat = self.members.value(), self.seat.isChecked()
-        self.launch(lambda: launch.start_demo(launch.load_team_profile("bars"), count, seat=seat))
+        self.launch(
+            lambda: launch.start_demo(
+                launch.load_team_profile(self.task.currentData()), count, seat=seat
+            )
+        )
 
     def _start_team(self) -> None:
         if self.teams.chosen:

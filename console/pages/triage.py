@@ -80,7 +80,7 @@ class TriagePage(SessionPage):
         assert status
         if status.run and status.run.kind == "triage":
             return False, f"{len(self.live.ledger.items)} decided, {status.run.stage}"
-        if status.items_left == 0:
+        if status.items_left == 0 and self.live.ledger.items:
             return True, f"All {len(self.live.ledger.items)} decided"
         return False, status.blockers["triage"] or "Ready"
 
@@ -123,7 +123,7 @@ class TriagePage(SessionPage):
     def _show(self, record: TrialRecord | None) -> None:
         if record is not self.record and record:
             self.picture.show_picture(b"")  # never the last trial's image beside this decision
-            self.live.send(messages.FetchPicture(record.started.trial))
+            self.live.send(messages.FetchPicture(record.started.item))
         self.record = record
         self._caption.setText(
             f"{record.started.trial}.  {record.started.item}" if record else "No decision yet"
@@ -136,7 +136,8 @@ class TriagePage(SessionPage):
             control.setEnabled(bool(record and not record.abandoned))
 
     def _picture_came(self, picture: messages.Picture) -> None:
-        if self.record and self.record.started.trial == picture.trial:
+        is_large = picture.longest_side == messages.LARGE_PICTURE
+        if is_large and self.record and self.record.started.item == picture.item:
             self.picture.show_picture(picture.png, "This image is not at hand.")
 
     def _hold(self, record: TrialRecord | None) -> None:

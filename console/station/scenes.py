@@ -22,6 +22,7 @@ class Scene:
     text: str = ""
     hint: str = ""
     rating: int | None = None
+    patch: bool = False  # white, in the corner, for a photodiode
 
 
 def fitted(image: QImage, window: QSize, pixel_ratio: float) -> QImage:
@@ -51,6 +52,8 @@ def paint(painter: QPainter, area: QRect, scene: Scene, footer: str) -> None:
     if scene.image is not None:
         size = scene.image.deviceIndependentSize().toSize()
         painter.drawImage(centre - QPoint(size.width() // 2, size.height() // 2), scene.image)
+    if scene.patch:
+        painter.fillRect(0, area.height() - 3 * unit, 3 * unit, 3 * unit, Qt.GlobalColor.white)
     if scene.fixation:
         painter.setPen(QPen(_INK, max(2, unit // 8)))
         for arm in (QPoint(unit * 2 // 3, 0), QPoint(0, unit * 2 // 3)):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from PyQt6.QtCore import QObject, Qt, QTimer, pyqtSignal
+from PyQt6.QtCore import QObject, pyqtSignal
 from PyQt6.QtGui import QImage
 
 from cbci_engine import messages
@@ -12,7 +12,7 @@ from cbci_engine.acquisition.lsl import clock
 from cbci_engine.events import Answer
 from console.station import scenes
 from console.station.scenes import Scene
-from console.station.surface import Surface
+from console.station.surface import Surface, precise_timer
 
 ANSWER_HINT = "←  Yes          No  →"
 
@@ -29,7 +29,7 @@ class Showing(QObject):
         rng: np.random.Generator,
     ) -> None:
         super().__init__()
-        self.trial, self._timeline = present.trial, present.timeline
+        self.number, self._timeline = present.trial, present.timeline
         self._surface, self._report = surface, report
         self._steps = list(self._timeline.steps)
         self._scenes = [self._scene_of(step, image, rng) for step in self._steps]
@@ -39,28 +39,30 @@ class Showing(QObject):
         self._hidden = self._over = False
         self._answer: tuple[Answer, float] | None = None
         self._rating: int | None = None
-        self._next_step, self._deadline = self._timer(self._advance), self._timer(self.end)
+        self._next_step = precise_timer(self, self._advance)
+        self._deadline = precise_timer(self, self.end)
         surface.appeared.connect(self._appeared)
         surface.show(self._scenes[0])
 
-    @property
-    def is_rating(self) -> bool:
-        return self._rating is not None
-
-    def answer(self, answer: Answer, at_t: float) -> None:
-        """Ignored before the image is up, and after the first answer."""
+    def answer(self, answer: Answer, at_t: float) -> bool:
+        """Not taken before the image is up, or after the first answer."""
         if self._onset_t is None or self._answer or self._over:
-            return
+            return False
         self._answer = (answer, at_t)
         self._deadline.stop()
         if not self._timeline.rating_within_s:
-            self._report(messages.Answered(self.trial, answer, at_t))
+            self._report(messages.Answered(self.number, answer, at_t))
         if self._steps[self._at].duration_s is None:
             self._after_answer()
+        return True
 
-    def rate(self, rating: int | None = None, change: int = 0) -> None:
+    def confirm(self) -> None:
         if self._rating is not None:
-            self._rating = min(max((self._rating if rating is None else rating) + change, 0), 100)
+            self.end()
+
+    def adjust(self, change: int) -> None:
+        if self._rating is not None:
+            self._rating = min(max(self._rating + 10 * change, 0), 100)
             text = f"How sure are you?\n{self._rating}%"
             hint = "Wheel, ↑ or ↓ to change. Click or Enter to confirm."
             self._surface.show(Scene(text=text, hint=hint, rating=self._rating))
@@ -74,12 +76,12 @@ class Showing(QObject):
         self._surface.appeared.disconnect(self._appeared)
         self._report_hidden(clock())
         if self._answer and self._timeline.rating_within_s:
-            self._report(messages.Answered(self.trial, *self._answer, self._rating))
+            self._report(messages.Answered(self.number, *self._answer, self._rating))
         self.ended.emit()
 
     def _scene_of(self, step: messages.Step, image: QImage, rng: np.random.Generator) -> Scene:
         if step.show == "image":
-            shown = Scene(image=image)
+            shown = Scene(image=image, patch=self._timeline.photodiode)
             untimed_hint = f"{self._timeline.question}          {ANSWER_HINT}"
             return shown if step.duration_s else replace(shown, hint=untimed_hint)
         if step.show == "mask":
@@ -96,14 +98,12 @@ class Showing(QObject):
         if step.show == "image":
             self._onset_t = at_t
             self._report(
-                messages.Shown(self.trial, at_t, at_t - self._due_t, self._surface.timed_by)
+                messages.Shown(self.number, at_t, at_t - self._due_t, self._surface.timed_by)
             )
             self._deadline.start(round(self._timeline.answer_within_s * 1000))
         if step.duration_s is not None:
             self._due_t = at_t + step.duration_s
-            # Half a frame early, so that the swap lands on the refresh nearest to its time.
-            wait_s = self._due_t - clock() - self._surface.frame_s / 2
-            self._next_step.start(max(0, round(wait_s * 1000)))
+            self._next_step.start(self._surface.ms_until_repaint(self._due_t))
 
     def _report_hidden(self, at_t: float) -> None:
         if self._onset_t is not None and not self._hidden:
@@ -113,7 +113,7 @@ class Showing(QObject):
             on_time = (
                 planned_s is None or abs(duration_s - planned_s) < 0.75 * self._surface.frame_s
             )
-            self._report(messages.Hidden(self.trial, duration_s, on_time))
+            self._report(messages.Hidden(self.number, duration_s, on_time))
 
     def _advance(self) -> None:
         self._at += 1
@@ -125,14 +125,7 @@ class Showing(QObject):
     def _after_answer(self) -> None:
         if self._timeline.rating_within_s:
             self._rating = 50
-            self.rate()
+            self.adjust(0)
             self._deadline.start(round(self._timeline.rating_within_s * 1000))
         else:
             self.end()
-
-    def _timer(self, then: Callable[[], None]) -> QTimer:
-        timer = QTimer(self)
-        timer.setSingleShot(True)
-        timer.setTimerType(Qt.TimerType.PreciseTimer)
-        timer.timeout.connect(then)
-        return timer

@@ -3,6 +3,8 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
@@ -15,6 +17,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import Answer
 from cbci_engine.link import StationLink
 from console.station import scenes
+from console.station.flashing import Flashing
 from console.station.scenes import Scene
 from console.station.showing import Showing
 from console.station.surface import Surface
@@ -29,7 +32,9 @@ _ANSWERS: dict[object, Answer] = {
     Qt.Key.Key_N: "no",
 }
 _CONFIRM = (Qt.MouseButton.LeftButton, Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter)
-_RATING_STEPS: dict[object, int] = {Qt.Key.Key_Up: 10, Qt.Key.Key_Down: -10}
+_STEPS: dict[object, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
+_DIGITS: dict[object, int | None] = {Qt.Key.Key_0 + n: n for n in range(10)}
+_DIGITS[Qt.Key.Key_Backspace] = None
 
 
 class Station(QObject):
@@ -41,7 +46,8 @@ class Station(QObject):
         self._preloaded: dict[int, QImage] = {}
         self._screen = messages.Screen("Connecting…")
         self._ready_token: int | None = None
-        self.showing: Showing | None = None
+        self._burst_images: list[QImage] = []
+        self.showing: Showing | Flashing | None = None
         self.surface = Surface()
         self.surface.window.setTitle(f"cbci station: {link.member}")
         QObject.installEventFilter(self.surface.window, self)
@@ -62,28 +68,35 @@ class Station(QObject):
         elif isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseButtonPress:
             self._press(event.button(), now)
         elif isinstance(event, QWheelEvent) and self.showing:
-            self.showing.rate(change=10 * int(np.sign(event.angleDelta().y())))
+            self.showing.adjust(int(np.sign(event.angleDelta().y())))
         return False
 
     def _press(self, control: object, now: float) -> None:
-        if control == Qt.Key.Key_Escape:
+        if control == Qt.Key.Key_Escape and isinstance(self.showing, Flashing):
+            self.showing.end()  # a viewer who feels unwell can always stop the flashing
+        elif control == Qt.Key.Key_Escape:
             self.surface.window.showNormal()
         elif control == Qt.Key.Key_F11:
             self.surface.window.showFullScreen()
-        elif self.showing is None:
+        elif (showing := self.showing) is None:
             if control in _CONFIRM:
                 self._ready_token = self._screen.ready_token
-        elif self.showing.is_rating:
-            if control in _CONFIRM:
-                self.showing.end()
-            else:
-                self.showing.rate(change=_RATING_STEPS.get(control, 0))
-        elif control in _ANSWERS:
-            self.showing.answer(_ANSWERS[control], now)
+        elif (
+            isinstance(showing, Showing)
+            and control in _ANSWERS
+            and showing.answer(_ANSWERS[control], now)
+        ):
+            return
+        elif isinstance(showing, Flashing) and control in _DIGITS:
+            showing.type_digit(_DIGITS[control])
+        elif control in _CONFIRM:
+            showing.confirm()
+        elif control in _STEPS:
+            showing.adjust(_STEPS[control])
 
     def _poll(self) -> None:
         if self.surface.window.isExposed():  # nobody can answer at a hidden window
-            self._link.beat(messages.Seated(ready_token=self._ready_token))
+            self._link.beat(messages.Seated(False, self._ready_token, 1 / self.surface.frame_s))
         for cue in self._link.receive():
             self._take(cue)
         if self._link.ended:
@@ -96,19 +109,27 @@ class Station(QObject):
             case messages.Screen():
                 self._screen = cue
             case messages.Preload():
-                window = self.surface.window
-                image: QImage = QImage.fromData(cue.png)
-                self._preloaded = {
-                    cue.trial: scenes.fitted(image, window.size(), window.devicePixelRatio())
-                }
+                self._preloaded = {cue.trial: self._decode(cue.png)}
+            case messages.BurstImage():
+                self._burst_images[cue.index :] = [self._decode(cue.png)]
             case messages.Present() if cue.trial in self._preloaded:
-                if self.showing:
-                    self.showing.end()
                 image = self._preloaded.pop(cue.trial)
-                self.showing = Showing(cue, image, self.surface, self._report, self._rng)
-                self.showing.ended.connect(self._trial_ended)
-            case messages.Dismiss() if self.showing and self.showing.trial == cue.trial:
+                self._begin(partial(Showing, cue, image, rng=self._rng))
+            case messages.PlayBurst() if len(self._burst_images) == cue.count:
+                images, self._burst_images = self._burst_images, []
+                self._begin(partial(Flashing, cue, images))
+            case messages.Dismiss() if self.showing and self.showing.number == cue.trial:
                 self.showing.end()
+
+    def _decode(self, png: bytes) -> QImage:
+        window = self.surface.window
+        return scenes.fitted(QImage.fromData(png), window.size(), window.devicePixelRatio())
+
+    def _begin(self, make: Callable[..., Showing | Flashing]) -> None:
+        if self.showing:
+            self.showing.end()
+        self.showing = make(surface=self.surface, report=self._report)
+        self.showing.ended.connect(self._trial_ended)
 
     def _trial_ended(self) -> None:
         self.showing = None

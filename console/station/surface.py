@@ -1,6 +1,8 @@
 """The station's window, which says when each scene reached the screen."""
 
-from PyQt6.QtCore import QEvent, QObject, QPoint, QRect, pyqtSignal
+from collections.abc import Callable
+
+from PyQt6.QtCore import QEvent, QObject, QPoint, QRect, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QOpenGLContext, QPainter, QPaintEvent, QRasterWindow
 from PyQt6.QtOpenGL import QOpenGLWindow
 
@@ -8,6 +10,14 @@ from cbci_engine.acquisition.lsl import clock
 from cbci_engine.messages import Stamp
 from console.station import scenes
 from console.station.scenes import Scene
+
+
+def precise_timer(parent: QObject, then: Callable[[], None]) -> QTimer:
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(then)
+    return timer
 
 
 class Surface(QObject):
@@ -31,6 +41,10 @@ class Surface(QObject):
     def frame_s(self) -> float:
         screen = self.window.screen()
         return 1 / (screen.refreshRate() if screen and screen.refreshRate() > 1 else 60.0)
+
+    def ms_until_repaint(self, due_t: float) -> int:
+        """Half a frame early, so that the swap lands on the refresh nearest to `due_t`."""
+        return max(0, round((due_t - clock() - self.frame_s / 2) * 1000))
 
     def show(self, scene: Scene) -> None:
         self.scene = scene

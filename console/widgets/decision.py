@@ -28,10 +28,19 @@ def evidence_names(kinds: Sequence[str]) -> str:
     return " + ".join(_EVIDENCE.get(kind, kind) for kind in kinds)
 
 
+def paint_band(painter: QPainter, image: QRectF, band: tuple[float, float] | None) -> None:
+    """Brackets above and below, which leave the image itself uncovered."""
+    if band:
+        left, width = image.left() + band[0] * image.width(), (band[1] - band[0]) * image.width()
+        for top in (image.top(), image.bottom() - 5):
+            painter.fillRect(QRectF(left, top, width, 5), QColor(theme().yes))
+
+
 class PictureView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.image, self._placeholder = QImage(), ""
+        self.band: tuple[float, float] | None = None
         self.setMinimumSize(200, 150)
 
     def show_picture(self, png: bytes, placeholder: str = "") -> None:
@@ -50,6 +59,7 @@ class PictureView(QWidget):
             target.moveCenter(QRectF(self.rect()).center())
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
             painter.drawImage(target, self.image)
+            paint_band(painter, target, self.band)
 
 
 class DecisionView(QWidget):

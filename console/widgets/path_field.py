@@ -33,8 +33,20 @@ class PathField(QWidget):
 
 def browse(parent: QWidget, for_folder: bool, start: str, chosen: Callable[[str], object]) -> None:
     """Opens beside the window and blocks nothing."""
-    dialog, modes = QFileDialog(parent, directory=start), QFileDialog.FileMode
+    dialog, modes = _dialog(parent, start, chosen), QFileDialog.FileMode
     dialog.setFileMode(modes.Directory if for_folder else modes.ExistingFile)
+    dialog.show()
+
+
+def ask_where_to_save(parent: QWidget, name: str, chosen: Callable[[str], object]) -> None:
+    dialog = _dialog(parent, str(Path.home()), chosen)
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.selectFile(name)
+    dialog.show()
+
+
+def _dialog(parent: QWidget, start: str, chosen: Callable[[str], object]) -> QFileDialog:
+    dialog = QFileDialog(parent, directory=start)
     dialog.fileSelected.connect(chosen)
     dialog.finished.connect(dialog.deleteLater)
-    dialog.show()
+    return dialog

@@ -50,7 +50,7 @@ class RunBar(QWidget):
         live.changed.connect(self.refresh)
 
     def refresh(self) -> None:
-        if (status := self._live.status) is None:
+        if (status := self._live.status) is None or self._kind not in status.blockers:
             return
         run = self._run()
         self.start.setEnabled(not status.blockers[self._kind] or self._kind in status.lacks_items)

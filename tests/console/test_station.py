@@ -5,11 +5,21 @@ from msgspec.structs import replace
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
-from cbci_engine import events
+from cbci_engine import events, messages
 from cbci_engine.link import StationLink
-from cbci_engine.profile import Member, Profile
+from cbci_engine.profile import Calibration, Member, Profile, Rsvp, Task
 from console.station.station import Station
 from tests.support.operating import QUICK, shelve_models
+
+
+def seat(lab, qapp, operator):
+    station = Station(StationLink(operator.ticket, "a"))
+    lab.callback(station.close)
+    station.surface.window.resize(640, 480)
+    station.surface.window.show()
+    engine_tick = operator.tick
+    operator.tick = lambda: (engine_tick(), qapp.processEvents())
+    return station
 
 
 @pytest.fixture
@@ -18,12 +28,7 @@ def sit(lab, qapp):
         profile = Profile(task=replace(QUICK, **task), members=(Member(name="A"),))
         shelve_models(profile)
         operator = lab.engine(profile)
-        station = Station(StationLink(operator.ticket, "a"))
-        lab.callback(station.close)
-        station.surface.window.resize(640, 480)
-        station.surface.window.show()
-        engine_tick = operator.tick
-        operator.tick = lambda: (engine_tick(), qapp.processEvents())
+        station = seat(lab, qapp, operator)
         operator.start("triage", trials)
         operator.until(lambda: "when ready" in station.surface.scene.hint)
         QTest.keyClick(station.surface.window, Qt.Key.Key_Space)
@@ -70,3 +75,43 @@ def test_an_image_stays_until_answered_and_a_rating_follows(sit):
     assert (operator.finals[0].votes[0].answer, operator.finals[0].votes[0].rating) == ("yes", 70)
     operator.end()
     operator.until(lambda: not station.surface.window.isVisible())
+
+
+def test_nobody_is_flashed_before_the_warning_and_a_late_frame_is_logged(lab, qapp):
+    plan = Calibration(practice_trials=0, blocks=1, block_trials=8, target_share=0.2)
+    task = Task(kind="rsvp", fixation_s=0.1, photodiode=True)
+    operator = lab.engine(
+        Profile(task=task, rsvp=Rsvp(rate_hz=10), calibration=plan, members=(Member(name="A"),))
+    )
+    station, flashes = seat(lab, qapp, operator), []
+    surface = station.surface
+
+    def watch(scene, at_t):
+        if scene.image:
+            flashes.append(scene)
+            time.sleep(0.2 * (len(flashes) == 4))
+
+    surface.appeared.connect(watch)
+    operator.start("calibration")
+    operator.until(lambda: "Warning" in surface.scene.title)
+    operator.link.send(messages.Resume())
+    operator.idle(1.0)
+    assert not flashes
+    QTest.keyClick(surface.window, Qt.Key.Key_Space)
+    operator.until(lambda: "count the targets" in surface.scene.text)
+    QTest.keyClick(surface.window, Qt.Key.Key_Space)
+    operator.until(lambda: "How many" in surface.scene.text)
+    for key in (Qt.Key.Key_1, Qt.Key.Key_2, Qt.Key.Key_Backspace, Qt.Key.Key_Up, Qt.Key.Key_Return):
+        QTest.keyClick(surface.window, key)
+    operator.until(lambda: operator.logged(events.TargetsCounted))
+    burst = operator.ledger.screening.bursts[1]
+    assert [scene.patch for scene in flashes] == [True, False] * 4
+    assert (burst.counts, 4 in burst.shown["A"].late) == ({"A": 2}, True)
+    assert operator.logged(events.BurstClosed)[0].lost["A"][4] == "late frame"
+
+
+def test_a_rate_that_the_screen_cannot_show_is_refused(lab, qapp):
+    profile = Profile(task=Task(kind="rsvp"), rsvp=Rsvp(rate_hz=13), members=(Member(name="A"),))
+    seat(lab, qapp, operator := lab.engine(profile))
+    operator.until(lambda: "nearest it can is 12 Hz" in operator.status.blockers["calibration"])
+    assert "cannot show 13 Hz" in operator.refusal_of(messages.StartCalibration())

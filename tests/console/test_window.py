@@ -1,6 +1,7 @@
 """The real window, with real processes behind it."""
 
 import psutil
+from msgspec.structs import replace
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLabel
 
@@ -8,9 +9,9 @@ from cbci_engine import link
 from cbci_engine.profile import Member, Profile
 from cbci_engine.storage.profiles import load_profile, saved_profiles
 from cbci_engine.storage.session import saved_sessions
-from console.client.launch import start_session
+from console.client.launch import load_team_profile, start_demo, start_session
 from tests.support.devices import unique
-from tests.support.operating import QUICK, read_csv
+from tests.support.operating import QUICK, assert_decisions_follow_from_votes, cbci, read_csv
 from tests.support.tables import as_csv, random_votes
 
 
@@ -134,3 +135,37 @@ def test_a_table_is_evaluated_without_blocking_and_a_bad_one_is_explained(window
     until(lambda: page.findings)
     assert page.results.texts(0)[:2] == ["1", "log-odds"]
     assert len(page.charts.charts) == 6
+
+
+def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(
+    window, until, qtbot, tmp_path
+):
+    profile = load_team_profile("rsvp")
+    live, page = window.live, window.gallery
+    live.attend(
+        start_demo(replace(profile, rsvp=replace(profile.rsvp, burst_images=20)), 2, trials=24)
+    )
+    until(lambda: page.isVisible() and page.gallery.looks and live.ledger.run is None)
+    looks = page.gallery.looks
+    assert [look.probability for look in looks] == sorted(
+        (k.probability for k in looks), reverse=True
+    )
+    assert (len(looks), any(look.again for look in looks)) == (24, False)
+
+    page.gallery.choose(0)
+    page.reject.click()
+    page.confirm.click()
+    until(lambda: len(live.ledger.screening.reviews) == 2 and not page.picture.image.isNull())
+    page.export(str(tmp_path / "list.csv"))
+    assert [row["review"] for row in read_csv(tmp_path / "list.csv")[:3]] == ["no", "yes", ""]
+    page.top.setValue(1)
+    until(page.vote.isEnabled)
+    page.vote.click()
+    until(lambda: live.ledger.items)
+    assert list(live.ledger.items) == [looks[1].item]
+
+    session = live.crew.session
+    window.close()
+    assert len(read_csv(session / "items.csv")) == 24
+    assert_decisions_follow_from_votes(session)
+    assert cbci("verify", session).returncode == 0

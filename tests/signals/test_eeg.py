@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cbci_engine.profile import EegSource, Signals
+from cbci_engine.profile import EegSource
 from cbci_engine.signals.eeg import EegPipeline
 from cbci_engine.signals.epochs import RESPONSE, STIMULUS, Spoilt
 from cbci_engine.signals.montage import find_montage
@@ -12,7 +12,7 @@ EVENT_T = 6.0
 
 def pipeline(rate_hz=2048):
     return EegPipeline(
-        find_montage(eeg_channels("Cz Pz EX1 EX2"), EegSource("x")), rate_hz, Signals()
+        find_montage(eeg_channels("Cz Pz EX1 EX2"), EegSource("x")), rate_hz, 0.15, 32
     )
 
 

@@ -130,13 +130,14 @@ class Operator:
         def ready():
             seated = {member.name for member in self.status.members if member.seated}
             live = all(s.state == "live" for member in self.status.members for s in member.streams)
-            return live and seated >= self.stations.keys() and not self.status.blockers[run]
+            has_simulated = self.ledger.simulated and len(seated) < len(self.status.members)
+            everyone = seated >= self.stations.keys() and not has_simulated
+            return live and everyone and not self.status.blockers[run]
 
         self.until(ready)
         before = len(self.logged(events.RunStarted))
-        self.link.send(
-            messages.StartTriage(limit) if run == "triage" else messages.StartCalibration()
-        )
+        starts = {"triage": messages.StartTriage, "screening": messages.StartScreening}
+        self.link.send(starts[run](limit) if run in starts else messages.StartCalibration())
         self.until(lambda: len(self.logged(events.RunStarted)) > before)
 
     def finish_run(self):

@@ -6,10 +6,13 @@ from PIL import Image, PngImagePlugin
 from scipy import ndimage
 
 from cbci_engine.errors import InputError
-from cbci_engine.profile import Calibration, Profile
+from cbci_engine.profile import Calibration, Images, Profile, Task
 from cbci_engine.tasks.agenda import Notice, calibration_agenda
 from cbci_engine.tasks.bars import bars_item, draw_bars
+from cbci_engine.tasks.bursts import burst_truths, rate_problem
+from cbci_engine.tasks.catalogue import generator_of
 from cbci_engine.tasks.images import load_image, scan_folder
+from cbci_engine.tasks.names import tile_place
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -69,3 +72,44 @@ def test_a_station_gets_pixels_and_no_metadata(tmp_path):
     png = scan_folder(tmp_path).items[0].png()
     assert b"aircraft" not in png
     assert Image.open(io.BytesIO(png)).size == (8, 8)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_burst_has_a_tenth_of_targets_and_none_adjacent(seed):
+    burst = "".join(truth[0] for truth in burst_truths(100, 0.1, np.random.default_rng(seed)))
+    assert (burst.count("y"), "yy" in burst, burst[:2]) == (10, False, "nn")
+
+
+def test_a_rate_must_be_whole_frames():
+    assert [rate_problem(rate, 59.94) for rate in (5, 6, 7.5, 10, 12, 15)] == [""] * 6
+    assert "nearest it can is 7.5 Hz" in rate_problem(7.2, 60)
+
+
+def test_a_users_target_is_pasted_where_the_item_says(tmp_path, rng):
+    for name, image in (
+        ("cut", Image.new("RGBA", (20, 20), "white")),
+        ("back", Image.new("L", (400, 300))),
+    ):
+        (tmp_path / name).mkdir()
+        image.save(tmp_path / name / "a.png")
+    images = Images(targets=str(tmp_path / "cut"), backgrounds=str(tmp_path / "back"), grey=True)
+    generate = generator_of(Profile(task=Task(kind="rsvp"), images=images))
+    item = generate("yes", rng=rng)
+    assert ndimage.center_of_mass(np.asarray(item.draw()))[1] / 200 - 1 == pytest.approx(
+        item.x, abs=0.01
+    )
+    assert generate("no", rng=rng).draw().getextrema() == (0, 0)
+
+
+def test_tiles_overlap_cover_the_image_and_keep_their_place(tmp_path, rng):
+    pixels = rng.integers(255, size=(150, 260), dtype=np.uint8)
+    Image.fromarray(pixels).save(tmp_path / "big.png")
+    tiles, covered = (
+        scan_folder(tmp_path, {"big.png": "no"}, Images(tile_px=100)).items,
+        np.zeros_like(pixels),
+    )
+    for tile in tiles:
+        left, top = tile_place(tile.name)
+        np.testing.assert_array_equal(tile.draw(), pixels[top : top + 100, left : left + 100])
+        covered[top : top + 100, left : left + 100] += 1
+    assert (len(tiles), covered.min(), {tile.truth for tile in tiles}) == (8, 1, {"no"})

@@ -1,0 +1,1 @@
+"""Rapid serial visual presentation: the engine's second live mode."""

@@ -1,0 +1,143 @@
+"""Bursts in flight: epochs are cut and read as they arrive, and judged when the last is in."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cbci_engine import events
+from cbci_engine.acquisition.rig import Rig
+from cbci_engine.arrays import Floats
+from cbci_engine.fusion.scores import Screeners
+from cbci_engine.models.flashes import Flash, labelled_flashes
+from cbci_engine.service.rapid.viewers import Viewers
+from cbci_engine.service.recorder import Recorder
+from cbci_engine.signals.burst import BurstEpochs
+from cbci_engine.signals.epochs import FLASH
+from cbci_engine.storage.session import Session
+
+_SIGNAL_PATIENCE_S = 1.5
+_READ_TOGETHER = 5  # a few epochs cost little more than one
+
+
+@dataclass
+class Viewing:
+    readings: Floats
+    signals: BurstEpochs = field(default_factory=BurstEpochs)
+    late: list[int] = field(default_factory=list)
+    stamp: str = ""
+    read: int = 0
+
+
+@dataclass
+class OpenBurst:
+    """Holds no truth: that stays in the log."""
+
+    number: int
+    items: tuple[str, ...]
+    is_judged: bool
+    screeners: Screeners
+    expected: set[str]  # members whose stations are still flashing
+    viewings: dict[str, Viewing]
+
+
+class Bursts:
+    def __init__(self, session: Session, rig: Rig, viewers: Viewers, recorder: Recorder) -> None:
+        self._session, self._rig, self._viewers, self._recorder = session, rig, viewers, recorder
+        self._last_number = max(session.ledger.screening.bursts, default=0)
+        self.open: dict[int, OpenBurst] = {}
+        self.calibration: defaultdict[str, list[Flash]] = defaultdict(list)
+
+    def next_number(self) -> int:
+        self._last_number += 1
+        return self._last_number
+
+    def start(self, started: events.BurstStarted, members: Sequence[str]) -> OpenBurst:
+        self._session.log(started)
+        viewings = {name: Viewing(np.full((len(started.items), 3), np.nan)) for name in members}
+        is_judged, screeners = started.purpose == "triage", self._viewers.screeners
+        burst = OpenBurst(
+            started.burst, started.items, is_judged, screeners, set(members), viewings
+        )
+        self.open[burst.number] = burst
+        return burst
+
+    def flashed(
+        self, number: int, member: str, stamped_t: Sequence[float], late: Sequence[bool], stamp: str
+    ) -> None:
+        if not ((burst := self.open.get(number)) and member in burst.expected):
+            return
+        viewing, latency_s = (
+            burst.viewings[member],
+            self._session.profile.task.display_latency_ms / 1000,
+        )
+        onsets_t, viewing.stamp = viewing.signals.onsets_t, stamp
+        for time_t, is_late in list(zip(stamped_t, late, strict=False))[
+            : len(burst.items) - len(onsets_t)
+        ]:
+            if is_late:
+                viewing.late.append(len(onsets_t))
+                viewing.signals.lost[len(onsets_t)] = "late frame"
+            onsets_t.append(time_t + latency_s)
+        if len(onsets_t) == len(burst.items):
+            burst.expected.remove(member)
+
+    def spoil(self, member: str, reason: str) -> None:
+        for burst in self.open.values():
+            if viewing := burst.viewings.get(member):
+                viewing.signals.give_up(reason)
+
+    def abandon_unanswered(self) -> None:
+        self.open = {number: burst for number, burst in self.open.items() if not burst.expected}
+
+    def tick(self, now: float) -> None:
+        for burst in list(self.open.values()):
+            for member, viewing in burst.viewings.items():
+                self._gather(member, viewing, burst, now)
+            if not burst.expected and all(
+                v.signals.needed_t is None for v in burst.viewings.values()
+            ):
+                del self.open[burst.number]
+                self._close(burst)
+
+    def _gather(self, member: str, viewing: Viewing, burst: OpenBurst, now: float) -> None:
+        signals = viewing.signals
+        if (needed_t := signals.needed_t) is not None:
+            since_t = needed_t - FLASH.stop_s + FLASH.start_s - 0.1
+            has_eeg = "eeg" in self._rig.signals_of(member)
+            if reason := self._rig.unusable(member, "eeg", since_t) if has_eeg else "no EEG":
+                signals.give_up(reason)
+            signals.poll(self._rig.members[member].signals.flashes)
+            signals.give_up("signal came too late", now - FLASH.stop_s - _SIGNAL_PATIENCE_S)
+            signals.poll(None)
+        unread = signals.epochs[viewing.read :]
+        is_complete = member not in burst.expected and signals.needed_t is None
+        if burst.is_judged and unread and (is_complete or len(unread) >= _READ_TOGETHER):
+            viewing.readings[viewing.read : len(signals.epochs)] = burst.screeners.read(
+                member, unread
+            )
+            viewing.read = len(signals.epochs)
+
+    def _close(self, burst: OpenBurst) -> None:
+        screening, count = self._session.ledger.screening, len(burst.items)
+        started = screening.bursts[burst.number].started
+        for member, own in burst.viewings.items():
+            onsets_t = tuple(own.signals.onsets_t)
+            self._session.log(
+                events.BurstShown(burst.number, member, onsets_t, tuple(own.late), own.stamp)
+            )
+            if started.purpose == "calibration":
+                self.calibration[member] += labelled_flashes(started, own.signals.epochs)
+        looks: tuple[events.Look, ...] = ()
+        if burst.is_judged:
+            epochs = {name: own.signals.padded(count) for name, own in burst.viewings.items()}
+            readings = {name: own.readings for name, own in burst.viewings.items()}
+            if burst.screeners is not self._viewers.screeners:  # the models changed in mid-burst
+                readings = {
+                    name: self._viewers.screeners.read(name, epochs[name]) for name in epochs
+                }
+            looks = self._viewers.screeners.judge(burst.items, epochs, readings, screening.looks)
+        self._recorder.flush()
+        lost = {name: own.signals.lost for name, own in burst.viewings.items()}
+        self._session.log(events.BurstClosed(burst.number, lost, looks))

@@ -1,0 +1,104 @@
+"""Offline commands for rapid presentation."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+from typer.core import TyperCommand
+
+from cbci_engine.errors import InputError
+from console.cli.output import print_table, say
+
+app = typer.Typer()
+
+
+class _TakesLists(TyperCommand):
+    """Lets `--train A B --score C D` stand for the options repeated."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spelt_out: list[str] = []
+        option = ""
+        for word in args:
+            if word.startswith("-"):
+                option = word if word in ("--train", "--score") else ""
+            elif option and spelt_out[-1] != option:
+                spelt_out.append(option)
+            spelt_out.append(word)
+        return super().parse_args(ctx, spelt_out)
+
+
+@app.command(cls=_TakesLists)
+def detect(
+    train: Annotated[list[Path], Option(help="Recordings with target and nontarget events.")],
+    score: Annotated[list[Path], Option(help="Recordings with those, or with image events.")],
+    out: Annotated[Path, Option(help="The CSV to write: recording, onset, score.")],
+    detector: Annotated[str | None, Option(help="ensemble, svm-e20, svm-e24 or svm-e28.")] = None,
+    profile: Annotated[str, Option(help="Take the filter and detector from this.")] = "rsvp",
+    keep_as: Annotated[str | None, Option(help="Keep the detector as this member's.")] = None,
+) -> None:
+    """Train a target detector on one person's recordings, and score others."""
+    from cbci_engine.analysis.detect import score_recording, training_flashes
+    from cbci_engine.fusion.viewers import calibrate_viewers
+    from cbci_engine.storage import profiles
+    from cbci_engine.storage.models import Shelf
+    from cbci_engine.storage.sheets import write_csv
+    from cbci_engine.storage.text import require_file
+
+    for path in (*train, *score):
+        require_file(path)
+    if out.resolve() in {path.resolve() for path in (*train, *score)} or out.is_dir():
+        raise InputError(f"--out is {out}, which is a folder or one of the recordings.")
+    content = profiles.profile_content(profiles.load_profile(profiles.find_profile(profile)))
+    content["task"]["kind"] = "rsvp"
+    content["rsvp"]["detector"] = detector or content["rsvp"]["detector"]
+    settings, member = profiles.validate_profile(content, "In the options"), keep_as or "viewer"
+    flashes = training_flashes(train, settings)
+    trained = calibrate_viewers({member: flashes}, settings, {}, simulated=False)
+    if trained.failures:
+        raise InputError(trained.failures[member])
+    calibrated, rows = trained.viewers[member], []
+    names_are_unique = len({path.name for path in score}) == len(score)
+    for path in score:
+        name = path.name if names_are_unique else str(path)
+        scored = score_recording(path, calibrated.viewer, settings)
+        rows += [(name, round(event.onset_s, 6), *rest) for event, *rest in scored]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_csv(out, ("recording", "onset", "score", "problem"), rows)
+    if keep_as:
+        Shelf().put_viewer(member, calibrated, flashes)
+    report = calibrated.report
+    state = "above chance" if report.above_chance else "at chance: do not rely on these scores"
+    print(f"Cross-validated AUC {report.auc or 0.5:.3f} on {report.targets} targets, {state}.")
+    say(f"Scored {len(rows)} events into {out}.")
+
+
+@app.command()
+def study(
+    session: Annotated[Path, Argument(help="A session of rapid presentation.")],
+    part: Annotated[
+        list[str] | None,
+        Option(help="detectors, cascades, position, fusion, teams or handedness. Repeats."),
+    ] = None,
+) -> None:
+    """Compare the papers' methods for rapid presentation on a session's labelled bursts."""
+    from cbci_engine.analysis.playback import session_flashes
+    from cbci_engine.analysis.study import PARTS, Study
+    from cbci_engine.storage.ledger import Ledger
+    from cbci_engine.storage.profiles import load_profile
+    from cbci_engine.storage.session import PROFILE, read_session_log
+
+    if unknown := set(part or ()) - set(PARTS):
+        raise InputError(f"--part is {unknown.pop()}. Allowed: {', '.join(PARTS)}.")
+    entries = read_session_log(session).entries
+    analyses = Study(session_flashes(session, entries), load_profile(session / PROFILE))
+    for name in part or PARTS:
+        say(f"Working on {name}")
+        found = analyses.part(name)
+        print(f"{'SIMULATED. ' * Ledger(entries).simulated}{found.title}")
+        print_table(found.header, ([_cell(value) for value in row] for row in found.rows))
+        print()
+
+
+def _cell(value: object) -> object:
+    return "–" if value is None else f"{value:.3f}" if isinstance(value, float) else value
