@@ -30,6 +30,7 @@ class WeightedVote(Record, frozen=True):
     used: tuple[str, ...] = ("rt",)
     missing: dict[str, str] = {}  # kind of evidence -> why it could not be used
     rating: float | None = None
+    reasons: dict[str, float] = {}  # what raised or lowered the confidence, in log-odds
 
 
 class MemberReport(Record, frozen=True):
@@ -126,7 +127,7 @@ class SessionOpened(Event, frozen=True):
 
 
 class SessionClosed(Event, frozen=True):
-    pass
+    hashes: dict[str, str] = {}  # SHA-256 of the files that this opening wrote
 
 
 class MarkedSimulated(Event, frozen=True):
@@ -141,7 +142,7 @@ class StreamRecorded(Event, frozen=True):
     """From here on, stream `stream_id` of `file` holds these signals of this member."""
 
     member: str
-    signal: str  # "eeg" or "gaze"
+    signal: str  # "eeg", "gaze" or "impedance"
     file: str
     stream_id: int
 
@@ -327,6 +328,37 @@ class ModelAdopted(Event, frozen=True):
     report: MemberReport
 
 
+class BetaMeasured(Event, frozen=True):
+    trial: int
+    log_power: dict[str, float]  # by member: 15 to 24 Hz at Cz, after the image
+
+
+class Benched(Event, frozen=True):
+    """A benched member still answers, so that they can be seen to recover, but weighs nothing."""
+
+    member: str
+    benched: bool
+
+
+class Noted(Event, frozen=True):
+    text: str
+    by: str
+    trial: int | None = None
+
+
+class TruthImported(Event, frozen=True):
+    truths: dict[str, Answer]
+    source: str
+    by: str
+
+
+class Erased(Event, frozen=True):
+    member: str
+    by: str
+    removed: tuple[str, ...]
+    hashes: dict[str, str]  # of the recordings as rewritten
+
+
 class Flagged(Event, frozen=True):
     trial: int
     flagged: bool
@@ -375,6 +407,11 @@ AnyEvent = (
     | Reviewed
     | ModelsTrained
     | ModelAdopted
+    | BetaMeasured
+    | Benched
+    | Noted
+    | TruthImported
+    | Erased
     | Flagged
     | Overridden
 )

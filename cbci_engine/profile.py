@@ -106,6 +106,11 @@ class Decision(Section, frozen=True):
             raise ValueError("second_look must run from the lower probability to the higher")
 
 
+class Alertness(Section, frozen=True):
+    fall: Annotated[float, Meta(gt=0, le=5)] = 0.7  # in log-odds of being right
+    bench: bool = False
+
+
 class Rsvp(Section, frozen=True):
     rate_hz: Annotated[float, Meta(ge=5, le=15)] = 6.0
     templates: Literal[1, 2, 3] = 1
@@ -207,6 +212,7 @@ class Profile(Section, frozen=True):
     contact: Contact = Contact()
     model: Model = Model()
     decision: Decision = Decision()
+    alertness: Alertness = Alertness()
     rsvp: Rsvp = Rsvp()
     storage: Storage = Storage()
     network: Network = Network()

@@ -25,6 +25,7 @@ from console.pages.contact import ContactPage
 from console.pages.evaluate import EvaluatePage
 from console.pages.gallery import GalleryPage
 from console.pages.page import Page
+from console.pages.review.page import ReviewPage
 from console.pages.setup import SetupPage
 from console.pages.signals import SignalsPage
 from console.pages.start import StartPage
@@ -74,10 +75,10 @@ class Window(QWidget):
         self.start, self.setup = StartPage(live), SetupPage(live)
         self.contact, self.signals = ContactPage(live), SignalsPage(live)
         self.calibration, self.triage = CalibrationPage(live), TriagePage(live)
-        self.evaluate = EvaluatePage(live)
+        self.review, self.evaluate = ReviewPage(live), EvaluatePage(live)
         pages: list[Page] = [self.start, self.setup, self.contact, self.signals, self.calibration]
         self.viewers, self.gallery = ViewersPage(live), GalleryPage(live)
-        pages += [self.viewers, self.gallery, self.triage, self.evaluate]
+        pages += [self.viewers, self.gallery, self.triage, self.review, self.evaluate]
         self.header, self.badges = Header(live), Badges(live)
         self.pages = QStackedWidget()
         self.steps = [Step(page) for page in pages]

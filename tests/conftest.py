@@ -1,4 +1,6 @@
 import os
+import shutil
+from pathlib import Path
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -11,6 +13,7 @@ from cbci_engine.acquisition import lsl  # noqa: F401 - keeps LSL on this machin
 from tests.support.data import DATA
 from tests.support.devices import Bench
 from tests.support.operating import Lab
+from tests.support.sessions import write_session
 
 
 @pytest.fixture(autouse=True)
@@ -51,3 +54,14 @@ def bench():
 def lab(tmp_path):
     with Lab(tmp_path) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def written_session(tmp_path_factory):
+    return write_session(tmp_path_factory.mktemp("written"))
+
+
+@pytest.fixture
+def session(written_session, home):
+    """A finished session of the test's own, among the user's saved ones."""
+    return Path(shutil.copytree(written_session / "session", home / "sessions" / "2026-01-05_one"))

@@ -56,13 +56,17 @@ def clock() -> float:
     return float(pylsl.local_clock())
 
 
-def open_outlet(spec: StreamSpec, number_format: str = "float32") -> "pylsl.StreamOutlet":
+def open_outlet(spec: StreamSpec) -> "pylsl.StreamOutlet":
+    return pylsl.StreamOutlet(stream_info(spec), max_buffered=60)
+
+
+def stream_info(spec: StreamSpec) -> "pylsl.StreamInfo":
     info = pylsl.StreamInfo(
         spec.name,
         spec.kind,
         len(spec.channels),
         spec.rate_hz,
-        "string" if spec.is_text else number_format,
+        "string" if spec.is_text else "float32",
         spec.source_id,
     )
     channels = info.desc().append_child("channels")
@@ -74,7 +78,7 @@ def open_outlet(spec: StreamSpec, number_format: str = "float32") -> "pylsl.Stre
         info.desc().append_child_value("simulated", "true")
     if spec.cms_in_range_bit is not None:
         info.desc().append_child_value("cms_in_range_bit", str(spec.cms_in_range_bit))
-    return pylsl.StreamOutlet(info, max_buffered=60)
+    return info
 
 
 allow_peers(())

@@ -20,6 +20,7 @@ from cbci_engine.models.member import Assessment, fit_team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import VoteTable
 from cbci_engine.profile import Rule
+from cbci_engine.signals.evidence import BETA_POWER
 
 DEFAULT: Rule = "log-odds"
 ALWAYS_SHOWN: tuple[Rule, ...] = (DEFAULT, "rt-only", "majority")
@@ -104,14 +105,14 @@ def evaluate(
         comparisons += _compare(held, outcomes, size, seed) if size > 1 else ()
     detail_size = min(sizes, key=lambda size: abs(size - 5))
     drawn = list(teams.panels(table, detail_size, seed))
-    sources = ["rt", *["eeg"] * bool(table.has_eeg.any()), *table.features]
+    sources = ["rt", *["eeg"] * bool(table.has_eeg.any()), *(table.features.keys() - {BETA_POWER})]
     return Findings(
         simulated,
         len(np.unique(table.member)),
         len(np.unique(table.item)),
         len(table),
         folds,
-        tuple(sources),
+        tuple(sorted(sources)),
         tuple(results),
         tuple(comparisons),
         _error_ratio(results),

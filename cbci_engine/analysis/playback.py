@@ -6,16 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from cbci_engine import events
 from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.events import Entry, VoteCast
 from cbci_engine.fusion.calibration import Calibrated
+from cbci_engine.fusion.rules import verdict
 from cbci_engine.fusion.scores import Screeners
 from cbci_engine.fusion.team import Team
-from cbci_engine.fusion.viewers import CalibratedViewer
+from cbci_engine.fusion.viewers import TEAM, CalibratedViewer
 from cbci_engine.models.flashes import Flash, Flashes, labelled_flashes
 from cbci_engine.models.votes import LabelledObservation, Observation
+from cbci_engine.profile import Decision, Rule
 from cbci_engine.signals.burst import BurstEpochs
 from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.evidence import Gatherer
@@ -34,8 +38,11 @@ class Replayed:
 class Playback:
     """Follows the log in order, and gathers a vote's evidence from the recording when asked."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, entries: list[Entry]) -> None:
         self._folder = folder
+        self.erased = {e.event.member for e in entries if isinstance(e.event, events.Erased)}
+        if self.erased:
+            self.erased.add(TEAM)  # its model was made from their signals too
         self.profile = load_profile(folder / PROFILE)
         self.ledger = Ledger()
         self.calibrated: dict[str, Calibrated] = {}
@@ -45,6 +52,8 @@ class Playback:
 
     def follow(self, entry: Entry) -> None:
         self.ledger.apply(entry)
+        if getattr(entry.event, "member", None) in self.erased:
+            return
         match event := entry.event:
             case events.StreamRecorded():
                 path = file_within(self._folder, event.file)
@@ -59,6 +68,13 @@ class Playback:
             case events.ModelAdopted():
                 path = file_within(self._folder, event.file)
                 self.calibrated[event.member] = models.load(path, Calibrated)
+
+    def team(self, rule: Rule | None = None) -> Team:
+        """As it stood at this point of the log. The stakes fit only the rule that was in use."""
+        settings = self.ledger.decision(self.profile)
+        if rule not in (None, settings.rule):
+            settings = Decision(rule=rule or settings.rule)
+        return Team(self.calibrated, settings, self.ledger.benched)
 
     def observe_trial(self, end: events.Decided | events.EvidenceGathered) -> list[Observation]:
         """Goes without what the live engine did, since a recording cannot show a late arrival."""
@@ -105,24 +121,39 @@ class Playback:
 
 def replay_decisions(folder: Path, entries: list[Entry]) -> Iterator[Replayed]:
     """Each final decision, made again from the recording, the votes and the models."""
-    playback = Playback(folder)
+    playback = Playback(folder, entries)
     for entry in entries:
         playback.follow(entry)
         if isinstance(logged := entry.event, events.Decided) and logged.final:
-            team = Team(playback.calibrated, playback.ledger.decision(playback.profile))
+            team = playback.team()
             votes = [team.weigh_observation(each) for each in playback.observe_trial(logged)]
             votes += team.weigh_classifier(playback.ledger.trials[logged.trial].classifier)
-            yield Replayed(logged, team.decide(logged.trial, votes, final=True))
+            again = team.decide(logged.trial, votes, final=True)
+            yield Replayed(
+                logged, _with_erased(logged, again, playback) if playback.erased else again
+            )
+
+
+def _with_erased(
+    logged: events.Decided, again: events.Decided, playback: Playback
+) -> events.Decided:
+    """Takes from the log what needed an erased model: their votes, and the team's calibration."""
+    pairs = zip(logged.votes, again.votes, strict=False)
+    votes = tuple(new if new.member in playback.calibrated else old for old, new in pairs)
+    decision = verdict(logged.prior_log_odds, [events.sign(v.answer) * v.weight for v in votes])
+    return replace(logged, votes=votes, decision=decision)
 
 
 def replay_bursts(
     folder: Path, entries: list[Entry]
 ) -> Iterator[tuple[events.BurstClosed, tuple[events.Look, ...]]]:
     """Each judged burst, with its looks worked out again."""
-    playback = Playback(folder)
+    playback = Playback(folder, entries)
     screening = playback.ledger.screening
     for entry in entries:
         if isinstance(closed := entry.event, events.BurstClosed) and closed.looks:
+            if playback.erased:
+                return  # the team's score cannot be made again without them
             screeners = Screeners(playback.viewers, playback.profile, screening.chosen)
             epochs = playback.observe_burst(closed)
             readings = {member: screeners.read(member, own) for member, own in epochs.items()}
@@ -133,7 +164,7 @@ def replay_bursts(
 
 def session_flashes(folder: Path, entries: list[Entry]) -> dict[str, Flashes]:
     """Each member's flashes of known truth, but for practice."""
-    playback = Playback(folder)
+    playback = Playback(folder, entries)
     flashes: defaultdict[str, list[Flash]] = defaultdict(list)
     for entry in entries:
         playback.follow(entry)
@@ -150,12 +181,12 @@ def labelled_observations(
     folder: Path, entries: list[Entry], from_seq: int = 0
 ) -> list[LabelledObservation]:
     """Every vote of known truth with its evidence, but for practice and second looks."""
-    playback, labelled = Playback(folder), []
+    playback, in_the_end, labelled = Playback(folder, entries), Ledger(entries), []
     for entry in entries:
         playback.follow(entry)
         event = entry.event
         if isinstance(event, events.EvidenceGathered | events.Decided) and entry.seq >= from_seq:
-            started = playback.ledger.trials[event.trial].started
+            started = in_the_end.trials[event.trial].started  # a truth may be imported later
             if getattr(event, "final", True) and started.truth and started.purpose != "second look":
                 observed = playback.observe_trial(event)
                 labelled += [LabelledObservation(o, started.item, started.truth) for o in observed]

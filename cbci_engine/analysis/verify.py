@@ -11,7 +11,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import BurstClosed, Entry
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.results import write_session_tables
-from cbci_engine.storage.session import LOG, read_session_log, trim_session
+from cbci_engine.storage.session import LOG, file_hash, file_within, read_session_log, trim_session
 from cbci_engine.storage.xdf import intact_length
 
 _TOLERANCE = 1e-5  # epochs are float32, and processors round them differently
@@ -49,6 +49,16 @@ def verify_session(folder: Path, repair: bool = False) -> Verification:
             f"{name} does not match the log; --repair remakes it." for name in stale
         ]
     result.problems += [f"{n} is missing." for n in ledger.recordings if not (folder / n).exists()]
+    for name, expected in ledger.hashes.items():
+        try:
+            if file_hash(file_within(folder, name)) != expected:
+                result.problems.append(f"{name} has changed since it was written.")
+        except InputError:
+            result.problems += [f"{name} is missing."] * (name not in ledger.recordings)
+    for member in sorted(ledger.erased):
+        result.notes.append(
+            f"{member}'s signals were erased, so what rests on them is taken as logged."
+        )
     if not ledger.closed:
         result.notes.append("The session was interrupted; `cbci run --resume` carries it on.")
     if ledger.simulated:

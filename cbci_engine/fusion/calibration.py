@@ -1,5 +1,6 @@
 """Trains a team on votes of known truth, and says honestly how well that went."""
 
+import dataclasses
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
@@ -10,10 +11,12 @@ from scipy.special import log_expit
 from cbci_engine.arrays import Ints
 from cbci_engine.events import MemberReport
 from cbci_engine.fusion.group import GroupCalibration, fit_group
+from cbci_engine.models.alertness import Series, StateModel, fit_for_live_use
 from cbci_engine.models.member import Assessment, MemberModel, fit_team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.validation import FOLDS, auc, chance_auc_limit, item_folds, splits
 from cbci_engine.models.votes import VoteTable
+from cbci_engine.signals.evidence import BETA_POWER
 
 Progress = Callable[[float], None]
 MIN_ITEMS = 5
@@ -32,6 +35,7 @@ class Calibrated:
     report: MemberReport
     recipe: Recipe
     simulated: bool
+    alertness: StateModel | None = None
 
     def fits(self, member: str, recipe: Recipe) -> bool:
         """Whether training with `recipe` would give this model, as far as matters."""
@@ -72,14 +76,21 @@ def calibrate_team(
     held_out = held_out_assessment(table, folds, recipe, rt_only, progress)
     group = fit_group(table, held_out, recipe.rule, rng)
     still_learning = _is_still_learning(table, folds, held_out, recipe, rt_only)
-    team = fit_team(table, recipe, rt_only)
+    # The papers' regressions are fitted too, for asking later what they would have decided.
+    team = fit_team(table, dataclasses.replace(recipe, rule="lars"), rt_only)
     calibrated = {}
     for member, rows in members.items():
         model = team.members[member]
         report = _report(table[rows], held_out[rows], folds[rows], model, member not in rt_only)
         report = replace(report, more_trials_help=still_learning)
-        calibrated[member] = Calibrated(model, team.newcomer, group, report, recipe, simulated)
+        state = None if member in rt_only or model.machine else _fit_alertness(table[rows])
+        kept = (model, team.newcomer, group, report, recipe, simulated, state)
+        calibrated[member] = Calibrated(*kept)
     return calibrated
+
+
+def _fit_alertness(own: VoteTable) -> StateModel:
+    return fit_for_live_use(Series(own.correct.astype(float), own.log_rt, own.feature(BETA_POWER)))
 
 
 def _is_still_learning(

@@ -1,7 +1,7 @@
 """The team's decision on one item. Live runs, replay and tables all decide here."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from scipy.special import expit, logit
@@ -18,8 +18,14 @@ from cbci_engine.profile import Decision
 
 
 class Team:
-    def __init__(self, calibrated: Mapping[str, Calibrated], settings: Decision | None = None):
+    def __init__(
+        self,
+        calibrated: Mapping[str, Calibrated],
+        settings: Decision | None = None,
+        benched: Collection[str] = (),
+    ):
         self._calibrated, self._settings = dict(calibrated), settings or Decision()
+        self._benched = set(benched)
         everyone = [calibrated[name] for name in sorted(calibrated)]
         people = [each for each in everyone if not each.model.machine] or everyone
         most_trained = max(people, key=lambda each: each.report.trials, default=None)
@@ -34,7 +40,7 @@ class Team:
             float(np.mean([group.redundancy for group in groups])),
         )
 
-    def weigh(self, table: VoteTable) -> list[WeightedVote]:
+    def weigh(self, table: VoteTable, explain: bool = False) -> list[WeightedVote]:
         """Each vote's confidence and weight, which depend on no other vote."""
         votes: dict[int, WeightedVote] = {}
         rule = self._settings.rule
@@ -42,7 +48,9 @@ class Team:
             known = self._calibrated.get(member)
             own, model = table[rows], known.model if known else self._newcomer
             assessment, refusals = model.assess(own)
-            weights = rules.weights(rule, own.answer, assessment)
+            weights = rules.weights(rule, own.answer, assessment) * (member not in self._benched)
+            bench = {"weight": "benched"} if member in self._benched else {}
+            reasons = model.explain(own, assessment) if explain and rule != "rt-only" else None
             confidence = expit(assessment.rt_log_odds if rule == "rt-only" else assessment.log_odds)
             used, rating = _evidence_used(own, model, assessment), own.feature("rating")
             for at, row in enumerate(rows):
@@ -53,13 +61,14 @@ class Team:
                     float(confidence[at]),
                     float(weights[at]),
                     used=used[at][:1] if rule == "rt-only" else used[at],
-                    missing={"eeg": refusals[at]} if refusals[at] else {},
+                    missing=({"eeg": refusals[at]} if refusals[at] else {}) | bench,
                     rating=_known(rating[at]),
+                    reasons=reasons[at] if reasons else {},
                 )
         return [votes[row] for row in range(len(table))]
 
-    def weigh_observation(self, observation: Observation) -> WeightedVote:
-        (vote,) = self.weigh(VoteTable.of([LabelledObservation(observation, "", None)]))
+    def weigh_observation(self, observation: Observation, explain: bool = True) -> WeightedVote:
+        (vote,) = self.weigh(VoteTable.of([LabelledObservation(observation, "", None)]), explain)
         vote.missing.update(observation.evidence.missing)
         return vote
 

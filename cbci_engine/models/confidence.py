@@ -30,6 +30,16 @@ class ConfidenceModel:
         log_odds = answer * self.prior_log_odds + (terms * self.coefficients).sum(axis=1)
         return np.clip(log_odds, -MAX_LOG_ODDS, MAX_LOG_ODDS)
 
+    def shares(self, answer: Ints, measures: Floats) -> Floats:
+        """The log-odds as (votes, 2 + measures): the member's, the answer's and each measure's."""
+        parts = _terms(answer, (measures - self.centre) / self.spread) * self.coefficients
+        slopes, by_answer = np.split(parts[:, 3:], 2, axis=1)
+        by_measure = slopes + by_answer
+        by_measure[:, 0] += parts[:, 2]
+        return np.column_stack(
+            [parts[:, 0], parts[:, 1] + answer * self.prior_log_odds, by_measure]
+        )
+
 
 def fit_confidence(
     table: VoteTable, measures: Floats

@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from cbci_engine.arrays import Floats, Ints
-from cbci_engine.models.confidence import ConfidenceModel, constant_confidence, fit_confidence
+from cbci_engine.arrays import Bools, Floats, Ints
+from cbci_engine.models.confidence import (
+    MAX_LOG_ODDS,
+    ConfidenceModel,
+    constant_confidence,
+    fit_confidence,
+)
 from cbci_engine.models.decoders import EegDecoder, Readout, try_eeg, try_gaze
 from cbci_engine.models.lars import PapersModel
 from cbci_engine.models.machine import MachineModel
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
 from cbci_engine.signals import gaze
+from cbci_engine.signals.evidence import BETA_POWER
 
 _ANTICIPATION_S = 0.1
 
@@ -70,11 +76,8 @@ class MemberModel:
         absent = np.full(len(table), np.nan)
         eeg, reasons = self.eeg.score(table) if self.eeg else (absent, [""] * len(table))
         eyes = self.gaze.score(table.columns(gaze.FEATURES)) if self.gaze else absent
-        scores = [s if n in self.trusted else absent for n, s in (("eeg", eeg), ("gaze", eyes))]
-        log_rt = table.log_rt if self.uses_rt else absent
-        measures = np.column_stack([log_rt, *scores, table.columns(self.columns)])
+        measures, has_more = self._measures(table, eeg, eyes)
         quick = self.rt_only.log_odds(table.answer, table.log_rt[:, None])
-        has_more = np.isfinite(measures[:, 1:]).any(axis=1) | (not self.uses_rt)
         full = self.full.log_odds(table.answer, measures) if has_more.any() else quick
         best = np.where(has_more, full, quick)
         prior = self.full.prior_log_odds
@@ -90,6 +93,31 @@ class MemberModel:
         rating = np.nan_to_num(table.feature("rating"), nan=self.usual_rating)
         priors = np.full(len(table), prior)
         return Assessment(best, quick, priors, eeg, eyes, lars, neural_lars, rt_s, rating), reasons
+
+    def explain(self, table: VoteTable, assessment: Assessment) -> list[dict[str, float]]:
+        """For each vote, the parts that add up to its log-odds."""
+        measures, has_more = self._measures(table, assessment.eeg_score, assessment.gaze_score)
+        names = ("track record", "answer given", "rt", "eeg", "gaze", *self.columns)
+        quick = self.rt_only.shares(table.answer, table.log_rt[:, None])
+        full = self.full.shares(table.answer, measures) if has_more.any() else quick
+        explained = []
+        for row, total in enumerate(assessment.log_odds.tolist()):
+            shares = (full if has_more[row] else quick)[row].tolist()
+            if abs(sum(shares) - total) > 1e-6 and abs(total) < MAX_LOG_ODDS:
+                explained.append(
+                    {"probability" if self.machine else "too soon to have seen": total}
+                )
+            else:
+                explained.append({n: round(x, 3) for n, x in zip(names, shares, strict=False) if x})
+        return explained
+
+    def _measures(self, table: VoteTable, eeg: Floats, eyes: Floats) -> tuple[Floats, Bools]:
+        """What the full regression takes, and which votes have more than their RT for it."""
+        absent = np.full(len(table), np.nan)
+        scores = [s if n in self.trusted else absent for n, s in (("eeg", eeg), ("gaze", eyes))]
+        log_rt = table.log_rt if self.uses_rt else absent
+        measures = np.column_stack([log_rt, *scores, table.columns(self.columns)])
+        return measures, (np.isfinite(measures[:, 1:]).sum(axis=1) > 0) | (not self.uses_rt)
 
 
 @dataclass(frozen=True)
@@ -157,7 +185,7 @@ def _further_columns(table: VoteTable, recipe: Recipe) -> tuple[str, ...]:
     return tuple(
         name
         for name in table.features
-        if name not in (*gaze.FEATURES, MACHINE_LOG_ODDS)
+        if name not in (*gaze.FEATURES, BETA_POWER, MACHINE_LOG_ODDS)
         and ("rating" if name == "rating" else "columns") in recipe.model.features
     )
 

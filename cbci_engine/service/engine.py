@@ -170,6 +170,7 @@ class Engine:
             yield AlarmRaised(f"station/{member}", member, text)
         for member, text in self.desk.tend_models().items():
             yield AlarmRaised(f"model/{member}", member, text)
+        yield from self.desk.trials.vigil.alarms()
         yield from alarms.drift_alarms(self._session.ledger)
         if self.desk.run:
             yield from self.desk.displays.contact_alarms()

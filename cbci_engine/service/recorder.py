@@ -14,7 +14,7 @@ from cbci_engine.acquisition.rig import Intake, Rig
 from cbci_engine.errors import explain
 from cbci_engine.storage.appending import AppendOnlyFile
 from cbci_engine.storage.session import Session
-from cbci_engine.storage.xdf import XdfWriter
+from cbci_engine.storage.xdf_writer import XdfWriter
 
 _FLUSH_EVERY_S = 0.25
 _SYNC_EVERY_S = 1.0
@@ -85,6 +85,7 @@ class Recorder:
         self.flush()
         if self._writer:
             self._writer.close()
+            self._session.hashes[self._writer.file.path.name] = self._writer.file.digest.hexdigest()
 
     def _files(self) -> list[AppendOnlyFile]:
         return [self._session.writer.file, *([self._writer.file] if self._writer else [])]
@@ -94,7 +95,7 @@ class Recorder:
             return
         stream_id = self._stream_ids[feed] = writer.add_stream(feed.inlet.xml)
         for rig, signal in self._rig.readers[feed]:
-            if signal in ("eeg", "gaze"):
+            if signal != "markers" and not feed.inlet.spec.is_text:
                 file = writer.file.path.name
                 self._session.log(events.StreamRecorded(rig.member.name, signal, file, stream_id))
 

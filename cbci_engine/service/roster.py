@@ -12,6 +12,7 @@ from cbci_engine.errors import InputError, explain
 from cbci_engine.folders import file_stem
 from cbci_engine.fusion.calibration import MIN_ITEMS, Calibrated, calibrate_team
 from cbci_engine.fusion.team import Team
+from cbci_engine.models.alertness import StateModel
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import VoteTable
 from cbci_engine.profile import CLASSIFIER
@@ -60,6 +61,9 @@ class Roster:
     def has_model(self, member: str) -> bool:
         return member in self._calibrated
 
+    def alertness_of(self, member: str) -> StateModel | None:
+        return self._calibrated[member].alertness if self.has_model(member) else None
+
     def begin_calibration(self) -> None:
         self._earlier = None
 
@@ -91,7 +95,10 @@ class Roster:
         if self._session.profile.is_rsvp or any(
             not m.model.machine for m in self._calibrated.values()
         ):
-            self.team = Team(self._calibrated, self._session.ledger.decision(self._session.profile))
+            ledger = self._session.ledger
+            self.team = Team(
+                self._calibrated, ledger.decision(self._session.profile), ledger.benched
+            )
 
     def accept_rt_only(self) -> None:
         if not self.awaiting:

@@ -8,8 +8,9 @@ from cbci_engine.events import Answer, Purpose, VoteCast, WeightedVote
 from cbci_engine.models.votes import LabelledObservation, Observation
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.service.roster import Roster
+from cbci_engine.service.vigil import Vigil
 from cbci_engine.signals import epochs
-from cbci_engine.signals.evidence import Gatherer
+from cbci_engine.signals.evidence import BETA_POWER, Gatherer
 from cbci_engine.storage.session import Session
 
 _SIGNAL_PATIENCE_S = 1.5  # how late samples may arrive before a vote goes without them
@@ -38,6 +39,7 @@ class Trials:
         self._session, self._rig, self._roster, self._recorder = session, rig, roster, recorder
         self._task = session.profile.task
         self._last_number = max(session.ledger.trials, default=0)
+        self.vigil = Vigil(session, roster)
         self.open: dict[int, OpenTrial] = {}
         self.classifier: dict[str, float] = {}  # item -> its probability of a target
         self.calibration: list[LabelledObservation] = []
@@ -77,7 +79,7 @@ class Trials:
         self._session.log(vote)
         trial.votes[member], gatherer.answer_t = vote, answer_t
         if trial.is_judged and (team := self._roster.team):
-            trial.provisional.append(team.weigh_observation(Observation(vote)))
+            trial.provisional.append(team.weigh_observation(Observation(vote), explain=False))
             decided = team.decide(number, trial.provisional + trial.classifier, final=False)
             self._session.log(decided)
             if team.has_heard_enough(decided, len(trial.votes)):
@@ -112,6 +114,11 @@ class Trials:
     def _finish(self, trial: OpenTrial) -> None:
         members = [name for name in self._rig.members if name in trial.votes]
         observations = [Observation(trial.votes[m], trial.gatherers[m].evidence()) for m in members]
+        features = {each.vote.member: each.evidence.features for each in observations}
+        if beta := {
+            m: round(own[BETA_POWER], 4) for m, own in features.items() if BETA_POWER in own
+        }:
+            self._session.log(events.BetaMeasured(trial.number, beta))
         if trial.purpose == "calibration":
             missing = {each.vote.member: each.evidence.missing for each in observations}
             self._recorder.flush()
@@ -124,3 +131,4 @@ class Trials:
             self._recorder.flush()  # a logged decision must be replayable, even after a crash
             votes = [team.weigh_observation(each) for each in observations]
             self._session.log(team.decide(trial.number, votes + trial.classifier, final=True))
+            self.vigil.observe(self._session.ledger.trials[trial.number])

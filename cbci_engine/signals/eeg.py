@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import welch
 
 from cbci_engine.arrays import Bools, Floats
 from cbci_engine.signals import epochs
@@ -16,6 +17,7 @@ EPOCH_LOWPASS_HZ = {16: 6.0, 32: 14.0, 64: 28.0}
 RAIL_UV = 261_000.0  # just inside ActiveTwo's range
 HISTORY_S = 30.0
 _WORKING_RATE_HZ = 128.0
+_BETA_HZ = (15.0, 24.0)
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class EegPipeline:
         self._smooth = CausalFilter(smooth, count)
         self._lost_since_kept = np.zeros(count, dtype=bool)
         self.history = History(int(HISTORY_S * self.rate_hz), count)
+        self._vertex = History(int(HISTORY_S * self.rate_hz), 1)
+        self._vertex_at = montage.scalp.index("Cz") if "Cz" in montage.scalp else 0
         self.mark_bad(())
 
     def mark_bad(self, labels: Iterable[str]) -> None:
@@ -74,7 +78,9 @@ class EegPipeline:
         band = self._band(levelled)[keep]
         spoilt = self._carry_losses(lost, keep)
         self.history.append(times[keep], np.where(spoilt, np.nan, self._smooth(band)))
-        return times[keep], self._referenced(np.where(spoilt, np.nan, band))
+        traces = self._referenced(np.where(spoilt, np.nan, band))
+        self._vertex.append(times[keep], traces[:, self._vertex_at, None])
+        return times[keep], traces
 
     def cut(self, event_t: float, window: epochs.Window) -> Floats:
         """(channels, samples) around an event, less the mean of the 200 ms before the window."""
@@ -93,6 +99,13 @@ class EegPipeline:
         if window.subtracts_baseline:
             epoch -= epochs.resample(times, values, event_t + baseline).mean(axis=0)
         return epoch.T.astype(np.float32)
+
+    def beta_log_power(self, onset_t: float) -> float:
+        """At Cz, or the first electrode, over the stimulus epoch and before its low-pass."""
+        stop_t = onset_t + epochs.STIMULUS.stop_s
+        values = epochs.steady_stretch(self._vertex, self.rate_hz, onset_t, stop_t)[1][:, 0]
+        hz, density = welch(values, self.rate_hz, nperseg=int(self.rate_hz / 2))
+        return float(np.log(density[(hz >= _BETA_HZ[0]) & (hz <= _BETA_HZ[1])].sum() + 1e-12))
 
     def cut_flash(self, onset_t: float) -> EegEpochs:
         return EegEpochs(self.montage.scalp, self.cut(onset_t, epochs.FLASH)[None])

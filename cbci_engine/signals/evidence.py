@@ -1,6 +1,7 @@
 """What a member's signals say about one vote. Live runs, replay and the demo all gather it here."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 from cbci_engine.signals import epochs, gaze
 from cbci_engine.signals.eeg import EegEpochs, EegPipeline
 from cbci_engine.signals.gaze import GazePipeline
+
+BETA_POWER = "beta_power"  # for alertness only, never for confidence
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Gatherer:
         self._wanted = signals
         self._pieces: dict[tuple[str, str], Any] = {}
         self._labels: set[tuple[str, ...]] = set()
+        self._beta_power = np.nan
         self._missing: dict[str, str] = {}
 
     @property
@@ -78,6 +82,8 @@ class Gatherer:
             eeg = EegEpochs(next(iter(self._labels)), values)
         if "gaze" in usable:
             features = self._pieces["gaze", "stimulus"] | self._pieces["gaze", "response"]
+        if eeg and np.isfinite(self._beta_power):
+            features |= {BETA_POWER: self._beta_power}
         return Evidence(eeg, features, dict(self._missing))
 
     def _ready(self, signals: MemberSignals) -> Iterator[tuple[tuple[str, str], Callable[[], Any]]]:
@@ -96,4 +102,8 @@ class Gatherer:
 
     def _cut(self, eeg: EegPipeline, event_t: float, window: epochs.Window) -> Any:
         self._labels.add(eeg.montage.scalp)
-        return eeg.cut(event_t, window)
+        epoch = eeg.cut(event_t, window)
+        if window == epochs.STIMULUS:
+            with suppress(epochs.Spoilt):
+                self._beta_power = eeg.beta_log_power(event_t)
+        return epoch

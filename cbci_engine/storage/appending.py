@@ -1,5 +1,6 @@
 """A private file that only ever grows, by whole records."""
 
+import hashlib
 import os
 from collections import deque
 from pathlib import Path
@@ -18,6 +19,7 @@ class AppendOnlyFile:
         self.path = path
         self.failure: OSError | None = None
         self.dropped_records = 0
+        self.digest = hashlib.sha256()  # of what was appended
         flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
         self._handle = os.open(path, flags | (os.O_EXCL if must_be_new else 0), 0o600)
         self.length = os.fstat(self._handle).st_size
@@ -39,7 +41,8 @@ class AppendOnlyFile:
                 rest = memoryview(self._backlog[0])
                 while rest:
                     rest = rest[os.write(self._handle, rest) :]
-                written = len(self._backlog.popleft())
+                self.digest.update(record := self._backlog.popleft())
+                written = len(record)
                 self.length += written
                 self._backlog_bytes -= written
             self.failure = None

@@ -19,6 +19,7 @@ class TrialRecord:
     votes: dict[str, events.VoteCast] = field(default_factory=dict)
     decided: events.Decided | None = None
     classifier: float | None = None
+    beta: dict[str, float] = field(default_factory=dict)
     flagged: bool = False
     override: events.Overridden | None = None
     abandoned: bool = False  # the run ended before the decision was final
@@ -51,6 +52,9 @@ class Ledger:
         self.stakes: events.StakesSet | None = None
         self.checks: dict[str, list[tuple[float, bool]]] = {}  # confidence, and whether right
         self.second_looks: dict[str, TrialRecord] = {}  # items that are due for one
+        self.hashes: dict[str, str] = {}
+        self.erased: set[str] = set()
+        self.benched: set[str] = set()
         self.screening = ScreeningLedger()
         self._unsettled: set[int] = set()
         for entry in entries:
@@ -62,9 +66,19 @@ class Ledger:
             case events.SessionOpened():
                 self.members, self.seed, self.closed = event.members, event.seed, False
                 self.alarms.clear()
+                self.benched = set()
                 self._end_run()
             case events.SessionClosed():
                 self.closed = True
+                self.hashes |= event.hashes
+            case events.Erased():
+                self._erase(event)
+            case events.TruthImported():
+                self._learn_truths(event.truths)
+            case events.Benched():
+                self.benched = self.benched - {event.member} | (
+                    {event.member} if event.benched else set()
+                )
             case events.MarkedSimulated():
                 self.simulated = True
             case events.RecordingStarted():
@@ -100,6 +114,8 @@ class Ledger:
                 record.shown[event.member] = event
             case events.VoteCast():
                 record.votes[event.member] = event
+            case events.BetaMeasured():
+                record.beta = event.log_power
             case events.ClassifierVoted():
                 record.classifier = event.probability
             case events.Flagged():
@@ -124,6 +140,23 @@ class Ledger:
             self.second_looks.pop(item, None)
             if decided.uncertain and purpose == "triage" and not record.override:
                 self.second_looks[item] = record
+
+    def _erase(self, event: events.Erased) -> None:
+        self.erased.add(event.member)
+        self.hashes = {
+            n: h for n, h in self.hashes.items() if n not in event.removed
+        } | event.hashes
+        for files in (self.model_files, self.screening.model_files):
+            files.pop(event.member, None)
+
+    def _learn_truths(self, truths: dict[str, events.Answer]) -> None:
+        self.screening.truths |= truths
+        for record in self.trials.values():
+            if (
+                record.started.purpose in ("triage", "second look")
+                and record.started.item in truths
+            ):
+                record.started = replace(record.started, truth=truths[record.started.item])
 
     def _end_run(self) -> None:
         self.run = None

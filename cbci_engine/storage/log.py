@@ -34,7 +34,7 @@ def read_log(path: Path) -> LogContent:
         refuse_newer_format(f"The session {path.parent}", int(found[1]), SESSION_FORMAT)
     entries, last_hash, altered = [], b"", []
     for number, line in enumerate(lines, start=1):
-        seal = _SEAL.search(line)
+        seal = _SEAL.search(line, max(0, len(line) - 80))
         if seal is None or seal[1] != _hash(last_hash, line[: seal.start()]):
             altered.append(number)
         last_hash = seal[1] if seal else b""

@@ -16,6 +16,7 @@ from cbci_engine.folders import file_stem, make_private_folder, user_folder, wri
 from cbci_engine.fusion.calibration import Calibrated
 from cbci_engine.fusion.group import GroupCalibration
 from cbci_engine.fusion.viewers import CalibratedViewer, Gauge
+from cbci_engine.models.alertness import StateModel
 from cbci_engine.models.cleaning import EpochCleaner
 from cbci_engine.models.confidence import ConfidenceModel
 from cbci_engine.models.csp import Csp, Ltccsp
@@ -54,6 +55,7 @@ _STORABLE: dict[str, Any] = {
         NetworkPosition,
         PapersDetector,
         Position,
+        StateModel,
         SvmPair,
         SwarmPosition,
         ToeplitzLda,
@@ -140,6 +142,12 @@ class Shelf:
 
     def flashes(self, member: str, simulated: bool) -> Flashes:
         return load(self._path(member, "flashes", simulated), Flashes)
+
+    def erase(self, member: str) -> list[Path]:
+        paths = sorted((self._folder / file_stem(member)).glob("*.npz"))
+        for path in paths:
+            path.unlink()
+        return paths
 
     def _path(self, member: str, what: str, simulated: bool) -> Path:
         return self._folder / file_stem(member) / f"{'simulated-' * simulated}{what}.npz"

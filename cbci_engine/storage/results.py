@@ -58,13 +58,16 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
     write_csv(folder / "votes.csv", (*VOTE_COLUMNS, *more_votes), votes)
 
 
-def write_session_tables(folder: Path, ledger: Ledger) -> None:
+def result_records(ledger: Ledger) -> list[TrialRecord]:
+    """One for each item: its latest vote, or else what rapid presentation made of it."""
     screening = ledger.screening
-    unvoted = (
-        _as_record(look, screening) for look in screening.ranking() if look.item not in ledger.items
-    )
-    write_results(folder, [*ledger.items.values(), *unvoted], ledger.simulated)
-    if screening.looks:
+    unvoted = (look for look in screening.ranking() if look.item not in ledger.items)
+    return [*ledger.items.values(), *(_as_record(look, screening) for look in unvoted)]
+
+
+def write_session_tables(folder: Path, ledger: Ledger) -> None:
+    write_results(folder, result_records(ledger), ledger.simulated)
+    if ledger.screening.looks:
         write_ranking(folder / "ranking.csv", ledger)
     mark = _yes_no(ledger.simulated)
     if ledger.simulated:

@@ -1,5 +1,7 @@
 """The session folder. Nothing in it is ever overwritten, but for the tables made from its log."""
 
+import hashlib
+import mmap
 import os
 import secrets
 from contextlib import suppress
@@ -7,7 +9,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from cbci_engine import __version__, events
+from cbci_engine import __version__, events, link
 from cbci_engine.errors import InputError
 from cbci_engine.folders import file_stem, make_private_folder, user_folder
 from cbci_engine.profile import Profile
@@ -33,12 +35,55 @@ def saved_sessions() -> list[Path]:
 
 
 def interrupted_sessions() -> list[Path]:
-    def was_closed(folder: Path) -> bool:
-        with (folder / LOG).open("rb") as log:
-            log.seek(max(0, log.seek(0, os.SEEK_END) - 200))
-            return b'"event":"SessionClosed"' in log.read()
-
     return [folder for folder in saved_sessions() if not was_closed(folder)]
+
+
+def was_closed(folder: Path) -> bool:
+    closed_at = _last_place(folder, "SessionClosed")
+    return closed_at >= 0 and _last_place(folder, "SessionOpened", closed_at) < 0
+
+
+def is_simulated(folder: Path) -> bool:
+    return (folder / "SIMULATED.txt").exists() or (
+        not was_closed(folder) and _last_place(folder, "MarkedSimulated") >= 0
+    )
+
+
+def _last_place(folder: Path, event: str, start: int = 0) -> int:
+    """Searches without parsing. A user's text cannot match, as its quotes are escaped."""
+    if not (folder / LOG).stat().st_size:
+        return -1
+    with (
+        (folder / LOG).open("rb") as file,
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as log,
+    ):
+        return log.rfind(b'{"event":"%b"' % event.encode(), start)
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def require_amendable(folder: Path) -> LogContent:
+    log = read_session_log(folder)
+    if link.engine_of(folder):
+        raise InputError(f"{folder} is still being recorded. End the session first.")
+    if log.first_altered_line:
+        raise InputError(f"{folder / LOG} is damaged at line {log.first_altered_line}.")
+    return log
+
+
+def amend(folder: Path, event: events.AnyEvent) -> None:
+    """Adds to the log of a session that has ended. Nothing in it is rewritten."""
+    log = require_amendable(folder)
+    os.truncate(folder / LOG, log.whole_length)
+    writer = LogWriter(folder / LOG, log)
+    writer.append(event)
+    writer.file.close()
+    if writer.file.failure:
+        raise writer.file.failure
+    write_session_tables(folder, Ledger(writer.entries))
 
 
 def require_unused(folder: Path) -> None:
@@ -79,6 +124,7 @@ class Session:
     ) -> None:
         self.folder = folder.resolve()
         self.profile = profile
+        self.hashes: dict[str, str] = {}
         self.writer = LogWriter(folder / LOG, earlier)
         self.ledger = Ledger(self.writer.entries)
         self.seed = self.ledger.seed if seed is None else seed
@@ -94,8 +140,7 @@ class Session:
 
     @staticmethod
     def resume(folder: Path) -> "Session":
-        if line := read_session_log(folder).first_altered_line:
-            raise InputError(f"{folder / LOG} is damaged at line {line}, so it cannot go on.")
+        require_amendable(folder)
         return Session(folder, load_profile(folder / PROFILE), trim_session(folder), None)
 
     def log(self, event: events.AnyEvent) -> None:
@@ -112,6 +157,10 @@ class Session:
             write_session_tables(self.folder, self.ledger)
 
     def close(self) -> None:
-        self.log(events.SessionClosed())
+        small = [self.folder / PROFILE, *sorted(self.folder.glob("models/*.npz"))]
+        hashes = {path.relative_to(self.folder).as_posix(): file_hash(path) for path in small}
+        # A resumed session must not vouch anew for a file that was changed in between.
+        fresh = {name: value for name, value in hashes.items() if name not in self.ledger.hashes}
+        self.log(events.SessionClosed(fresh | self.hashes))
         self.writer.file.close()
         write_session_tables(self.folder, self.ledger)

@@ -1,84 +1,24 @@
-"""Writes XDF that survives a crash: whole chunks only, so a cut file can be trimmed to a prefix."""
+"""Reads, trims and rewrites XDF by whole chunks."""
 
 import os
 import struct
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from enum import IntEnum
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.storage.appending import AppendOnlyFile
+from cbci_engine.storage.xdf_writer import FILE_HEADER, MAGIC, Tag, pack_chunk, row_type
 
-MAGIC = b"XDF:"
-_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
-_BOUNDARY_EVERY_S = 10.0
 _VALUE_TYPES = {"float32": "f4", "double64": "f8"} | {f"int{8 * n}": f"i{n}" for n in (1, 2, 4, 8)}
-
-
-class Tag(IntEnum):
-    FILE_HEADER = 1
-    STREAM_HEADER = 2
-    SAMPLES = 3
-    CLOCK_OFFSET = 4
-    BOUNDARY = 5
-    STREAM_FOOTER = 6
-
-
-@dataclass
-class _Tally:
-    first_t: float = 0.0
-    last_t: float = 0.0
-    samples: int = 0
-
-
-class XdfWriter:
-    """Stamps are written on the engine's clock, so every clock offset in the file is zero."""
-
-    def __init__(self, path: Path) -> None:
-        self.file = AppendOnlyFile(path, must_be_new=True)
-        self._tallies: dict[int, _Tally] = {}
-        self._boundary_t = -np.inf
-        self.file.append(MAGIC + _chunk(Tag.FILE_HEADER, _xml(version="1.0")))
-
-    def add_stream(self, info_xml: str) -> int:
-        stream_id = len(self._tallies) + 1
-        self._tallies[stream_id] = _Tally()
-        self._append(Tag.STREAM_HEADER, stream_id, _keeping_gaps(info_xml))
-        return stream_id
-
-    def write(self, stream_id: int, times: Floats, samples: NDArray[Any]) -> None:
-        """`samples` is (samples, channels) in the stream's own type, or of bytes for text."""
-        tally = self._tallies[stream_id]
-        if not tally.samples:
-            tally.first_t = float(times[0])
-            self._append(Tag.CLOCK_OFFSET, stream_id, struct.pack("<dd", tally.first_t, 0.0))
-        tally.last_t = float(times[-1])
-        tally.samples += len(times)
-        self._append(Tag.SAMPLES, stream_id, _varint(len(times)) + _pack(times, samples))
-        if tally.last_t - self._boundary_t > _BOUNDARY_EVERY_S:
-            self._boundary_t = tally.last_t
-            self.file.append(_chunk(Tag.BOUNDARY, _BOUNDARY))
-
-    def close(self) -> None:
-        for stream_id, tally in self._tallies.items():
-            footer = _xml(
-                first_timestamp=tally.first_t,
-                last_timestamp=tally.last_t,
-                sample_count=tally.samples,
-            )
-            self._append(Tag.STREAM_FOOTER, stream_id, footer)
-        self.file.close()
-
-    def _append(self, tag: Tag, stream_id: int, content: bytes) -> None:
-        self.file.append(_chunk(tag, struct.pack("<I", stream_id) + content))
 
 
 @dataclass(frozen=True)
@@ -98,7 +38,7 @@ def whole_chunks(path: Path) -> Iterator[ChunkPlace]:
             length = int.from_bytes(file.read(width[0]), "little")
             stop = file.tell() + length
             tag = int.from_bytes(file.read(2), "little")
-            if stop > size or length < 2 or tag not in list(Tag):
+            if stop > size or length < 2 or not Tag.FILE_HEADER <= tag <= Tag.STREAM_FOOTER:
                 return
             yield ChunkPlace(Tag(tag), file.tell(), stop)
             file.seek(stop)
@@ -112,7 +52,7 @@ def trim_to_whole_chunks(path: Path) -> None:
     length = intact_length(path)
     os.truncate(path, length)
     if not length:
-        path.write_bytes(MAGIC + _chunk(Tag.FILE_HEADER, _xml(version="1.0")))
+        path.write_bytes(MAGIC + pack_chunk(Tag.FILE_HEADER, FILE_HEADER))
 
 
 def stream_headers(path: Path) -> dict[int, bytes]:
@@ -124,15 +64,72 @@ def read_own_stream(path: Path, stream_id: int) -> tuple[StreamSpec, Iterator[tu
 
     pyxdf would load an hour of a team's EEG whole, and sample by sample.
     """
+    spec, row = _own_layout(path, stream_id)
+    return spec, (_unpack(content, row) for _, content in _contents(path, Tag.SAMPLES, stream_id))
+
+
+@lru_cache(maxsize=4)
+def _sample_index(path: Path, size: int) -> dict[int, list[tuple[float, ChunkPlace]]]:
+    """Each stream's chunks with their first stamps. `size` keeps a grown file from going stale."""
+    index = defaultdict(list)
+    with path.open("rb") as file:
+        for place in whole_chunks(path):
+            if place.tag == Tag.SAMPLES:
+                file.seek(place.start)
+                head = file.read(22)
+                (first_t,) = struct.unpack_from("<d", head, 6 + head[4])
+                index[int.from_bytes(head[:4], "little")].append((first_t, place))
+    return dict(index)
+
+
+def read_own_span(
+    path: Path, stream_id: int, start_t: float, stop_t: float
+) -> Iterator[tuple[Floats, Any]]:
+    """The chunks of `read_own_stream` that begin within a span of time."""
+    row = _own_layout(path, stream_id)[1]
+    with path.open("rb") as file:
+        for first_t, place in _sample_index(path, path.stat().st_size).get(stream_id, ()):
+            if start_t <= first_t <= stop_t:
+                file.seek(place.start + 4)
+                yield _unpack(file.read(place.stop - file.tell()), row)
+
+
+def rewrite_without(
+    path: Path, draft: Path, dropped: Collection[int], blanked: Mapping[int, list[int]]
+) -> None:
+    """Copies a file, less the `dropped` streams and with some columns of others set to zero."""
+    rows = {stream_id: _own_layout(path, stream_id)[1] for stream_id in blanked}
+    copy = AppendOnlyFile(draft, must_be_new=True)
+    copy.append(MAGIC)
+    with path.open("rb") as file:
+        for place in whole_chunks(path):
+            file.seek(place.start)
+            content = bytearray(file.read(place.stop - place.start))
+            has_stream = place.tag not in (Tag.FILE_HEADER, Tag.BOUNDARY)
+            stream_id = int.from_bytes(content[:4], "little") if has_stream else 0
+            if place.tag == Tag.SAMPLES and stream_id in blanked:
+                samples = np.frombuffer(content, rows[stream_id], offset=5 + content[4])
+                samples["values"][:, blanked[stream_id]] = 0
+            if stream_id not in dropped:
+                copy.append(pack_chunk(place.tag, bytes(content)))
+            if failure := copy.failure:
+                copy.close()
+                raise failure
+    copy.close()
+
+
+def _own_layout(path: Path, stream_id: int) -> tuple[StreamSpec, np.dtype[Any]]:
     header = next((xml for _, xml in _contents(path, Tag.STREAM_HEADER, stream_id)), None)
     if header is None:
         raise InputError(f"{path} lacks stream {stream_id}, which the log names.")
     spec = StreamSpec.from_xml(header)
     value_type = _VALUE_TYPES[ElementTree.fromstring(header).findtext("channel_format", "")]
-    row = _row_type(np.dtype(value_type), len(spec.channels))
-    contents = (content for _, content in _contents(path, Tag.SAMPLES, stream_id))
-    chunks = (np.frombuffer(content, row, offset=1 + content[0]) for content in contents)
-    return spec, ((rows["time"], rows["values"]) for rows in chunks)
+    return spec, row_type(np.dtype(value_type), len(spec.channels))
+
+
+def _unpack(content: bytes, row: np.dtype[Any]) -> tuple[Floats, Any]:
+    rows = np.frombuffer(content, row, offset=1 + content[0])
+    return rows["time"], rows["values"]
 
 
 def _contents(path: Path, tag: Tag, only: int | None = None) -> Iterator[tuple[int, bytes]]:
@@ -143,43 +140,3 @@ def _contents(path: Path, tag: Tag, only: int | None = None) -> Iterator[tuple[i
                 stream_id = int.from_bytes(file.read(4), "little")
                 if only in (None, stream_id):
                     yield stream_id, file.read(place.stop - file.tell())
-
-
-def _varint(value: int) -> bytes:
-    width = 1 if value < 2**8 else 4 if value < 2**32 else 8
-    return bytes([width]) + value.to_bytes(width, "little")
-
-
-def _chunk(tag: Tag, content: bytes) -> bytes:
-    return _varint(len(content) + 2) + struct.pack("<H", tag) + content
-
-
-def _xml(**fields: object) -> bytes:
-    inner = "".join(f"<{name}>{value}</{name}>" for name, value in fields.items())
-    return f'<?xml version="1.0"?><info>{inner}</info>'.encode()
-
-
-def _keeping_gaps(info_xml: str) -> bytes:
-    """Unless a stream says that it can drop samples, pyxdf smooths gaps over and shifts stamps."""
-    node = info = ElementTree.fromstring(info_xml)
-    for name in ("desc", "synchronization", "can_drop_samples"):
-        child = node.find(name)
-        node = ElementTree.SubElement(node, name) if child is None else child
-    node.text = "true"
-    return ElementTree.tostring(info, encoding="utf-8")
-
-
-def _pack(times: Floats, samples: NDArray[Any]) -> bytes:
-    if samples.dtype == object:
-        return b"".join(
-            struct.pack("<Bd", 8, time) + b"".join(_varint(len(text)) + text for text in sample)
-            for time, sample in zip(times, samples, strict=True)
-        )
-    rows = np.empty(len(times), _row_type(samples.dtype, samples.shape[1]))
-    rows["width"], rows["time"], rows["values"] = 8, times, samples
-    return rows.tobytes()
-
-
-def _row_type(value: np.dtype[Any], channels: int) -> np.dtype[Any]:
-    values = ("values", value.newbyteorder("<"), (channels,))
-    return np.dtype([("width", "u1"), ("time", "<f8"), values])

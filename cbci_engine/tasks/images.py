@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
@@ -16,7 +16,7 @@ from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Answer
 from cbci_engine.profile import Images
 from cbci_engine.tasks.items import Item
-from cbci_engine.tasks.names import match_names, tile_name
+from cbci_engine.tasks.names import match_names, tile_name, tile_place
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp"}
 MAX_IMAGES = 200_000
@@ -61,6 +61,22 @@ def scan_folder(
         known = {t: known[w] for t, w in whole_of.items() if known.get(w) == "no"} | known
         items = [replace(item, truth=known.get(item.name)) for item in items]
     return ImageFolder([adjusted(item, settings) for item in items], unreadable)
+
+
+def item_in_folder(folder: Path, name: str, settings: Images) -> Item:
+    """An item by the name that a log gives it, which must not lead out of the folder."""
+    left, top = tile_place(name)
+    relative = PurePosixPath(name if left is None else name.rpartition("#")[0])
+    if (
+        relative.is_absolute()
+        or ".." in PureWindowsPath(name).parts
+        or PureWindowsPath(name).anchor
+    ):
+        raise InputError(f"{name} lies outside {folder}.")
+    if left is None or top is None or settings.tile_px is None:
+        return adjusted(Item(name, None, partial(load_image, folder / relative)), settings)
+    box = (left, top, left + settings.tile_px, top + settings.tile_px)
+    return adjusted(Item(name, None, partial(_load_tile, folder / relative, box)), settings)
 
 
 def tile_boxes(size: tuple[int, int], side: int, overlap: float) -> list[tuple[int, int, int, int]]:

@@ -1,10 +1,14 @@
 """Commands that work on finished sessions."""
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 from typer import Argument, Option
+
+from cbci_engine.errors import InputError
+from console.cli.output import print_json, print_table
 
 app = typer.Typer()
 
@@ -27,3 +31,167 @@ def verify(
     if result.problems:
         raise typer.Exit(1)
     print(f"The session is sound, and its {result.decisions_replayed} decisions replay as logged.")
+
+
+@app.command()
+def report(
+    session: SessionFolder,
+    out: Annotated[Path, Option(help="The HTML file to write.")],
+    erps: Annotated[bool, Option("--erps", help="Add the ERP views, from the signals.")] = False,
+) -> None:
+    """Write one self-contained page: a summary, charts, and every decision."""
+    from cbci_engine.analysis.report import render_report
+    from cbci_engine.analysis.review import Review
+    from cbci_engine.folders import write_whole
+
+    _require_suffix(out, (".html", ".htm"))
+    page = render_report(Review.of(session), erps)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(out, page.encode())
+    print(f"The report is {out}")
+
+
+@app.command()
+def export(
+    session: SessionFolder,
+    bids: Annotated[Path | None, Option(help="A BIDS data set, one subject a member.")] = None,
+    fif: Annotated[Path | None, Option(help="A folder of FIF files.")] = None,
+    bdf: Annotated[Path | None, Option(help="A folder of BDF files.")] = None,
+    csv: Annotated[Path | None, Option(help="A folder of results, events and gaze.")] = None,
+    pseudonymise: Annotated[bool, Option("--pseudonymise", help="Leave out names.")] = False,
+) -> None:
+    """Export a session into new or empty folders."""
+    from cbci_engine.analysis.export import Exporter
+    from cbci_engine.analysis.review import Review
+    from cbci_engine.storage.session import require_unused
+
+    if not (folders := [folder for folder in (bids, fif, bdf, csv) if folder]):
+        raise InputError("Name a folder with --bids, --fif, --bdf or --csv.")
+    exporter = Exporter(Review.of(session), pseudonymise)
+    for folder in folders:
+        require_unused(folder)
+    os.umask(0o077)  # the libraries write these files, and EEG is personal data
+    if bids:
+        exporter.bids(bids)
+    for raws, suffix in ((fif, ".fif"), (bdf, ".bdf")):
+        if raws:
+            exporter.raws(raws, suffix)
+    if csv:
+        exporter.tables(csv)
+    print(f"Exported to {', '.join(map(str, folders))}")
+
+
+@app.command()
+def truth(
+    session: SessionFolder,
+    table: Annotated[Path, Argument(help="Columns: item, truth.")],
+) -> None:
+    """Add truths that arrived after a session."""
+    from cbci_engine.analysis.amendments import import_truth
+
+    print(f"Imported the truth of {import_truth(session, table)} items.")
+
+
+@app.command("what-if")
+def what_if(
+    session: SessionFolder,
+    rule: Annotated[str | None, Option(help="Decide under this rule.")] = None,
+    without: Annotated[list[str] | None, Option(help="Leave out this member. Repeats.")] = None,
+) -> None:
+    """Decide a session again, and list the decisions that would change."""
+    from cbci_engine.analysis import what_if as analysis
+    from cbci_engine.analysis.review import Review
+    from cbci_engine.profile import Rule
+
+    chosen = next((each for each in get_args(Rule) if each == rule), None)
+    if rule and chosen is None:
+        raise InputError(f"--rule is {rule}. Allowed: {', '.join(get_args(Rule))}.")
+    review = Review.of(session)
+    decisions = analysis.what_if(review, chosen, without or ())
+    print(f"{analysis.tell_outcome(review, decisions)}\n")
+    changed = [
+        (item, record.final.decision, decisions[item], record.started.truth or "")
+        for record in review.records
+        if record.final and decisions[item := record.started.item] != record.final.decision
+    ]
+    if changed:
+        print_table(("item", "was", "would be", "truth"), changed)
+
+
+@app.command()
+def erps(
+    session: SessionFolder,
+    out: Annotated[Path, Option(help="The PNG, SVG or PDF to draw.")],
+    channel: Annotated[str, Option(help="Whose waveforms to draw.")] = "Pz",
+) -> None:
+    """Draw the papers' ERP contrasts and scalp maps, and test them."""
+    from cbci_engine.analysis.erps import draw_contrasts, session_contrasts
+    from cbci_engine.analysis.review import Review
+
+    _require_suffix(out, (".png", ".svg", ".pdf"))
+    review = Review.of(session)
+    contrasts = session_contrasts(review)
+    if channel != "Pz" and channel.casefold() not in map(str.casefold, contrasts[0].labels):
+        raise InputError(f"Not every member has a clean {channel}. Try {contrasts[0].labels[0]}.")
+    draw_contrasts(contrasts, channel, "SIMULATED" * review.ledger.simulated).savefig(out, dpi=120)
+    print("\n".join(each.finding for each in contrasts))
+
+
+@app.command()
+def alertness(
+    session: SessionFolder,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, with the curves.")] = False,
+) -> None:
+    """Fit the four variants of the alertness model to each member, and compare them."""
+    from msgspec import to_builtins
+
+    from cbci_engine.analysis.review import ALERTNESS_TITLES, Review
+    from cbci_engine.analysis.vigilance import review_alertness
+
+    ledger = Review.of(session).ledger
+    charts, rows = review_alertness(ledger)
+    if as_json:
+        print_json({"simulated": ledger.simulated, "charts": to_builtins(charts), "rows": rows})
+    else:
+        print("SIMULATED\n" * ledger.simulated, end="")
+        print_table(ALERTNESS_TITLES, rows)
+
+
+@app.command()
+def erase(
+    member: Annotated[str, Argument(help="Whose signals and models to erase.")],
+    session: Annotated[list[Path] | None, Option(help="Only from this one. Repeats.")] = None,
+    yes: Annotated[bool, Option("--yes", help="Do not ask.")] = False,
+) -> None:
+    """Erase a member's signals and models for good: from all saved sessions, unless told which."""
+    from cbci_engine.analysis.amendments import erase_from_session
+    from cbci_engine.analysis.review import list_sessions
+    from cbci_engine.folders import has_stored_model
+    from cbci_engine.storage.ledger import Ledger
+    from cbci_engine.storage.models import Shelf
+    from cbci_engine.storage.session import require_amendable, saved_sessions
+
+    folders = session or [
+        each.folder for each in list_sessions(saved_sessions()) if member in each.members
+    ]
+    for folder in folders:
+        if member not in Ledger(require_amendable(folder).entries).members:
+            raise InputError(f"{member} is not a member of {folder}.")
+    if not (folders or has_stored_model(member)):
+        raise InputError(f"Nothing is stored about {member}.")
+    what = (
+        f"{member}'s signals and models in {len(folders)} sessions"
+        + ", and their kept model" * (not session)
+    )
+    if not yes:
+        typer.confirm(f"Erase {what}? This cannot be undone.", abort=True, err=True)
+    for folder in folders:
+        erase_from_session(folder, member)
+    if not session:
+        Shelf().erase(member)
+    print(f"Erased {what}.")
+
+
+def _require_suffix(out: Path, allowed: tuple[str, ...]) -> None:
+    if out.suffix.lower() not in allowed:
+        raise InputError(f"--out is {out}. It must end in {' or '.join(allowed)}.")

@@ -47,13 +47,16 @@ class ChartView(Plot):
                 pg.InfiniteLine((50, 50), 45, pen=pg.mkPen(theme().line)), ignoreBounds=True
             )
         for place, series in enumerate(chart.series):
+            if not np.isfinite(series.y).any():
+                continue
             colour, symbol = theme().member(place), _SYMBOLS[place % len(_SYMBOLS)]
             points = {"symbolBrush": colour, "symbolPen": None, "symbolSize": 7}
             self.plot(
                 series.x,
                 series.y,
-                pen=pg.mkPen(colour, width=2 if place == 0 else 1),
+                pen=pg.mkPen(colour, width=2 if place == 0 and len(series.x) < 40 else 1),
                 antialias=True,
+                connect="finite",
                 **(points | {"symbol": symbol} if len(series.x) < 40 else {}),
             )
             if series.margins:
@@ -75,18 +78,22 @@ def _with_legend(chart: Chart) -> QWidget:
 
 
 class ChartGrid(QWidget):
-    def __init__(self, columns: int) -> None:
+    def __init__(self, columns: int, legends: bool = True) -> None:
         super().__init__()
+        self._make = _with_legend if legends else ChartView
         self._columns, self._grid = columns, QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self.charts: Sequence[Chart] = ()
         self._views: list[QWidget] = []
 
     def show_charts(self, charts: Sequence[Chart]) -> None:
+        for at in range(self._columns):
+            self._grid.setColumnStretch(at, 0)
+            self._grid.setRowStretch(at, 0)
         for view in self._views:
             view.hide()
             view.deleteLater()
-        self.charts, self._views = charts, [_with_legend(chart) for chart in charts]
+        self.charts, self._views = charts, [self._make(chart) for chart in charts]
         for place, view in enumerate(self._views):
             line, at = divmod(place, self._columns)
             self._grid.addWidget(view, line, at)

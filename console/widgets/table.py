@@ -1,5 +1,6 @@
 """A read-only table whose rows are made only when they come into view."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -26,7 +27,7 @@ Describe = Callable[[Any], Sequence[Cell | str]]
 class _Model(QAbstractTableModel):
     def __init__(self, header: Sequence[str], describe: Describe) -> None:
         super().__init__()
-        self.header, self._describe = header, describe
+        self.header, self.describe = header, describe
         self.records: Sequence[Any] = []
         self.described: dict[int, Sequence[Cell | str]] = {}
 
@@ -42,7 +43,7 @@ class _Model(QAbstractTableModel):
 
     def data(self, index: QModelIndex, role: int = 0) -> Any:
         if index.row() not in self.described:
-            self.described[index.row()] = self._describe(self.records[index.row()])
+            self.described[index.row()] = self.describe(self.records[index.row()])
         cell = self.described[index.row()][index.column()]
         cell = cell if isinstance(cell, Cell) else Cell(cell)
         match role:
@@ -67,7 +68,7 @@ class Table(QTableView):
     def __init__(self, columns: dict[str, int], describe: Describe, lines: int = 1) -> None:
         super().__init__()
         self._model = _Model(list(columns), describe)
-        self._refilling = False
+        self._refilling = self._is_sortable = False
         self.setModel(self._model)
         self.setShowGrid(False)
         self.setWordWrap(lines > 1)
@@ -96,6 +97,28 @@ class Table(QTableView):
         rows = self.selectedIndexes()
         return self.records[rows[0].row()] if rows else None
 
+    def allow_sorting(self) -> None:
+        """By a click on a title. Numbers sort as numbers."""
+        self.titles.setSortIndicatorShown(True)
+        self.titles.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        self.titles.sortIndicatorChanged.connect(lambda: self.show_records(self.records, key=id))
+        self._is_sortable = True
+
+    def _sorted(self, records: Sequence[Any]) -> Sequence[Any]:
+        section = self.titles.sortIndicatorSection()
+        if not self._is_sortable or not 0 <= section < self._model.columnCount():
+            return records
+
+        def order(record: Any) -> tuple[float, str]:
+            cell = self._model.describe(record)[section]
+            text = cell.text if isinstance(cell, Cell) else cell
+            number = re.fullmatch(r"([<>]?)(-?\d+\.?\d*) ?[%s]?", text)
+            nudge = {"<": -0.5, ">": 0.5, "": 0.0}[number[1]] if number else 0.0
+            return (float(number[2]) + nudge, "") if number else (float("inf"), text.casefold())
+
+        backwards = self.titles.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
+        return sorted(records, key=order, reverse=backwards)
+
     def texts(self, row: int) -> list[str]:
         return [self._model.index(row, n).data() for n in range(self._model.columnCount())]
 
@@ -103,7 +126,7 @@ class Table(QTableView):
         self, records: Sequence[Any], key: Callable[[Any], object] = lambda record: record
     ) -> None:
         """The record that was selected stays so, known by its `key`."""
-        chosen, model = self.chosen, self._model
+        chosen, model, records = self.chosen, self._model, self._sorted(records)
         self._refilling = True
         if len(records) == len(model.records):
             model.records, model.described = records, {}

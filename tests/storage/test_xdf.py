@@ -4,6 +4,7 @@ import pyxdf
 
 from cbci_engine.storage import xdf
 from cbci_engine.storage.appending import AppendOnlyFile
+from cbci_engine.storage.xdf_writer import XdfWriter
 
 
 def header(name, channels, rate, kind):
@@ -15,7 +16,7 @@ def header(name, channels, rate, kind):
 def written(tmp_path, rng):
     times = np.concatenate([np.arange(6), 56 + np.arange(6)]) / 100 + 50
     samples = rng.normal(size=(12, 3)).astype(np.float32)
-    writer = xdf.XdfWriter(path := tmp_path / "a.xdf")
+    writer = XdfWriter(path := tmp_path / "a.xdf")
     eeg = writer.add_stream(header("eeg", 3, 100, "float32"))
     writer.write(eeg, times[:6], samples[:6])
     late = writer.add_stream(header("markers", 1, 0, "string"))

@@ -24,7 +24,13 @@ QUICK = Task(kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, a
 
 
 def cbci(*arguments):
-    return subprocess.run(cbci_command(*arguments), capture_output=True, text=True, timeout=150)
+    return subprocess.run(
+        cbci_command(*arguments),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=150,
+    )
 
 
 def read_csv(path):

@@ -1,0 +1,75 @@
+"""What a supervisor may add to, or take from, a session that has ended."""
+
+from pathlib import Path
+
+from cbci_engine import events
+from cbci_engine.errors import InputError
+from cbci_engine.folders import operator_name
+from cbci_engine.fusion.viewers import TEAM
+from cbci_engine.signals.montage import split_box
+from cbci_engine.signals.stream import StreamSpec
+from cbci_engine.storage import xdf
+from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.profiles import load_profile
+from cbci_engine.storage.results import result_records
+from cbci_engine.storage.session import PROFILE, amend, file_hash, file_within, require_amendable
+from cbci_engine.storage.tables import read_truths
+from cbci_engine.tasks.names import match_names
+
+
+def import_truth(folder: Path, table: Path) -> int:
+    """Returns how many of the session's items the table names."""
+    items = [
+        record.started.item for record in result_records(Ledger(require_amendable(folder).entries))
+    ]
+    truths = match_names(items, read_truths(table), str(table))
+    amend(folder, events.TruthImported(truths, table.name, operator_name()))
+    return len(truths)
+
+
+def erase_from_session(folder: Path, member: str) -> None:
+    """Removes a member's signals and models. Their answers stay, as the log is never rewritten.
+
+    The erasure is logged before any file is replaced, so one that is cut off can be run again.
+    """
+    logged = [entry.event for entry in require_amendable(folder).entries]
+    own = next((m for m in load_profile(folder / PROFILE).members if m.name == member), None)
+    if own is None:
+        raise InputError(f"{member} is not a member of {folder}.")
+    gone = {member, *(event.member for event in logged if isinstance(event, events.Erased))}
+    streams = [event for event in logged if isinstance(event, events.StreamRecorded)]
+    drafts = {}
+    try:
+        for name in {each.file for each in streams if each.member == member}:
+            path, here = file_within(folder, name), [each for each in streams if each.file == name]
+            headers = xdf.stream_headers(path)
+            theirs = {each.stream_id for each in here if each.member == member} & headers.keys()
+            shared = theirs & {each.stream_id for each in here if each.member not in gone}
+            box = own.eeg.box if own.eeg else None
+            blanked = {
+                number: _columns_of(StreamSpec.from_xml(headers[number]), box) for number in shared
+            }
+            (draft := path.with_suffix(".erasing")).unlink(missing_ok=True)
+            drafts[path] = draft
+            xdf.rewrite_without(path, draft, theirs - shared, blanked)
+        adopted = (e for e in logged if isinstance(e, events.ModelAdopted | events.ViewerAdopted))
+        models = tuple(event.file for event in adopted if event.member in (member, TEAM))
+        hashes = {path.name: file_hash(draft) for path, draft in drafts.items()}
+        amend(folder, events.Erased(member, operator_name(), models, hashes))
+        for path, draft in drafts.items():
+            draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+    for name in models:
+        if (folder / name).exists():
+            file_within(folder, name).unlink()
+
+
+def _columns_of(spec: StreamSpec, box: int | None) -> list[int]:
+    columns = [
+        at for at, channel in enumerate(spec.channels) if box and split_box(channel.label)[1] == box
+    ]
+    if not columns:
+        raise InputError(f"{spec.source} also holds a team-mate's signals, and cannot be split.")
+    return columns

@@ -1,0 +1,191 @@
+"""The papers' ERP contrasts and tests, on the epochs that the models saw."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from cbci_engine.analysis.playback import labelled_observations, session_flashes
+from cbci_engine.analysis.review import Review
+from cbci_engine.arrays import Bools, Floats
+from cbci_engine.errors import InputError
+from cbci_engine.models.cleaning import EpochCleaner
+from cbci_engine.models.flashes import TIMES_S, less_baseline
+from cbci_engine.models.n2pc import choose_pairs
+from cbci_engine.models.votes import VoteTable
+from cbci_engine.signals.eeg import EegEpochs
+from cbci_engine.signals.epochs import RESPONSE, STIMULUS
+from cbci_engine.signals.positions import map_position
+
+_ALPHA = 0.05
+_FEWEST_PEOPLE = 6  # with fewer, a signed-rank test can never reach 5%
+Pair = tuple[Floats, Floats]  # one member's (trials, channels, samples) in each condition
+
+
+@dataclass(frozen=True)
+class Contrast:
+    title: str
+    names: tuple[str, str]
+    labels: tuple[str, ...]
+    times_s: Floats
+    means: Floats  # (2, channels, samples), with each member counting once
+    by_trial: Bools  # where Kruskal-Wallis on pooled trials is significant
+    by_member: Bools | None  # where the signed-rank test on members' means is
+
+    @property
+    def finding(self) -> str:
+        across = "too few members to test across them"
+        if self.by_member is not None:
+            across = f"{self.by_member.sum()} across members"
+        pooled = f"{self.by_trial.sum()} of {self.by_trial.size} points differ over pooled trials"
+        return f"{self.title}: {pooled}; {across}."
+
+
+def contrast(
+    title: str,
+    names: tuple[str, str],
+    labels: tuple[str, ...],
+    times_s: Floats,
+    members: Sequence[Pair],
+) -> Iterator[Contrast]:
+    """Both tests are corrected over channels and samples, by Benjamini and Hochberg."""
+
+    def significant(p: Floats) -> Bools:
+        return (
+            stats.false_discovery_control(np.nan_to_num(p, nan=1.0), axis=None) < _ALPHA
+        ).reshape(p.shape)
+
+    if not (members := [pair for pair in members if min(map(len, pair)) >= 2]):
+        return
+    means = np.array([[trials.mean(axis=0) for trials in pair] for pair in members])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        by_trial = significant(
+            stats.kruskal(*map(np.concatenate, zip(*members, strict=True))).pvalue
+        )
+        by_member = None
+        if len(members) >= _FEWEST_PEOPLE:
+            by_member = significant(
+                stats.wilcoxon(means[:, 0] - means[:, 1], method="exact").pvalue
+            )
+    yield Contrast(title, names, labels, times_s, means.mean(axis=0), by_trial, by_member)
+
+
+def session_contrasts(review: Review) -> list[Contrast]:
+    found = [*_of_votes(review), *(_of_flashes(review) if review.ledger.screening.bursts else ())]
+    if not found:
+        raise InputError("This session has too few trials with both EEG and a known truth.")
+    return found
+
+
+def _cleaned(
+    review: Review, epochs: Mapping[str, Sequence[EegEpochs]]
+) -> tuple[tuple[str, ...], dict[str, tuple[Floats, Bools]]]:
+    """The channels that everyone has, and each member's epochs on them with which are clean."""
+    reject_uv, bad = review.profile.signals.reject_uv, review.ledger.bad_electrodes
+    cleaners = {
+        m: EpochCleaner.fit(own, bad.get(m, ()), reject_uv) for m, own in epochs.items() if own
+    }
+    cleaners = {member: each for member, each in cleaners.items() if each.labels}
+    layouts = [cleaner.labels for cleaner in cleaners.values()] or [()]
+    labels = tuple(label for label in layouts[0] if all(label in layout for layout in layouts))
+    cleaned = {}
+    for member, cleaner in cleaners.items() if labels else ():
+        X, problems = cleaner.clean(epochs[member])
+        cleaned[member] = (
+            X[:, :, [cleaner.labels.index(n) for n in labels]],
+            np.array(problems) == "",
+        )
+    return labels, cleaned
+
+
+def _of_votes(review: Review) -> Iterator[Contrast]:
+    table = VoteTable.of(labelled_observations(review.folder, review.entries))
+    table = table[table.has_eeg]
+    own = {member: table[rows] for member, rows in table.by_member()} if len(table) else {}
+    labels, cleaned = _cleaned(review, {member: list(each.eeg) for member, each in own.items()})
+    splits: list[tuple[str, tuple[str, str], int, Callable[[VoteTable], Bools]]] = [
+        ("After the image", ("correct", "incorrect"), 0, lambda votes: votes.correct),
+        ("Around the answer", ("correct", "incorrect"), 1, lambda votes: votes.correct),
+        ("Targets", ("target", "non-target"), 0, lambda votes: votes.truth > 0),
+    ]
+    for title, names, kind, is_first in splits:
+        pairs = [
+            (X[ok & is_first(own[m]), kind], X[ok & ~is_first(own[m]), kind])
+            for m, (X, ok) in cleaned.items()
+        ]
+        times_s = (STIMULUS, RESPONSE)[kind].offsets(review.profile.signals.epoch_rate_hz)
+        yield from contrast(title, names, labels, times_s, pairs)
+
+
+def _of_flashes(review: Review) -> Iterator[Contrast]:
+    flashes = session_flashes(review.folder, review.entries)
+    labels, cleaned = _cleaned(
+        review, {member: list(own.epochs) for member, own in flashes.items()}
+    )
+    pairs, targets, sides = choose_pairs(labels)[0], [], []
+    left, right = ([labels.index(pair[side]) for pair in pairs] for side in (0, 1))
+    for member, (epochs, ok) in cleaned.items():
+        X, own = less_baseline(epochs[:, 0]), flashes[member]
+        targets.append((X[ok & own.is_target], X[ok & ~own.is_target]))
+        on_right, on_left = (
+            X[ok & own.is_lateral & (own.x > 0)],
+            X[ok & own.is_lateral & (own.x < 0)],
+        )
+        sides.append(
+            (
+                np.vstack([on_right[:, left], on_left[:, right]]),
+                np.vstack([on_right[:, right], on_left[:, left]]),
+            )
+        )
+    yield from contrast("Flashed targets", ("target", "non-target"), labels, TIMES_S, targets)
+    if pairs:
+        yield from contrast(
+            "N2pc", ("contralateral", "ipsilateral"), tuple(map("/".join, pairs)), TIMES_S, sides
+        )
+
+
+def draw_contrasts(contrasts: Sequence[Contrast], channel: str, title: str) -> Figure:
+    figure = Figure(figsize=(3.9 * len(contrasts), 5.6), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    grid = figure.subplots(2, len(contrasts), squeeze=False, height_ratios=[3, 2])
+    for each, (waves, scalp) in zip(contrasts, grid.T, strict=True):
+        at = next(
+            (n for n, name in enumerate(each.labels) if name.casefold() == channel.casefold()), 0
+        )
+        (first, second), ms = each.means[:, at], 1000 * each.times_s
+        waves.plot(ms, first, color="#0077bb", label=each.names[0])
+        waves.plot(ms, second, "--", color="#cc3311", label=each.names[1])
+        waves.plot(ms, first - second, ":", color="#333333", label="difference")
+        low = waves.get_ylim()[0]
+        waves.plot(
+            ms[each.by_trial[at]],
+            np.full(each.by_trial[at].sum(), low),
+            "ks",
+            ms=3,
+            label="p < 0.05",
+        )
+        waves.set(xlabel="ms", ylabel="µV")
+        waves.set_title(f"{each.title}, at {each.labels[at]}", fontsize=11, parse_math=False)
+        waves.legend(fontsize=8, frameon=False)
+        _draw_scalp(figure, scalp, each)
+    return figure
+
+
+def _draw_scalp(figure: Figure, axes: Any, each: Contrast) -> None:
+    from mne.viz import plot_topomap
+
+    placed = {at: place for at, label in enumerate(each.labels) if (place := map_position(label))}
+    if len(placed) < 8:
+        axes.axis("off")
+        return
+    difference = (each.means[0] - each.means[1])[list(placed)]
+    peak = int(np.abs(difference).mean(axis=0).argmax())
+    values, places = difference[:, peak], 0.08 * np.array(list(placed.values()))
+    limit = max(float(np.abs(values).max()), 1e-6)
+    style = {"cmap": "RdBu_r", "vlim": (-limit, limit), "mask": each.by_trial[list(placed), peak]}
+    image, _ = plot_topomap(values, places, axes=axes, show=False, **style)
+    axes.set_title(f"Difference at {1000 * each.times_s[peak]:.0f} ms", fontsize=10)
+    figure.colorbar(image, ax=axes, label="µV", shrink=0.7)

@@ -1,0 +1,194 @@
+"""The list of sessions, and the one that is open."""
+
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtGui import QShowEvent
+from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QStackedLayout, QTabWidget
+
+from cbci_engine import events
+from cbci_engine.analysis import review as analysis
+from cbci_engine.analysis.review import Listing, Review
+from cbci_engine.analysis.timeline import TIMELINE_TITLES, timeline
+from cbci_engine.errors import InputError, explain
+from cbci_engine.folders import operator_name
+from cbci_engine.storage.session import amend, saved_sessions
+from console.client.live import Live
+from console.client.worker import Worker
+from console.pages.page import Page
+from console.pages.review.analyses import AlertnessTab, ErpTab, FilesTab, WhatIfTab
+from console.pages.review.trials import TrialsTab
+from console.widgets.basics import (
+    STRETCH,
+    button,
+    choice,
+    clipped_label,
+    column,
+    holder,
+    label,
+    row,
+)
+from console.widgets.path_field import browse
+from console.widgets.table import Cell, Table
+from console.widgets.theme import theme
+
+
+class ReviewPage(Page):
+    title = "Review"
+
+    def __init__(self, live: Live) -> None:
+        super().__init__(live)
+        self.review: Review | None = None
+        self._listings: list[Listing] = []
+        self._opener, self._pooler = Worker(), Worker()
+        self._opener.done.connect(self._show_review)
+        self._pooler.done.connect(lambda rows: self.members.show_records(rows))
+        for worker in (self._opener, self._pooler):
+            worker.failed.connect(live.notice)
+        self._stack = QStackedLayout(self)
+        self._stack.addWidget(holder(self._list_view()))
+        self._stack.addWidget(holder(self._session_view()))
+
+    def progress(self) -> tuple[bool, str]:
+        return False, self.review.profile.name if self.review else "Past sessions"
+
+    def restyle(self) -> None:
+        self.trials.charts.restyle()
+        self.alertness.charts.restyle()
+
+    def finish(self) -> None:
+        for tab in self._command_tabs:
+            tab.job.cancel()
+        self.erps.finish()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._listings = analysis.list_sessions(saved_sessions())
+        self._filter()
+
+    def open(self, folder: Path) -> None:
+        self._opener.start(partial(Review.of, folder))
+
+    def _list_view(self) -> QBoxLayout:
+        self.search = QLineEdit()
+        self.search.setPlaceholderText("Search by date, member, task or state, as in: 2026-03 bars")
+        self.search.textChanged.connect(self._filter)
+        states = [
+            ("Any state", ""),
+            *((s.capitalize(), s) for s in ("finished", "interrupted", "running")),
+        ]
+        self._state = choice(states, self._filter)
+        titles = {"Started (UTC)": 150, "Session": 270, "Task": 90, "State": 190, "Members": 0}
+        self.sessions = Table(titles, self._describe_listing)
+        self.sessions.allow_sorting()
+        for chosen in (self.sessions.clicked, self.sessions.activated):
+            chosen.connect(lambda index: self.open(self.sessions.records[index.row()].folder))
+        other = button(
+            "Open another folder…",
+            "Ctrl+O",
+            lambda: browse(self, True, "", lambda p: self.open(Path(p))),
+        )
+        self._hint = label(role="muted")
+        return column(row((self.search, 1), self._state, other), self._hint, (self.sessions, 1))
+
+    def _session_view(self) -> QBoxLayout:
+        self._name, self._mark = clipped_label("heading"), label("SIMULATED", "simulated")
+        self.summary = label(wrap=True)
+        self.trials, self.what_if, self.erps = TrialsTab(), WhatIfTab(), ErpTab()
+        self.alertness, self.files = AlertnessTab(), FilesTab(self._reload)
+        self._command_tabs = (self.what_if, self.erps, self.alertness, self.files)
+        self.timeline = Table(dict(zip(TIMELINE_TITLES, (160, 100, 130, 0), strict=True)), list)
+        self.note = QLineEdit()
+        self.note.setMaxLength(5000)
+        self.note.setPlaceholderText("A note, which goes into the log for good")
+        self.note.returnPressed.connect(self._add_note)
+        self.members = Table(dict.fromkeys(analysis.MEMBER_TITLES, 0), list)
+        self.scope = choice(
+            [("This session", False), ("All sessions in the list", True)], self._show_members
+        )
+        self.tabs = QTabWidget()
+        for title, tab in {
+            "Trials": self.trials,
+            "Timeline": holder(
+                column(
+                    self.timeline, row((self.note, 1), button("Add the note", "", self._add_note))
+                )
+            ),
+            "Members": holder(column(row(self.scope, STRETCH), self.members)),
+            "What if": self.what_if,
+            "ERPs": self.erps,
+            "Alertness": self.alertness,
+            "Verify and export": self.files,
+        }.items():
+            self.tabs.addTab(tab, title)
+        back = button("All sessions", "Alt+Left", self._back)
+        return column(
+            row(back, (self._name, 1), self._mark), self.summary, (self.tabs, 1), spacing=4
+        )
+
+    def _filter(self) -> None:
+        search = f"{self.search.text()} {self._state.currentData()}"
+        self.sessions.show_records([each for each in self._listings if each.matches(search)])
+        none = (
+            "No session matches."
+            if self._listings
+            else "No sessions yet. Try the demo, or open a folder."
+        )
+        self._hint.setText("Click a session to open it." if self.sessions.records else none)
+
+    def _back(self) -> None:
+        self.review = None
+        self._stack.setCurrentIndex(0)
+        self.showEvent(None)
+
+    def _show_review(self, review: Review) -> None:
+        is_new = self.review is None or self.review.folder != review.folder
+        self.review = review
+        self._name.setText(review.folder.name)
+        self._mark.setVisible(review.ledger.simulated)
+        altered = [f"⚠ The log was changed at line {review.altered_line}."] * bool(
+            review.altered_line
+        )
+        self.summary.setText(" ".join(altered + analysis.team_summary(review.records)))
+        self.timeline.show_records(timeline(review.entries))
+        self.trials.show_review(review)
+        said = "" if is_new else self.files.message.text()
+        for tab in self._command_tabs:
+            tab.show_review(review)
+        self.files.message.setText(said)
+        self._show_members()
+        self._stack.setCurrentIndex(1)
+        self.live.changed.emit()
+
+    def _reload(self) -> None:
+        if self.review:
+            self.open(self.review.folder)
+
+    def _show_members(self) -> None:
+        if (review := self.review) is None:
+            return
+        # Simulated people never mix with real ones.
+        alike = [
+            each
+            for each in self.sessions.records
+            if each.started and each.simulated == review.ledger.simulated
+        ]
+        others = [e.folder for e in alike if e.folder != review.folder] * self.scope.currentData()
+        self._pooler.start(lambda: analysis.member_rows([review, *map(Review.of, others)]))
+
+    def _add_note(self) -> None:
+        if self.review and (text := self.note.text().strip()):
+            try:
+                amend(self.review.folder, events.Noted(text, operator_name()))
+            except (InputError, OSError) as error:
+                self.live.notice.emit(explain(error))
+                return
+            self.note.clear()
+            self._reload()
+
+    @staticmethod
+    def _describe_listing(each: Listing) -> list[Cell | str]:
+        state = Cell(
+            each.state + ", simulated" * each.simulated,
+            None if each.state == "finished" else theme().warning,
+        )
+        return [each.started, each.folder.name, each.task, state, ", ".join(each.members)]
