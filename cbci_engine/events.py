@@ -13,7 +13,10 @@ SESSION_FORMAT = 1
 Answer = Literal["yes", "no"]
 Verdict = Literal["yes", "no", "undecided"]
 RunKind = Literal["calibration", "triage", "screening"]
-Purpose = Literal["practice", "calibration", "triage", "check", "second look"]
+Purpose = Literal[
+    "practice", "drill", "calibration", "triage", "check", "second look", "second answer", "viewing"
+]
+JUDGED = ("triage", "check", "second look")  # the purposes for which the team decides
 Problem = Literal["railed", "flat", "offset", "bridged", "noisy", "mains"]
 
 
@@ -94,6 +97,19 @@ class TeamOption(Record, frozen=True):
     best_member_auc: float
     dissimilarity: float  # in AUC points
     accepted: bool
+
+
+class Cut(Record, frozen=True):
+    """The first frame of a shot, with the shots on either side. Luminance runs from 0 to 1."""
+
+    frame: int
+    time_s: float
+    shot_before_s: float
+    shot_after_s: float
+    luminance_before: float
+    luminance_after: float
+    motion_before: float
+    motion_after: float
 
 
 class Look(Record, frozen=True):
@@ -201,6 +217,15 @@ class TrialStarted(Event, frozen=True):
     item: str
     purpose: Purpose
     truth: Answer | None
+    versions: dict[str, int] = {}  # the camera, or the level of noise, where members' differ
+    cuts: tuple[Cut, ...] = ()
+
+
+class CutSeen(Event, frozen=True):
+    trial: int
+    member: str
+    frame: int
+    at_t: float
 
 
 class StimulusShown(Event, frozen=True):
@@ -225,6 +250,8 @@ class VoteCast(Event, frozen=True):
     onset_t: float
     answer_t: float
     rating: float | None = None
+    sound_s: float | None = None  # the length of the clip that was answered
+    view: int | None = None  # the camera, where the task has several
 
     @property
     def rt_s(self) -> float:
@@ -389,6 +416,7 @@ AnyEvent = (
     | RunEnded
     | ItemSkipped
     | TrialStarted
+    | CutSeen
     | StimulusShown
     | StimulusEnded
     | VoteCast

@@ -11,8 +11,9 @@ from cbci_engine.profile import Cost, Profile, Share
 HEARTBEAT_S = 0.25
 SILENCE_S = 1.5
 LARGE_PICTURE = 900
+SOUND_RATE_HZ = 22050
 
-Stamp = Literal["frame swap", "window flush", "simulated"]
+Stamp = Literal["frame swap", "window flush", "sound start", "simulated"]
 Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]
 
 
@@ -230,27 +231,49 @@ Update = Status | Welcome | Logged | Traces | Marker | Contacts | Picture | Refu
 
 
 class Step(Record, frozen=True):
-    show: Literal["fixation", "image", "mask", "question"]
+    show: Literal["fixation", "blank", "picture", "mask", "text", "sound", "film"]
     duration_s: float | None  # None lasts until the answer
+    picture: int = 0
+    text: str = ""
+    is_onset: bool = False  # answers count, and RT runs, from this step
 
 
 class Timeline(Record, frozen=True):
     steps: tuple[Step, ...]
     question: str
-    answer_within_s: float  # from the image's onset
+    answer_within_s: float  # from the onset; zero takes no answer
     rating_within_s: float = 0.0
     photodiode: bool = False
 
     @property
+    def onset(self) -> int:
+        return [step.is_onset for step in self.steps].index(True)
+
+    @property
     def lead_s(self) -> float:
-        """The time from the trial's start to the image's onset."""
-        image = [step.show for step in self.steps].index("image")
-        return sum(step.duration_s or 0.0 for step in self.steps[:image])
+        return sum(step.duration_s or 0.0 for step in self.steps[: self.onset])
+
+    @property
+    def timed_s(self) -> float:
+        """From the onset to the end of the last step that no answer cuts short."""
+        return sum(step.duration_s or 0.0 for step in self.steps[self.onset :])
+
+
+class Media(Record, frozen=True):
+    pictures: tuple[bytes, ...] = ()  # PNG
+    sound: bytes = b""  # 16-bit mono samples at SOUND_RATE_HZ
+    film: bytes = b""
+    cut_frames: tuple[int, ...] = ()
+
+    @property
+    def sound_s(self) -> float | None:
+        return len(self.sound) / 2 / SOUND_RATE_HZ if self.sound else None
 
 
 class Preload(Message, frozen=True):
     trial: int
-    png: bytes
+    media: Media
+    screen_share: float | None = None  # of the screen's width; None fits the window
 
 
 class Present(Message, frozen=True):
@@ -271,12 +294,15 @@ class Screen(Message, frozen=True):
     text: str = ""
     ready_token: int | None = None  # where set, the analyst is asked to say when ready
     simulated: bool = False
+    png: bytes = b""
+    needs: Literal["", "sound", "film"] = ""
 
 
 class BurstImage(Message, frozen=True):
     burst: int
     index: int
     png: bytes
+    screen_share: float | None = None
 
 
 class PlayBurst(Message, frozen=True):
@@ -299,6 +325,7 @@ class Seated(Message, frozen=True):
     simulated: bool = False
     ready_token: int | None = None
     refresh_hz: Annotated[float, Meta(ge=1, le=2000)] = 60.0
+    lacks: Annotated[str, Meta(max_length=300)] = ""  # why it cannot present this task
 
 
 class Shown(Message, frozen=True):
@@ -330,9 +357,15 @@ class Flashed(Message, frozen=True):
     stamp: Stamp
 
 
+class CutShown(Message, frozen=True):
+    trial: int
+    frame: int
+    at_t: Finite
+
+
 class Counted(Message, frozen=True):
     burst: int
     count: Annotated[int, Meta(ge=0, le=999)]
 
 
-Report = Seated | Shown | Hidden | Answered | Flashed | Counted
+Report = Seated | Shown | Hidden | Answered | Flashed | CutShown | Counted

@@ -31,7 +31,9 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 class Task(Section, frozen=True):
-    kind: Literal["images", "bars", "rsvp"] = "images"
+    kind: Literal[
+        "images", "bars", "matching", "scenes", "faces", "speech", "pairs", "film", "rsvp"
+    ] = "images"
     question: str = "Is there a target?"
     folder_question: str = "Is there a target?"
     fixation_s: Seconds = 1.0
@@ -40,6 +42,13 @@ class Task(Section, frozen=True):
     answer_within_s: Duration = 5.0
     gap_s: Seconds = 0.3
     rating: bool = False
+    size_deg: Annotated[float, Meta(gt=0, le=120)] | None = None  # the width of a stimulus
+    screen_width_cm: Annotated[float, Meta(ge=10, le=1000)] = 52.0
+    viewing_distance_cm: Annotated[float, Meta(ge=10, le=1000)] = 80.0
+    views: Literal["same", "spread"] = "same"
+    drill_words: Annotated[int, Meta(ge=0, le=500)] = 80
+    target_words: tuple[Name, ...] = ()
+    generated_seconds: Annotated[float, Meta(ge=2, le=600)] = 30.0
     photodiode: bool = False
     display_latency_ms: Annotated[float, Meta(ge=0, le=200)] = 0.0
     seed: Annotated[int, Meta(ge=0, le=2**32)] | None = None
@@ -224,6 +233,8 @@ class Profile(Section, frozen=True):
             raise ValueError('decision.rule = "rating" needs task.rating = true')
         if self.markers and not (self.is_rsvp or self.markers.yes or self.markers.no):
             raise ValueError("markers needs a label for answers")
+        if self.task.kind == "pairs" and not self.task.rating:
+            raise ValueError("partners see each other's rating, so task.rating must be true")
         if self.is_rsvp and self.calibration.target_share > 0.3:
             raise ValueError("calibration.target_share must be at most 0.3, to keep targets apart")
         names = {CLASSIFIER} if self.images.classifier else set()
@@ -246,7 +257,7 @@ class Profile(Section, frozen=True):
         folder = self.images.folder if run != "calibration" else self.images.calibration_folder
         return (
             self.task.folder_question
-            if folder and self.task.kind != "images"
+            if folder and self.task.kind in ("bars", "scenes", "pairs", "rsvp")
             else self.task.question
         )
 

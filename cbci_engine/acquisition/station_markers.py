@@ -2,7 +2,7 @@
 
 from cbci_engine.acquisition import lsl
 from cbci_engine.link import Ticket
-from cbci_engine.messages import Answered, Flashed, Report, Shown
+from cbci_engine.messages import Answered, CutShown, Flashed, Report, Shown
 from cbci_engine.profile import Source
 from cbci_engine.signals.stream import Channel, StreamSpec
 
@@ -26,5 +26,7 @@ class StationMarkers:
             case Flashed():
                 for onset_t in report.onsets_t:
                     self._outlet.push_sample([f"flash/{report.burst}"], onset_t)
+            case CutShown():
+                self._outlet.push_sample([f"cut/{report.frame}"], report.at_t)
             case Answered():
                 self._outlet.push_sample([f"{report.answer}/{report.trial}"], report.answer_t)

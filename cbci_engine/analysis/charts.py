@@ -58,12 +58,20 @@ def evaluation_charts(findings: Findings) -> list[Chart]:
         ),
         Chart("Reliability", "Claimed (%)", "Right (%)", series_of(reliability), diagonal=True),
     ]
+    if findings.views:
+        by_view = [
+            (f"{each.rule}, {name}", each.size, 100 * error)
+            for each in findings.views
+            for name, error in (("one view", each.same_view), ("spread", each.spread_views))
+            if error is not None
+        ]
+        charts.append(Chart("One camera or several", "Team size", "Error (%)", series_of(by_view)))
     if findings.learning:
         points = ((each.method, each.trials, 100 * each.error) for each in findings.learning)
         charts.append(
             Chart(f"Calibration length, teams of {size}", "Trials", "Error (%)", series_of(points))
         )
-    else:
+    if len(charts) < 6:
         waits = [("slowest voter", r.size, r.time_s) for r in results if r.rule == "majority"]
         charts.append(Chart("Decision time", "Team size", "Seconds", series_of(waits)))
     return charts

@@ -12,7 +12,7 @@ from cbci_engine.analysis.playback import labelled_observations, session_flashes
 from cbci_engine.analysis.review import Review
 from cbci_engine.arrays import Bools, Floats
 from cbci_engine.errors import InputError
-from cbci_engine.models.cleaning import EpochCleaner
+from cbci_engine.models.cleaning import clean_together
 from cbci_engine.models.flashes import TIMES_S, less_baseline
 from cbci_engine.models.n2pc import choose_pairs
 from cbci_engine.models.votes import VoteTable
@@ -83,22 +83,7 @@ def session_contrasts(review: Review) -> list[Contrast]:
 def _cleaned(
     review: Review, epochs: Mapping[str, Sequence[EegEpochs]]
 ) -> tuple[tuple[str, ...], dict[str, tuple[Floats, Bools]]]:
-    """The channels that everyone has, and each member's epochs on them with which are clean."""
-    reject_uv, bad = review.profile.signals.reject_uv, review.ledger.bad_electrodes
-    cleaners = {
-        m: EpochCleaner.fit(own, bad.get(m, ()), reject_uv) for m, own in epochs.items() if own
-    }
-    cleaners = {member: each for member, each in cleaners.items() if each.labels}
-    layouts = [cleaner.labels for cleaner in cleaners.values()] or [()]
-    labels = tuple(label for label in layouts[0] if all(label in layout for layout in layouts))
-    cleaned = {}
-    for member, cleaner in cleaners.items() if labels else ():
-        X, problems = cleaner.clean(epochs[member])
-        cleaned[member] = (
-            X[:, :, [cleaner.labels.index(n) for n in labels]],
-            np.array(problems) == "",
-        )
-    return labels, cleaned
+    return clean_together(epochs, review.ledger.bad_electrodes, review.profile.signals.reject_uv)
 
 
 def _of_votes(review: Review) -> Iterator[Contrast]:

@@ -9,7 +9,14 @@ from scipy import stats
 from scipy.special import expit
 
 from cbci_engine.analysis import teams
-from cbci_engine.analysis.findings import Comparison, Findings, ReliabilityBin, RuleResult, Stopping
+from cbci_engine.analysis.findings import (
+    Comparison,
+    Findings,
+    ReliabilityBin,
+    RuleResult,
+    Stopping,
+    ViewResult,
+)
 from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
 from cbci_engine.fusion import rules
@@ -18,7 +25,7 @@ from cbci_engine.fusion.group import GroupCalibration, fit_group
 from cbci_engine.models import validation
 from cbci_engine.models.member import Assessment, fit_team
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.models.votes import VIEW, VoteTable
 from cbci_engine.profile import Rule
 from cbci_engine.signals.evidence import BETA_POWER
 
@@ -105,7 +112,11 @@ def evaluate(
         comparisons += _compare(held, outcomes, size, seed) if size > 1 else ()
     detail_size = min(sizes, key=lambda size: abs(size - 5))
     drawn = list(teams.panels(table, detail_size, seed))
-    sources = ["rt", *["eeg"] * bool(table.has_eeg.any()), *(table.features.keys() - {BETA_POWER})]
+    sources = [
+        "rt",
+        *["eeg"] * bool(table.has_eeg.any()),
+        *(table.features.keys() - {BETA_POWER, VIEW}),
+    ]
     return Findings(
         simulated,
         len(np.unique(table.member)),
@@ -120,6 +131,7 @@ def evaluate(
         tuple(_stopping(held, drawn)),
         _reliability(expit(held.assessment.log_odds), table.correct.astype(float)),
         _team_reliability(held, drawn),
+        tuple(_by_view(held, sizes, seed)) if VIEW in table.features else (),
     )
 
 
@@ -138,6 +150,22 @@ def _compare(
             p = min(1.0, float(raw_p) * len(others))
         margin = teams.jackknife_margin(outcomes[rule].without_each - ours.without_each, size)
         yield Comparison(rule, size, outcomes[rule].error - ours.error, margin, len(gains), p)
+
+
+def _by_view(held: HeldOut, sizes: Sequence[int], seed: int) -> Iterator[ViewResult]:
+    """Teams who all saw one camera, against teams spread as evenly as they can be."""
+    table, view = held.table, held.table.feature(VIEW)
+    cameras = np.unique(view[np.isfinite(view)])
+    for size in (size for size in sizes if size > 1 and len(cameras) > 1):
+        for rule in ("majority", DEFAULT):
+            same, spread = [], []
+            for panel in teams.panels(table, size, seed):
+                errors = teams.errors_of(_running_sums(held, panel, rule)[:, -1])
+                counts = np.array([panel.membership @ (view[panel.rows] == c) for c in cameras])
+                same.append(errors[counts.max(axis=0) == size])
+                spread.append(errors[(np.ptp(counts, axis=0) <= 1) & (counts.sum(axis=0) == size)])
+            pooled = (np.concatenate(each) for each in (same, spread))
+            yield ViewResult(rule, size, *(float(e.mean()) if len(e) else None for e in pooled))
 
 
 def _error_ratio(results: list[RuleResult]) -> float | None:

@@ -18,13 +18,14 @@ from cbci_engine.tasks.images import item_in_folder
 
 _BEFORE_S, _AFTER_S = 0.5, 2.0
 _SETTLING_S = 8.0
+_COMPOSED_ITEMS = ("matching", "faces", "speech")  # only the task can put these together
 
 
 def picture_of(review: Review, item: str) -> bytes:
     """Empty where the image has moved."""
     images = review.profile.images
     try:
-        if images.folder:
+        if images.folder and review.profile.task.kind not in _COMPOSED_ITEMS:
             return item_in_folder(Path(images.folder), item, images).png(900)
         made = find_items(review.profile, "triage", review.ledger.seed).items
         return next((each.png(900) for each in made if each.name == item), b"")

@@ -43,6 +43,13 @@ class LearningPoint(Record, frozen=True):
     error: float
 
 
+class ViewResult(Record, frozen=True):
+    rule: str
+    size: int
+    same_view: float | None
+    spread_views: float | None
+
+
 class Findings(Record, frozen=True):
     simulated: bool
     people: int
@@ -57,6 +64,7 @@ class Findings(Record, frozen=True):
     stopping: tuple[Stopping, ...]
     vote_reliability: tuple[ReliabilityBin, ...]
     team_reliability: tuple[ReliabilityBin, ...]
+    views: tuple[ViewResult, ...] = ()
     learning: tuple[LearningPoint, ...] = ()
 
     @property

@@ -5,7 +5,7 @@ import io
 from contextlib import suppress
 
 import numpy as np
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from cbci_engine import __version__
@@ -20,19 +20,18 @@ _CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 0.95)
 
 
 def render_report(session: Review, with_erps: bool) -> str:
-    source = (bundled_folder("resources") / "report.html").read_text("utf-8")
-    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
-    figures, findings = [_png(draw(charts))] if (charts := _charts(session)) else [], []
+    figures, findings = [png_text(draw(charts))] if (charts := _charts(session)) else [], []
     if with_erps:
         with suppress(InputError):
             contrasts = erps.session_contrasts(session)
-            figures.append(_png(erps.draw_contrasts(contrasts, "Pz", "")))
+            figures.append(png_text(erps.draw_contrasts(contrasts, "Pz", "")))
             findings = [each.finding for each in contrasts]
-    return template.render(
+    return render(
+        "report.html",
         session=session,
         started=review.readable_time(session.entries[0].utc) if session.entries else "",
         version=__version__,
-        summary=review.team_summary(session.records),
+        summary=session.summary,
         figures=figures,
         findings=findings,
         member_titles=review.MEMBER_TITLES,
@@ -41,6 +40,12 @@ def render_report(session: Review, with_erps: bool) -> str:
         timeline=timeline.timeline(session.entries),
         is_wrong=review.is_wrong,
     )
+
+
+def render(template: str, **content: object) -> str:
+    loader = FileSystemLoader(bundled_folder("resources"))
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    return templates.get_template(template).render(content)
 
 
 def _charts(session: Review) -> list[Chart]:
@@ -71,7 +76,7 @@ def _charts(session: Review) -> list[Chart]:
     return charts
 
 
-def _png(figure: Figure) -> str:
+def png_text(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     return base64.b64encode(buffer.getvalue()).decode()

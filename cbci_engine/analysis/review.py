@@ -58,6 +58,9 @@ def list_sessions(folders: Iterable[Path]) -> list[Listing]:
     return listings
 
 
+COUNTED = ("calibration", *events.JUDGED)  # the trials that count towards a member's record
+
+
 def readable_time(utc: str) -> str:
     return utc[:19].replace("T", " ")
 
@@ -70,6 +73,14 @@ class Review:
     ledger: Ledger
     records: list[TrialRecord]
     altered_line: int | None
+
+    @property
+    def summary(self) -> list[str]:
+        if self.ledger.viewed:
+            return [
+                f"Clips viewed: {len(self.ledger.viewed)}. `cbci film analyse` reports on them."
+            ]
+        return team_summary(self.records) + pair_summary(self.ledger)
 
     @staticmethod
     def of(folder: Path) -> "Review":
@@ -162,6 +173,27 @@ def team_summary(records: Sequence[TrialRecord]) -> list[str]:
     ]
 
 
+def pair_summary(ledger: Ledger) -> list[str]:
+    """First answers against those given after seeing the partner's."""
+    first: dict[tuple[str, str], events.Answer] = {}
+    pairs = []
+    for record in ledger.trials.values():
+        for member, vote in record.votes.items():
+            key = (member, record.started.item)
+            if record.started.purpose in COUNTED:
+                first[key] = vote.answer
+            elif record.started.purpose == "second answer" and key in first:
+                pairs.append((first.pop(key), vote.answer, record.started.truth))
+    if not pairs:
+        return []
+    changed = sum(old != new for old, new, _ in pairs)
+    text = f"After seeing their partner's, members changed {changed} of {len(pairs)} answers."
+    if known := [(old != truth, new != truth) for old, new, truth in pairs if truth]:
+        before, after = (_mean(errors) for errors in zip(*known, strict=True))
+        text += f" Their errors went from {before} to {after}."
+    return [text]
+
+
 def error_of(decision: events.Verdict, truth: events.Answer) -> float:
     return 0.5 if decision == "undecided" else float(decision != truth)
 
@@ -197,7 +229,7 @@ def member_rows(reviews: Sequence[Review]) -> list[list[str]]:
     )
     poor: dict[str, int] = {}
     for review in reviews:
-        trials = [r for r in review.ledger.trials.values() if r.started.purpose != "practice"]
+        trials = [r for r in review.ledger.trials.values() if r.started.purpose in COUNTED]
         for record in trials:
             truth = record.started.truth
             for member, cast in record.votes.items():

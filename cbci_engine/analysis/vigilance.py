@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from cbci_engine.analysis.charts import Chart, Series
+from cbci_engine.analysis.review import COUNTED
 from cbci_engine.errors import InputError
 from cbci_engine.models import alertness
 from cbci_engine.storage.ledger import Ledger
@@ -27,7 +28,7 @@ def review_alertness(ledger: Ledger) -> tuple[list[Chart], list[list[str]]]:
         paths = {variant: model.sample(series, 1000, rng) for variant, model in fits.items()}
         waics = {variant: alertness.waic(own, series.correct) for variant, own in paths.items()}
         likelihoods = {v: alertness.prediction_log_likelihood(m, series) for v, m in fits.items()}
-        best = min(waics, key=waics.__getitem__)
+        best = next(v for v in variants if waics[v] < min(waics.values()) + 2)  # simplest of equals
         for variant, own in paths.items():
             ratio = 2 * (likelihoods[variant] - likelihoods["correctness"])
             added = {"correctness": 0, "both": 7}.get(variant, 4)
@@ -65,6 +66,6 @@ def _series(ledger: Ledger, member: str) -> alertness.Series:
             record.beta.get(member, np.nan),
         )
         for record in ledger.trials.values()
-        if (vote := record.votes.get(member)) and record.started.purpose != "practice"
+        if (vote := record.votes.get(member)) and record.started.purpose in COUNTED
     ]
     return alertness.Series(*np.array(trials).reshape(-1, 3).T)

@@ -1,9 +1,10 @@
 """A member's hidden state across trials (Valeriani 2017, chapter 7).
 
-    x[t] = ρ·x[t−1] + noise        right with probability logistic(x[t])
+    x[t] = usual + ρ·(x[t−1] − usual) + noise        right with probability logistic(x[t])
     log RT and beta power are each a straight line in x[t], plus noise
 
 Chance is one half and γ is fixed at one, which sets the state's scale to log-odds of being right.
+The thesis pulls the state to chance, not to the usual level, which shows a steady member as fading.
 """
 
 import math
@@ -44,7 +45,6 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class StateModel:
-    start: float
     usual: float  # the state's mean over the trials it was fitted on
     persistence: float
     step_variance: float
@@ -52,7 +52,10 @@ class StateModel:
 
     def predict(self, state: State) -> State:
         rho = self.persistence
-        return State(rho * state.mean, rho * rho * state.variance + self.step_variance)
+        return State(
+            self.usual + rho * (state.mean - self.usual),
+            rho * rho * state.variance + self.step_variance,
+        )
 
     def update(self, ahead: State, correct: float, *measures: float) -> State:
         """The causal filter: sees this trial and those before it, and so is safe online."""
@@ -72,7 +75,7 @@ class StateModel:
 
     def filter(self, series: Series) -> tuple[Floats, Floats]:
         """(trials, 2) of mean and variance: before each trial is seen, and after."""
-        state, before, after = State(self.start, _START_VARIANCE), [], []
+        state, before, after = State(self.usual, _START_VARIANCE), [], []
         for trial in np.column_stack(series).tolist():
             before.append(ahead := self.predict(state))
             after.append(state := self.update(ahead, *trial))
@@ -109,14 +112,16 @@ def fit_state_model(series: Series, variant: Variant, iterations: int = 200) -> 
     ]
     guess = np.nan_to_num(series.correct - known.mean()) + usual
     first, second = (_line(values, guess, np.zeros(len(guess))) for values in measures)
-    model = StateModel(usual, usual, 1.0, 0.005, (first, second))
+    model = StateModel(usual, 1.0, 0.005, (first, second))
     for _ in range(iterations):
         means, variances, gains = model.smooth(series)
-        squares, products = variances + means**2, gains * variances[1:] + means[:-1] * means[1:]
+        usual = float(means.mean())
+        away = means - usual
+        squares, products = variances + away**2, gains * variances[1:] + away[:-1] * away[1:]
         rho = 1.0 if variant == "correctness" else min(1.0, products.sum() / squares[:-1].sum())
         step = max(float(np.mean(squares[1:] - 2 * rho * products + rho**2 * squares[:-1])), 1e-6)
         first, second = (_line(values, means, variances) for values in measures)
-        model = StateModel(float(means[0]), float(means.mean()), float(rho), step, (first, second))
+        model = StateModel(usual, float(rho), step, (first, second))
     return model
 
 
@@ -150,10 +155,9 @@ def is_fading(model: StateModel, state: State, fall: float) -> bool:
 
 
 def follow(model: StateModel, state: State | None, correct: float, *measures: float) -> State:
-    """One live step. With nothing observed the state returns to the usual, and not to chance."""
-    state = state or State(model.usual, _START_VARIANCE)
-    ahead = model.predict(State(state.mean - model.usual, state.variance))
-    return model.update(State(ahead.mean + model.usual, ahead.variance), correct, *measures)
+    """One live step."""
+    ahead = model.predict(state or State(model.usual, _START_VARIANCE))
+    return model.update(ahead, correct, *measures)
 
 
 def _line(values: Floats, means: Floats, variances: Floats) -> Line:

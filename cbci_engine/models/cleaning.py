@@ -1,11 +1,11 @@
 """Choosing a member's usable channels, removing blinks and refusing artefacts."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cbci_engine.arrays import Floats
+from cbci_engine.arrays import Bools, Floats
 from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.montage import label_key
 
@@ -56,6 +56,26 @@ class EpochCleaner:
     def blinks(self, trials: Sequence[EegEpochs]) -> Floats:
         """The blink signal as (trials, kinds, samples), or zeros where no electrode shows it."""
         return _project(self.ocular_proxy, _stack(trials, self.labels))
+
+
+def clean_together(
+    epochs: Mapping[str, Sequence[EegEpochs]], bad: Mapping[str, Collection[str]], reject_uv: float
+) -> tuple[tuple[str, ...], dict[str, tuple[Floats, Bools]]]:
+    """The channels that everyone has, and each member's epochs on them with which are clean."""
+    cleaners = {
+        m: EpochCleaner.fit(own, bad.get(m, ()), reject_uv) for m, own in epochs.items() if own
+    }
+    cleaners = {member: each for member, each in cleaners.items() if each.labels}
+    layouts = [cleaner.labels for cleaner in cleaners.values()] or [()]
+    labels = tuple(label for label in layouts[0] if all(label in layout for layout in layouts))
+    cleaned = {}
+    for member, cleaner in cleaners.items() if labels else ():
+        X, problems = cleaner.clean(epochs[member])
+        cleaned[member] = (
+            X[:, :, [cleaner.labels.index(n) for n in labels]],
+            np.array(problems) == "",
+        )
+    return labels, cleaned
 
 
 def _stack(trials: Sequence[EegEpochs], labels: tuple[str, ...]) -> Floats:

@@ -17,7 +17,7 @@ from cbci_engine.models.decoders import EegDecoder, Readout, try_eeg, try_gaze
 from cbci_engine.models.lars import PapersModel
 from cbci_engine.models.machine import MachineModel
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
+from cbci_engine.models.votes import MACHINE_LOG_ODDS, VIEW, VoteTable
 from cbci_engine.signals import gaze
 from cbci_engine.signals.evidence import BETA_POWER
 
@@ -185,7 +185,7 @@ def _further_columns(table: VoteTable, recipe: Recipe) -> tuple[str, ...]:
     return tuple(
         name
         for name in table.features
-        if name not in (*gaze.FEATURES, BETA_POWER, MACHINE_LOG_ODDS)
+        if name not in (*gaze.FEATURES, BETA_POWER, MACHINE_LOG_ODDS, VIEW)
         and ("rating" if name == "rating" else "columns") in recipe.model.features
     )
 

@@ -10,6 +10,7 @@ from cbci_engine.arrays import Bools, Floats, Ints, Texts
 from cbci_engine.events import Answer, VoteCast, sign
 from cbci_engine.signals.evidence import Evidence
 
+VIEW = "view"  # which camera a member saw: it groups votes, and is no feature
 MACHINE_LOG_ODDS = "machine_log_odds"  # of a target; only a classifier's votes have it
 
 
@@ -44,8 +45,7 @@ class VoteTable:
     def of(rows: Sequence[LabelledObservation]) -> "VoteTable":
         votes = [row.observation.vote for row in rows]
         numbers = [
-            row.observation.evidence.features
-            | ({} if vote.rating is None else {"rating": vote.rating})
+            row.observation.evidence.features | _measures_of(vote)
             for row, vote in zip(rows, votes, strict=True)
         ]
         names = sorted({name for each in numbers for name in each})
@@ -112,6 +112,12 @@ class VoteTable:
 
     def by_item(self) -> Iterator[tuple[str, Ints]]:
         return rows_by(self.item)
+
+
+def _measures_of(vote: VoteCast) -> dict[str, float]:
+    after_end = None if vote.sound_s is None else vote.rt_s - vote.sound_s
+    measures = {"rating": vote.rating, "rt_after_end": after_end, VIEW: vote.view}
+    return {name: value for name, value in measures.items() if value is not None}
 
 
 def rows_by(column: Texts) -> Iterator[tuple[str, Ints]]:

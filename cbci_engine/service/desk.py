@@ -7,7 +7,7 @@ from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.rig import Rig
 from cbci_engine.analysis.playback import labelled_observations, untrained_calibration_start
 from cbci_engine.errors import InputError
-from cbci_engine.events import RunKind
+from cbci_engine.events import Purpose, RunKind
 from cbci_engine.folders import operator_name
 from cbci_engine.models.votes import LabelledObservation, VoteTable
 from cbci_engine.service.background import Background
@@ -22,7 +22,8 @@ from cbci_engine.service.switchboard import Switchboard
 from cbci_engine.service.trials import Trials
 from cbci_engine.storage.session import Session
 from cbci_engine.tasks import agenda
-from cbci_engine.tasks.agenda import Agenda, Planned
+from cbci_engine.tasks.agenda import Agenda
+from cbci_engine.tasks.items import Item
 
 
 class Desk:
@@ -64,6 +65,12 @@ class Desk:
                 return "Calibration needs `target` and `nontarget` labels under [markers]."
         elif not self._switchboard.seated():
             return "No station is open. Open one for each analyst."
+        for member in self._switchboard.seated():
+            if lacks := self._switchboard.seats[member].lacks:
+                return f"{member}'s station {lacks}"
+        if not self.library.task.takes_answers:
+            done = self._nothing_left if self.items_left == 0 else ""
+            return "This task needs no calibration." if kind == "calibration" else done
         return self._triage_blocker(second_look) if kind == "triage" else ""
 
     def _triage_blocker(self, second_look: bool) -> str:
@@ -81,7 +88,7 @@ class Desk:
         return self.library.stock["calibration" if kind == "calibration" else "triage"]
 
     def has_model(self, member: str) -> bool:
-        return self._roster.has_model(member)
+        return self._roster.has_model(member) or not self.library.task.takes_answers
 
     @property
     def training_progress(self) -> float | None:
@@ -129,6 +136,10 @@ class Desk:
             case messages.Hidden() if report.trial in self._session.ledger.trials:
                 timing = (report.duration_s, report.on_time)
                 self._session.log(events.StimulusEnded(report.trial, member, *timing))
+                self.trials.viewed(report.trial, member)
+            case messages.CutShown() if report.trial in self.trials.open:
+                at_t = report.at_t + self._profile.task.display_latency_ms / 1000
+                self._session.log(events.CutSeen(report.trial, member, report.frame, at_t))
             case messages.Answered():
                 answer = (report.answer, report.answer_t, report.rating)
                 self.trials.answered(report.trial, member, *answer)
@@ -148,28 +159,29 @@ class Desk:
         self.trials.calibration.clear()
         self._roster.begin_calibration()
         plan, library = self._profile.calibration, self.library
-        steps = agenda.calibration_agenda(self._profile, library.deck(), library.rng)
+        steps = library.task.calibration(library.deck(), library.rng)
         self._start("calibration", steps, plan.blocks * plan.block_trials)
 
     def extend_calibration(self, blocks: int) -> None:
         self._require_clear("calibration")
         profile, library = self._profile, self.library
-        more = agenda.calibration_blocks(profile, blocks, library.deck(), library.rng)
+        more = library.task.blocks(blocks, library.deck(), library.rng)
         count = blocks * profile.calibration.block_trials
-        self._start("calibration", [agenda.instructions(profile, "calibration"), *more], count)
+        self._start("calibration", [*library.task.opening("calibration"), *more], count)
 
     def start_triage(self, limit: int | None, second_look: bool) -> None:
         self._require_clear("triage", second_look)
         profile, library = self._profile, self.library
         if library.classifier and self._roster.enlist_classifier(library.classifier.calibrated):
             self.trials.classifier = library.classifier.probabilities
+        planned: list[tuple[Item, Purpose]]
         if second_look:
             due = filter(None, map(library.named, self._session.ledger.second_looks))
-            planned = [Planned(item, "second look") for item in due][:limit]
+            planned = [(item, "second look") for item in due][:limit]
         else:
-            planned = [Planned(item, "triage") for item in library.items_left()[:limit]]
+            planned = [(item, "triage") for item in library.items_left()[:limit]]
             planned = agenda.with_checks(planned, profile, library.deck(), library.rng)
-        self._start("triage", [agenda.instructions(profile, "triage"), *planned], limit or 0)
+        self._start("triage", library.task.triage(planned), limit or 0)
 
     def require_run(self) -> Run:
         if self.run is None:
@@ -243,7 +255,6 @@ class Desk:
         if markers := self._profile.markers:
             self.run = Follower(kind, followed_trials, markers, session, self.trials)
             return
-        for step in steps:
-            if isinstance(step, Planned):
-                self.library.remember(step.item)
-        self.run = Conductor(kind, steps, session, self.trials, self._switchboard, self._background)
+        self.run = Conductor(
+            kind, steps, session, self.trials, self.library, self._switchboard, self._background
+        )

@@ -104,7 +104,9 @@ class Engine:
     def _screen(self, member: str) -> messages.Screen:
         idle = messages.Screen("Please wait", "The operator will start the next run.")
         screen = self.desk.run.screen(member) if self.desk.run else idle
-        return msgspec.structs.replace(screen, simulated=self._session.ledger.simulated)
+        return msgspec.structs.replace(
+            screen, simulated=self._session.ledger.simulated, needs=self.desk.library.task.needs
+        )
 
     def _obey(self, console: Console, command: messages.Message) -> None:
         match command:

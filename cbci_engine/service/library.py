@@ -10,9 +10,11 @@ from cbci_engine.events import RunKind
 from cbci_engine.service.background import Background
 from cbci_engine.service.classifier import Classifier, load_classifier
 from cbci_engine.storage.session import Session
-from cbci_engine.storage.supply import Generator, Supply, find_items
+from cbci_engine.storage.supply import Supply, find_items
 from cbci_engine.tasks.agenda import Deck
+from cbci_engine.tasks.catalogue import task_of
 from cbci_engine.tasks.items import Item, LabelledDeck
+from cbci_engine.tasks.task import Generator
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Library:
         self._profile = session.profile
         self._by_name: dict[str, Item] = {}
         self.rng = np.random.default_rng([session.seed, len(session.ledger.trials)])
+        self.task = task_of(session.profile, session.seed)
         self.classifier: Classifier | None = None
         self.stock: dict[RunKind, Stock] = {}
         self.check("calibration")

@@ -36,6 +36,7 @@ class Seat:
     heard_t: float
     ready_token: int | None = None
     refresh_hz: float = 60.0
+    lacks: str = ""
     preloaded: int | None = None
     burst_images_sent: tuple[int, int] = (0, 0)  # the burst, and how many
 
@@ -152,6 +153,7 @@ class Switchboard:
         seat.heard_t = clock()
         if isinstance(report, messages.Seated):
             seat.ready_token, seat.refresh_hz = report.ready_token, report.refresh_hz
+            seat.lacks = report.lacks
         return True
 
     def _send(self, route: bytes, payload: bytes) -> None:

@@ -26,12 +26,14 @@ class OpenTrial:
     expected: set[str]  # members whose answer may still come
     gatherers: dict[str, Gatherer] = field(default_factory=dict)
     votes: dict[str, VoteCast] = field(default_factory=dict)
+    sound_s: float | None = None
+    views: dict[str, int] = field(default_factory=dict)
     classifier: list[WeightedVote] = field(default_factory=list)
     provisional: list[WeightedVote] = field(default_factory=list)
 
     @property
     def is_judged(self) -> bool:
-        return self.purpose not in ("practice", "calibration")
+        return self.purpose in events.JUDGED
 
 
 class Trials:
@@ -60,9 +62,10 @@ class Trials:
     def shown(self, number: int, member: str, stamped_t: float, late_s: float, stamp: str) -> None:
         trial = self.open.get(number)
         if trial and member in trial.expected and member not in trial.gatherers:
-            onset_t = stamped_t + self._task.display_latency_ms / 1000
+            onset_t = stamped_t + self._task.display_latency_ms / 1000 * (trial.sound_s is None)
             self._session.log(events.StimulusShown(number, member, onset_t, late_s, stamp))
-            trial.gatherers[member] = Gatherer(onset_t, self._rig.signals_of(member))
+            is_modelled = trial.is_judged or trial.purpose == "calibration"
+            trial.gatherers[member] = Gatherer(onset_t, self._rig.signals_of(member) * is_modelled)
 
     def answered(
         self, number: int, member: str, answer: Answer, answer_t: float, rating: float | None = None
@@ -73,7 +76,16 @@ class Trials:
             return
         trial.expected.remove(member)
         gatherer = trial.gatherers[member]
-        vote = VoteCast(number, member, answer, gatherer.onset_t, answer_t, rating)
+        vote = VoteCast(
+            number,
+            member,
+            answer,
+            gatherer.onset_t,
+            answer_t,
+            rating,
+            trial.sound_s,
+            trial.views.get(member),
+        )
         if not 0 <= vote.rt_s <= self._task.answer_within_s:
             return
         self._session.log(vote)
@@ -84,6 +96,11 @@ class Trials:
             self._session.log(decided)
             if team.has_heard_enough(decided, len(trial.votes)):
                 trial.expected.clear()
+
+    def viewed(self, number: int, member: str) -> None:
+        """Ends a member's part in a trial that takes no answer."""
+        if (trial := self.open.get(number)) and trial.purpose == "viewing":
+            trial.expected.discard(member)
 
     def spoil(self, member: str, signal: str, reason: str) -> None:
         for trial in self.open.values():

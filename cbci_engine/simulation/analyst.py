@@ -1,10 +1,12 @@
 """One simulated analyst, with a head, an amplifier and an eye tracker."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cbci_engine.acquisition.inlet import Chunk
+from cbci_engine.events import Answer
 from cbci_engine.profile import EegSource, GazeSource, Member
 from cbci_engine.simulation import devices, head
 from cbci_engine.simulation.people import Judgement, Person, Scene
@@ -32,14 +34,21 @@ class Analyst:
     ) -> None:
         person, anatomy = np.random.default_rng([seed, place]).spawn(2)
         self._mind, *others = np.random.default_rng([seed, place, sitting + 1]).spawn(3)
+        self._last: Judgement | None = None
         self._person = Person(person)
         self.head = head.Head(anatomy, others[0], start_t)
         self._amplifier = devices.Amplifier(others[1], rate_hz, mains_hz, faults)
 
-    def look(self, scene: Scene, onset_t: float) -> Judgement:
+    def look(self, scene: Scene, onset_t: float, sound_s: float | None = None) -> Judgement:
         judgement = self._person.judge(scene, self._mind)
+        if sound_s:  # the answer comes around the clip's end
+            judgement = replace(judgement, rt_s=judgement.rt_s + 0.8 * sound_s)
+        self._last = judgement
         self.head.experience(onset_t, judgement)
         return judgement
+
+    def reconsider(self, partners: Answer | None) -> Judgement | None:
+        return self._last and self._person.reconsider(self._last, partners, self._mind)
 
     def glimpse(self, scene: Scene, onset_t: float, rate_hz: float) -> bool:
         """Whether the analyst counts this image of a burst as a target."""

@@ -127,6 +127,18 @@ class Head:
             n2pc_uv = _N2PC_UV * strength * float(np.tanh(abs(x) / 0.25))
             self._bump(onset_t + 0.32, 0.045, n2pc_uv, "PO7" if x > 0 else "PO8")
 
+    def cut(self, onset_t: float, negativity_uv: float) -> None:
+        """The wave after a film's cut. Its median over the scalp, against the ears, is as given."""
+        scalp = 0.5 + self._maps["FCz"]
+        scalp[-2:] = 0
+
+        def shape(t: Floats) -> Floats:
+            return negativity_uv * np.sin(np.pi * t / 0.6) ** 2
+
+        self._waves.append(
+            _Wave(onset_t + 0.1, onset_t + 0.7, shape, scalp / np.median(scalp[:-2]))
+        )
+
     def render(self, samples: int) -> tuple[Floats, Floats, Floats]:
         """The next times, µV at `ELECTRODES`, and gaze from 0 to 1, which is NaN in blinks."""
         times = self._start_t + (self._rendered + np.arange(samples)) / RATE_HZ

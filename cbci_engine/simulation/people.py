@@ -5,7 +5,7 @@ The spreads are our assumptions. Nothing here is evidence about people.
 """
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,11 +44,23 @@ class Scene:
         ease, hidden_x = float(rng.standard_normal()), float(rng.uniform(-0.64, 0.64))
         return Scene(truth or hidden, ease, hidden_x if x is None else x)
 
+    def seen_as(self, version: int, item: str, seed: int) -> "Scene":
+        """Another camera, or other noise, makes the same item easier or harder."""
+        own = Scene.of(f"{item}/{version}", self.truth, seed).ease
+        return replace(self, ease=0.6 * self.ease + 0.8 * own)
+
 
 class Person:
     def __init__(self, rng: np.random.Generator) -> None:
         self._skill = _MEAN_SKILL + _SKILL_SPREAD * float(np.clip(rng.standard_normal(), -2, 2))
         self._median_rt_s = _MEDIAN_RT_S * float(rng.lognormal(0, 0.15))
+
+    def reconsider(
+        self, own: Judgement, others: Answer | None, rng: np.random.Generator
+    ) -> Judgement:
+        """Shown a partner's answer, they give way as often when right as when wrong."""
+        gives_way = others is not None and rng.random() < 0.35
+        return replace(own, answer=others if gives_way and others else own.answer, rt_s=0.6)
 
     def notices(self, scene: Scene, rate_hz: float, rng: np.random.Generator) -> bool:
         """Viewers in Matran-Fernandez (2017) counted 82% of targets at 5 Hz and 42% at 15 Hz."""

@@ -23,6 +23,7 @@ from cbci_engine.tasks.bursts import burst_truths
 from cbci_engine.tasks.items import block_truths
 
 _BETWEEN_TRIALS_S = 1.5
+_SOUND_S = 2.5
 _DEMO_TRIALS = 200
 _DEMO_BURSTS = (10, 80)
 
@@ -53,13 +54,17 @@ def rehearse_bursts(profile: Profile, seed: int, bursts: int, images: int) -> di
     return {m.name: _watch(m, place, profile, seed, planned) for place, m in enumerate(wearers)}
 
 
-def arrive_calibrated(profile: Profile, seed: int, shelf: Shelf) -> None:
+def arrive_calibrated(
+    profile: Profile, seed: int, shelf: Shelf, trials: int = _DEMO_TRIALS
+) -> None:
+    if profile.task.kind == "film":
+        return
     if profile.is_rsvp:
         flashes = rehearse_bursts(profile, seed, *_DEMO_BURSTS)
         for member, viewer in calibrate_viewers(flashes, profile, {}, True).viewers.items():
             shelf.put_viewer(member, viewer, flashes[member])
         return
-    table = rehearse(profile, seed, _DEMO_TRIALS)
+    table = rehearse(profile, seed, trials)
     calibrated = calibrate_team(table, Recipe.of(profile), simulated=True)
     for member, rows in table.by_member():
         shelf.put(member, calibrated[member], table[rows])
@@ -71,13 +76,16 @@ def _sit(
     analyst, rig = _seat(member, place, profile, seed)
     rows, onset_t = [], 3.0
     for number, (item, scene) in enumerate(scenes.items()):
-        judgement = analyst.look(scene, onset_t)
+        sound_s = _SOUND_S if profile.task.kind == "speech" else None
+        judgement = analyst.look(scene, onset_t, sound_s)
         gatherer = Gatherer(onset_t, ("eeg", "gaze"))
         gatherer.answer_t = onset_t + judgement.rt_s
         _record(analyst, rig, gatherer.last_needed_t)
         gatherer.poll(rig.signals)
         rating = judgement.rating if profile.task.rating else None
-        vote = VoteCast(number, member.name, judgement.answer, onset_t, gatherer.answer_t, rating)
+        vote = VoteCast(
+            number, member.name, judgement.answer, onset_t, gatherer.answer_t, rating, sound_s
+        )
         rows.append(LabelledObservation(Observation(vote, gatherer.evidence()), item, scene.truth))
         onset_t = max(gatherer.last_needed_t + 0.2, gatherer.answer_t + _BETWEEN_TRIALS_S)
     return VoteTable.of(rows)

@@ -19,6 +19,7 @@ class TrialRecord:
     votes: dict[str, events.VoteCast] = field(default_factory=dict)
     decided: events.Decided | None = None
     classifier: float | None = None
+    cuts_seen: list[events.CutSeen] = field(default_factory=list)
     beta: dict[str, float] = field(default_factory=dict)
     flagged: bool = False
     override: events.Overridden | None = None
@@ -31,7 +32,7 @@ class TrialRecord:
     @property
     def is_judged(self) -> bool:
         """Whether the team decides this trial, as it does in triage and not in calibration."""
-        return self.started.purpose not in ("practice", "calibration")
+        return self.started.purpose in events.JUDGED
 
 
 class Ledger:
@@ -53,6 +54,7 @@ class Ledger:
         self.checks: dict[str, list[tuple[float, bool]]] = {}  # confidence, and whether right
         self.second_looks: dict[str, TrialRecord] = {}  # items that are due for one
         self.hashes: dict[str, str] = {}
+        self.viewed: set[str] = set()
         self.erased: set[str] = set()
         self.benched: set[str] = set()
         self.screening = ScreeningLedger()
@@ -114,6 +116,10 @@ class Ledger:
                 record.shown[event.member] = event
             case events.VoteCast():
                 record.votes[event.member] = event
+            case events.CutSeen():
+                record.cuts_seen.append(event)
+            case events.StimulusEnded() if record.started.purpose == "viewing" and event.on_time:
+                self.viewed.add(record.started.item)
             case events.BetaMeasured():
                 record.beta = event.log_power
             case events.ClassifierVoted():
@@ -174,4 +180,4 @@ class Ledger:
     def is_done(self, item: str) -> bool:
         """An item that nobody answered is still to do."""
         record = self.items.get(item)
-        return bool(record and (record.votes or record.override))
+        return item in self.viewed or bool(record and (record.votes or record.override))

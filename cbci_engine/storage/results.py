@@ -74,7 +74,11 @@ def write_session_tables(folder: Path, ledger: Ledger) -> None:
         note = b"This session is simulated. It is no evidence about people.\n"
         write_whole(folder / "SIMULATED.txt", note)
     header = ("member", "item", "answer", "rt", "truth", "rating", "simulated")
-    for purpose, name in (("calibration", "calibration.csv"), ("check", "checks.csv")):
+    for purpose, name in (
+        ("calibration", "calibration.csv"),
+        ("check", "checks.csv"),
+        ("second answer", "second_answers.csv"),
+    ):
         rows = [
             (v.member, record.started.item, v.answer, v.rt_s, record.started.truth, v.rating, mark)
             for record in ledger.trials.values()

@@ -1,6 +1,5 @@
 """The items that a profile asks for: from the user's folders, or generated."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,11 +9,10 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, RunKind
 from cbci_engine.profile import Images, Profile
 from cbci_engine.storage.tables import read_truths
-from cbci_engine.tasks.catalogue import generator_of
-from cbci_engine.tasks.images import ImageFolder, scan_folder
-from cbci_engine.tasks.items import Item, LabelledDeck, block_truths
-
-Generator = Callable[..., Item]  # of a wanted truth and `rng`
+from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.tasks.images import ImageFolder
+from cbci_engine.tasks.items import Item, LabelledDeck
+from cbci_engine.tasks.task import Generator, Task
 
 
 @dataclass(frozen=True)
@@ -25,29 +23,30 @@ class Supply:
 
 
 def find_items(profile: Profile, run: RunKind, seed: int) -> Supply:
-    images = profile.images
+    images, task = profile.images, task_of(profile, seed)
     if profile.markers:
         return Supply()
+    task.check()
     if run == "calibration" and images.calibration_folder:
-        found = _labelled_folder(images)
+        found = _labelled_folder(task, images)
         return Supply(found.items, found.unreadable)
     if run != "calibration" and images.folder:
         truths = read_truths(Path(images.truth)) if images.truth else None
-        found = scan_folder(Path(images.folder), truths, images)
+        found = task.read_folder(Path(images.folder), truths)
         return Supply(found.items, found.unreadable)
-    if (generate := generator_of(profile)) is None:
+    if (generate := task.generator()) is None:
         which = "labelled images" if run == "calibration" else "images to triage"
         raise InputError(f"The profile names no folder of {which}. Choose one in Setup.")
     if run == "calibration":
         return Supply(generate=generate)
     rng = np.random.default_rng([seed, 0, 1])
-    wanted = block_truths(profile.task.generated_items, profile.calibration.target_share, rng)
-    return Supply([generate(truth, rng=rng) for truth in wanted])
+    count = profile.task.generated_items
+    return Supply(task.block(count, lambda truth: generate(truth, rng=rng), rng))
 
 
-def _labelled_folder(images: Images) -> ImageFolder:
+def _labelled_folder(task: Task, images: Images) -> ImageFolder:
     truths = read_truths(Path(images.calibration_truth)) if images.calibration_truth else None
-    found = scan_folder(Path(images.calibration_folder), truths, images)
+    found = task.read_folder(Path(images.calibration_folder), truths)
     items = found.items
     if truths is None:
         labels: dict[str, Answer] = {"yes": "yes", "no": "no"}

@@ -11,7 +11,7 @@ from cbci_engine.arrays import Floats, Ints
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, answer_of, sign
 from cbci_engine.models.machine import MIN_CLASSIFIER_ITEMS, classifier_votes
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.models.votes import VIEW, VoteTable
 from cbci_engine.profile import CLASSIFIER
 from cbci_engine.storage.sheets import Sheet, column_key, read_sheet
 from cbci_engine.tasks.names import match_names
@@ -200,6 +200,12 @@ def _features(sheet: Sheet, truth: Ints, answer: Ints, ignore: Sequence[str]) ->
         ):
             continue
         filled = [cell for cell in cells if cell.casefold() not in _MISSING]
+        if name == VIEW:
+            views = {
+                view: number for number, view in enumerate(sorted({c.casefold() for c in filled}))
+            }
+            features[name] = np.array([views.get(cell.casefold(), np.nan) for cell in cells], float)
+            continue
         sample = filled[:: max(1, len(filled) // 200)]
         numeric = sum(_number(cell) is not None for cell in sample) > len(sample) / 2
         if filled and (numeric or name == "rating"):

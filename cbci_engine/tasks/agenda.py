@@ -1,13 +1,14 @@
-"""The order of a run: notices and trials."""
+"""The order of a run: notices, trials, and parts that depend on how earlier trials went."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from cbci_engine.events import Answer, Purpose, RunKind
+from cbci_engine.events import Answer, Purpose, VoteCast
+from cbci_engine.messages import Media, Timeline
 from cbci_engine.profile import Profile
-from cbci_engine.tasks.items import Item, block_truths
+from cbci_engine.tasks.items import Item
 
 
 @dataclass(frozen=True)
@@ -16,58 +17,58 @@ class Notice:
 
     title: str
     text: str
+    png: bytes = b""
 
 
 @dataclass(frozen=True)
 class Planned:
     item: Item
     purpose: Purpose
+    timelines: dict[str, Timeline]  # by member; those not named sit this one out
+    versions: dict[str, int] = field(default_factory=dict)
+    versions_are_views: bool = False
+
+    @property
+    def counts(self) -> bool:
+        """Whether it counts towards the run's progress."""
+        return self.purpose not in ("drill", "second answer")
+
+    def render(self) -> dict[int, Media]:
+        return {v: self.item.media(v) for v in {self.versions.get(m, 0) for m in self.timelines}}
 
 
-Agenda = list[Notice | Planned]
+@dataclass(frozen=True)
+class Outcome:
+    planned: Planned
+    votes: dict[str, VoteCast]
+
+
+@dataclass(frozen=True)
+class Later:
+    """Planned only when the run gets here, from all its outcomes so far."""
+
+    plan: Callable[[Sequence[Outcome]], "Agenda"]
+    trials: int = 0
+
+
+Agenda = list[Notice | Planned | Later]
 Deck = Callable[[Answer], Item]
 
 
-def instructions(profile: Profile, run: RunKind) -> Notice:
-    text = (
-        f"{profile.question(run)}\n\nLook at the cross. When the image comes, answer as quickly "
-        "and as accurately as you can.\n\n"
-        "Yes: left mouse button, ← or Y\nNo: right mouse button, → or N"
-    )
-    return Notice("Instructions", text)
+def trials_in(agenda: Agenda) -> int:
+    later = sum(step.trials for step in agenda if isinstance(step, Later))
+    return later + sum(isinstance(step, Planned) and step.counts for step in agenda)
 
 
 def with_checks(
-    planned: list[Planned], profile: Profile, deck: Deck, rng: np.random.Generator
-) -> list[Planned]:
+    items: list[tuple[Item, Purpose]], profile: Profile, deck: Deck, rng: np.random.Generator
+) -> list[tuple[Item, Purpose]]:
     """Mixes in items of known truth at random, so that analysts cannot tell when one is due."""
-    share, mixed = profile.decision.check_share, []
-    for step in planned:
+    share = profile.decision.check_share
+    mixed: list[tuple[Item, Purpose]] = []
+    for each in items:
         if rng.random() < share / (1 - share):
             is_target = rng.random() < profile.calibration.target_share
-            mixed.append(Planned(deck("yes" if is_target else "no"), "check"))
-        mixed.append(step)
+            mixed.append((deck("yes" if is_target else "no"), "check"))
+        mixed.append(each)
     return mixed
-
-
-def calibration_agenda(profile: Profile, deck: Deck, rng: np.random.Generator) -> Agenda:
-    plan = profile.calibration
-    agenda: Agenda = [instructions(profile, "calibration")]
-    if plan.practice_trials:
-        truths = block_truths(plan.practice_trials, plan.target_share, rng)
-        agenda += [Planned(deck(truth), "practice") for truth in truths]
-        agenda.append(Notice("Practice is over", "From here on, your answers count."))
-    return agenda + calibration_blocks(profile, plan.blocks, deck, rng)
-
-
-def calibration_blocks(
-    profile: Profile, count: int, deck: Deck, rng: np.random.Generator
-) -> Agenda:
-    plan = profile.calibration
-    agenda: Agenda = []
-    for block in range(count):
-        if block:
-            agenda.append(Notice("Break", f"Block {block} of {count} is done. Rest your eyes."))
-        truths = block_truths(plan.block_trials, plan.target_share, rng)
-        agenda += [Planned(deck(truth), "calibration") for truth in truths]
-    return agenda

@@ -7,6 +7,7 @@ from PIL import Image, ImageDraw
 
 from cbci_engine.events import Answer
 from cbci_engine.tasks.items import Item
+from cbci_engine.tasks.task import Generator, Task
 
 RED, GREEN = (255, 0, 0), (0, 255, 0)
 BAR_COUNT = 40
@@ -41,3 +42,8 @@ def draw_bars(seed: int, with_target: bool) -> Image.Image:
         placed = np.vstack([placed, [*near, *far]])
         canvas.rectangle([*near, *(far - 1)], fill=colour)
     return image
+
+
+class Bars(Task):
+    def generator(self) -> Generator:
+        return bars_item

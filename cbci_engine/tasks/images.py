@@ -4,7 +4,7 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
@@ -40,7 +40,7 @@ def scan_folder(
     """Every image below `folder` in natural order, each proven to decode."""
     settings = settings or Images()
     items, unreadable, whole_of = [], {}, {}
-    for name, path in _list_images(folder).items():
+    for name, path in list_files(folder, SUFFIXES | _OTHER_IMAGES).items():
         try:
             size = _decode(path, None if settings.tile_px else (64, 64)).size
         except InputError as error:
@@ -61,6 +61,22 @@ def scan_folder(
         known = {t: known[w] for t, w in whole_of.items() if known.get(w) == "no"} | known
         items = [replace(item, truth=known.get(item.name)) for item in items]
     return ImageFolder([adjusted(item, settings) for item in items], unreadable)
+
+
+def with_truths(found: ImageFolder, truths: Mapping[str, Answer] | None) -> ImageFolder:
+    if not truths:
+        return found
+    known = match_names([item.name for item in found.items], truths, "The truth table")
+    return replace(found, items=[replace(i, truth=known.get(i.name)) for i in found.items])
+
+
+def grouped(found: ImageFolder) -> dict[str, list[Item]]:
+    """`door.left.png` and `door.right.png` are the parts of the item `door`, in name order."""
+    groups: dict[str, list[Item]] = {}
+    for item in found.items:
+        path = PurePosixPath(item.name).with_suffix("")
+        groups.setdefault(str(path.with_suffix("")) if path.suffix else item.name, []).append(item)
+    return groups
 
 
 def item_in_folder(folder: Path, name: str, settings: Images) -> Item:
@@ -116,7 +132,7 @@ def load_image(path: Path) -> Image.Image:
 def load_cutouts(folder: Path) -> list[Image.Image]:
     """Targets to paste, with their transparency."""
     cutouts = []
-    for name, path in _list_images(folder).items():
+    for name, path in list_files(folder, SUFFIXES | _OTHER_IMAGES).items():
         try:
             cutouts.append(_decode(path, None).convert("RGBA"))
         except InputError as error:
@@ -173,15 +189,15 @@ def _stretch_to_8_bits(image: Image.Image) -> Image.Image:
     return Image.fromarray(np.rint(scaled * 255).astype(np.uint8))
 
 
-def _list_images(folder: Path) -> dict[str, Path]:
+def list_files(folder: Path, suffixes: Collection[str]) -> dict[str, Path]:
     if not folder.is_dir():
-        raise InputError(f"The image folder {folder} does not exist.")
+        raise InputError(f"The folder {folder} does not exist.")
     found = {}
     for root, folders, files in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
         for file in files:
             path = Path(root, file)
-            if not file.startswith(".") and path.suffix.lower() in SUFFIXES | _OTHER_IMAGES:
+            if not file.startswith(".") and path.suffix.lower() in suffixes:
                 name = os.fsencode(path.relative_to(folder).as_posix())
                 found[name.decode(errors="backslashreplace")] = path
         if len(found) > MAX_IMAGES:

@@ -1,15 +1,17 @@
 """What is judged, and the order in which a calibration shows it."""
 
 import io
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from cbci_engine.errors import InputError
-from cbci_engine.events import Answer
+from cbci_engine.events import Answer, Cut
+from cbci_engine.messages import Media
 
 T = TypeVar("T")
 
@@ -20,21 +22,52 @@ class Item:
     truth: Answer | None
     draw: Callable[[], Image.Image]
     x: float | None = None  # of a pasted target: −1 at the left edge, +1 at the right
+    make_media: Callable[[int], Media] | None = None  # of a version; by default, what `draw` gives
+    versions: int = 1
+    cuts: tuple[Cut, ...] = ()
+    length_s: float | None = None  # of a film
 
     def png(self, longest_side: int | None = None) -> bytes:
-        """The pixels alone: a file's own metadata could tell a station the truth."""
-        image = self.draw()
-        image.info.clear()
-        if longest_side:
-            image.thumbnail((longest_side, longest_side))
-        buffer = io.BytesIO()
-        image.save(buffer, "PNG", compress_level=1)
-        return buffer.getvalue()
+        """What the operator sees."""
+        return encode_png(self.draw(), longest_side)
+
+    def media(self, version: int) -> Media:
+        """What a station gets."""
+        return self.make_media(version % self.versions) if self.make_media else Media((self.png(),))
+
+
+def encode_png(image: Image.Image, longest_side: int | None = None) -> bytes:
+    """The pixels alone: a file's own metadata could tell a station the truth."""
+    image = image.copy()
+    image.info.clear()
+    if longest_side:
+        image.thumbnail((longest_side, longest_side))
+    buffer = io.BytesIO()
+    image.save(buffer, "PNG", compress_level=1)
+    return buffer.getvalue()
+
+
+def side_by_side(images: Sequence[Image.Image]) -> Image.Image:
+    gap = max(image.width for image in images) // 30
+    width = sum(image.width + gap for image in images) - gap
+    sheet, left = Image.new("RGB", (width, max(image.height for image in images)), "#404040"), 0
+    for image in images:
+        sheet.paste(image, (left, 0))
+        left += image.width + gap
+    return sheet
+
+
+def text_card(text: str) -> Image.Image:
+    card = Image.new("L", (800, 400))
+    wrapped = "\n".join(textwrap.wrap(text, 34))
+    font = ImageFont.load_default(42)
+    ImageDraw.Draw(card).multiline_text((400, 200), wrapped, 220, font, anchor="mm", align="center")
+    return card
 
 
 def block_truths(count: int, target_share: float, rng: np.random.Generator) -> list[Answer]:
     """A shuffled block with its share of targets, and at least one item of each kind."""
-    targets = min(max(round(count * target_share), 1), count - 1)
+    targets = min(max(round(count * target_share), 1), max(count - 1, 1))
     return ["yes" if place < targets else "no" for place in rng.permutation(count)]
 
 

@@ -1,14 +1,18 @@
 """Targets pasted onto backgrounds, at known places."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 from cbci_engine.events import Answer
+from cbci_engine.profile import Images
+from cbci_engine.tasks.images import adjusted, load_cutouts, scan_folder
 from cbci_engine.tasks.items import Item
+from cbci_engine.tasks.task import Generator
 
 _REACH = 0.64  # of the half-width: the papers' ±3.7° in an image of 11.5°
 _LARGEST_SHARE = 0.3  # of the background's shorter side
@@ -20,6 +24,16 @@ class Paster:
     background: Callable[[np.random.Generator], Image.Image]
     targets: Sequence[Image.Image]
     rotates: bool
+
+    def generator(self, images: Images) -> Generator:
+        """The user's targets and backgrounds replace these, where the profile names any."""
+        paster = self
+        if images.targets:
+            paster = replace(paster, targets=load_cutouts(Path(images.targets)))
+        if images.backgrounds:
+            found = scan_folder(Path(images.backgrounds)).items
+            paster = replace(paster, background=lambda rng: found[rng.integers(len(found))].draw())
+        return lambda truth, rng: adjusted(paster.item(truth, rng), images)
 
     def item(self, truth: Answer, rng: np.random.Generator) -> Item:
         seed = int(rng.integers(16**8))

@@ -8,14 +8,13 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
-from console.cli.output import print_json, print_table, say
+from console.cli.output import Json, print_json, print_table, say
 
 if TYPE_CHECKING:
     from cbci_engine.events import MemberContact
 
 app = typer.Typer()
 
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Peers = Annotated[list[str] | None, Option("--peer", help="Also look on this host. Repeats.")]
 File = Annotated[Path, Argument(help="BDF, EDF, BrainVision, EEGLAB, FIF, EyeLink ASC or XDF.")]
 

@@ -27,6 +27,8 @@ def triage_headless(crew: Crew) -> None:
     if ranking := ledger.screening.ranking():
         rows = ((look.item, f"{look.probability:.3f}", likely_side(look)) for look in ranking)
         print_table(("item", "probability", "side"), rows)
+    elif ledger.viewed:
+        print_table(("clip viewed",), ((clip,) for clip in sorted(ledger.viewed)))
     else:
         print_table(
             ("item", "decision", "probability", "majority"),
@@ -68,6 +70,8 @@ def _report(event: events.Event, ledger: Ledger, quiet: bool) -> None:
             say(f"Skipping {event.item}: {event.reason}")
         case events.AlarmRaised() if not quiet:
             say(f"Alarm: {event.member + ': ' if event.member else ''}{event.text}")
+        case events.TrialStarted() if not quiet and event.item.startswith("tones-"):
+            say("Playing tone patterns, as espeak-ng is not installed.")
         case events.BurstClosed() if not quiet:
             say(f"Burst {event.burst}: {len(event.looks)} images scored")
         case events.RunPaused() if not quiet:

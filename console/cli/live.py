@@ -46,7 +46,7 @@ def demo(
     if not headless:
         require_display()
     chosen = load_team_profile(profile, images, truth)
-    limit = trials or ((100 if chosen.is_rsvp else 20) if headless else None)
+    limit = trials or ({"rsvp": 100, "film": 1}.get(chosen.task.kind, 20) if headless else None)
     _attend(start_demo(chosen, members, limit, seed, seat, out), headless)
 
 
@@ -132,6 +132,7 @@ def simulate(
     stations: Annotated[bool, Option(help="Also answer at the members' stations.")] = True,
     seconds: Annotated[float | None, Option(min=0, help="Stop after this long.")] = None,
     session: SessionFolder = None,
+    negativity: Annotated[float, Option(min=-50, max=50, help="µV after a film's cut.")] = -1.8,
     mains: Annotated[int, Option(min=50, max=60, help="The hum's frequency in Hz.")] = 50,
 ) -> None:
     """Publish a simulated team's EEG and gaze, and answer for it in any session that uses them."""
@@ -143,7 +144,7 @@ def simulate(
         raise InputError(f"There is no member {strays[0].member} to plant a fault on.")
     hosts = [f"{host}-{number}" for number in range(1, members + 1)]
     say(f"Simulating the streams BioSemi and Tobii on {', '.join(hosts)}. Ctrl+C stops.")
-    team.simulate(hosts, seed, faults, mains, session, stations, seconds)
+    team.simulate(hosts, seed, faults, mains, session, stations, seconds, negativity)
 
 
 @app.command(hidden=True)

@@ -3,6 +3,14 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from cbci_engine.errors import InputError
+
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
 def say(text: str) -> None:
@@ -18,3 +26,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def require_suffix(option: str, path: Path, allowed: tuple[str, ...]) -> None:
+    """Also makes the folder that the file is to go into."""
+    if path.suffix.lower() not in allowed:
+        raise InputError(f"{option} is {path}. It must end in {' or '.join(allowed)}.")
+    path.parent.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
-from console.cli.output import print_json, print_table
+from console.cli.output import print_json, print_table, require_suffix
 
 app = typer.Typer()
 
@@ -44,9 +44,8 @@ def report(
     from cbci_engine.analysis.review import Review
     from cbci_engine.folders import write_whole
 
-    _require_suffix(out, (".html", ".htm"))
+    require_suffix("--out", out, (".html", ".htm"))
     page = render_report(Review.of(session), erps)
-    out.parent.mkdir(parents=True, exist_ok=True)
     write_whole(out, page.encode())
     print(f"The report is {out}")
 
@@ -128,7 +127,7 @@ def erps(
     from cbci_engine.analysis.erps import draw_contrasts, session_contrasts
     from cbci_engine.analysis.review import Review
 
-    _require_suffix(out, (".png", ".svg", ".pdf"))
+    require_suffix("--out", out, (".png", ".svg", ".pdf"))
     review = Review.of(session)
     contrasts = session_contrasts(review)
     if channel != "Pz" and channel.casefold() not in map(str.casefold, contrasts[0].labels):
@@ -190,8 +189,3 @@ def erase(
     if not session:
         Shelf().erase(member)
     print(f"Erased {what}.")
-
-
-def _require_suffix(out: Path, allowed: tuple[str, ...]) -> None:
-    if out.suffix.lower() not in allowed:
-        raise InputError(f"--out is {out}. It must end in {' or '.join(allowed)}.")

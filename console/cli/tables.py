@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
-from console.cli.output import print_json, print_table, say
+from console.cli.output import Json, print_json, print_table, require_suffix, say
 
 if TYPE_CHECKING:
     from cbci_engine.analysis.findings import Findings
@@ -84,7 +84,7 @@ def evaluate(
     learning_curve: Annotated[bool, Option("--learning-curve", help="Vary the trials.")] = False,
     seed: Annotated[int, Option(min=0, help="For folds and sampled teams.")] = 0,
     plot: Annotated[Path | None, Option(help="Draw the charts into a PNG, SVG or PDF.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    as_json: Json = False,
     profile: Settings = None,
     features: Features = None,
     classifier: Classifier = None,
@@ -106,8 +106,8 @@ def evaluate(
 
     if folds not in ("item", "chronological"):
         raise InputError(f"--folds is {folds}. Allowed: item or chronological.")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot is {plot}. It must end in .png, .svg or .pdf.")
+    if plot:
+        require_suffix("--plot", plot, (".png", ".svg", ".pdf"))
     chosen = [_settings(None, None, {"rule": name}).decision.rule for name in rule or ()]
     if profile is None and (sources[0] / PROFILE).is_file():
         profile = str(sources[0] / PROFILE)
@@ -155,6 +155,13 @@ def _print_findings(findings: "Findings") -> None:
         for each in bins
     )
     print_table(("Reliability", "Claimed %", "Right %", "Share %"), reliability)
+    if findings.views:
+        print()
+        views = (
+            (v.size, v.rule, *map(words.in_percent, (v.same_view, v.spread_views)))
+            for v in findings.views
+        )
+        print_table(("Size", "Rule", "Same view %", "Spread views %"), views)
     if findings.learning:
         print()
         points = (

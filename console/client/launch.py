@@ -79,6 +79,7 @@ def start_demo(
     ]
     team += [Member(name=VISITOR)] * seat
     task = replace(profile.task, generated_items=max(trials or 0, profile.task.generated_items))
+    task = replace(task, drill_words=0)  # the team arrives calibrated, and so drilled
     name = f"demo {profile.name}"[:60]
     demo = replace(profile, name=name, task=task, members=tuple(team), markers=None)
     crew, profile_path = _prepare(demo, out)

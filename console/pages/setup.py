@@ -22,6 +22,8 @@ _PATHS = {
     "folder": ("Images to triage", "A folder of PNG, JPEG or TIFF"),
     "truth": ("Their truth", "Optional: a table of item and truth"),
     "classifier": ("A classifier", "Optional: a table of item, probability and truth"),
+    "targets": ("Targets", "Optional: cut-outs to paste, or a portrait"),
+    "backgrounds": ("Backgrounds", "Optional: what to paste them on"),
     "calibration_folder": ("Calibration images", "In subfolders yes and no, or with a table"),
     "calibration_truth": ("Their truth", "A table of item and truth"),
 }
@@ -159,7 +161,7 @@ class SetupPage(Page):
         self._folder_question = QLineEdit()
         self.paths: dict[str, PathField] = {}
         for key, (title, hint) in _PATHS.items():
-            self.paths[key] = PathField(hint, is_folder=key.endswith("folder"))
+            self.paths[key] = PathField(hint, is_folder=key.endswith(("folder", "s")))
             form.addRow(title, self.paths[key])
         form.addRow("Question on them", self._folder_question)
         note = label("Left empty, the task makes its own images where it can.", "muted", wrap=True)
@@ -170,7 +172,7 @@ class SetupPage(Page):
         chosen = profiles.profile_content(template)
         self._content |= {
             key: chosen[key]
-            for key in ("task", "calibration", "signals", "model", "rsvp", "images")
+            for key in ("task", "calibration", "signals", "model", "rsvp", "images", "decision")
         }
         self._show_task(template)
 
@@ -183,7 +185,9 @@ class SetupPage(Page):
         self.task.blockSignals(False)
         self.question.setText(task.question)
         self._folder_question.setText(task.folder_question)
-        self._image_form.setRowVisible(self._folder_question, task.kind != "images")
+        self._image_form.setRowVisible(
+            self._folder_question, task.kind in ("bars", "scenes", "pairs", "rsvp")
+        )
         self.until_answered.setChecked(task.exposure_s == "until answered")
         self.exposure.setValue(0.25 if task.exposure_s == "until answered" else task.exposure_s)
         self.rating.setChecked(task.rating)

@@ -80,6 +80,8 @@ class TriagePage(SessionPage):
         assert status
         if status.run and status.run.kind == "triage":
             return False, f"{len(self.live.ledger.items)} decided, {status.run.stage}"
+        if self.live.ledger.viewed:
+            return status.items_left == 0, f"{len(self.live.ledger.viewed)} clips viewed"
         if status.items_left == 0 and self.live.ledger.items:
             return True, f"All {len(self.live.ledger.items)} decided"
         return False, status.blockers["triage"] or "Ready"
@@ -89,7 +91,11 @@ class TriagePage(SessionPage):
         upper = 280 + 24 * min(max(len(self.live.members), 4), 12)
         self._splitter.setSizes([upper, max(650 - upper, 120)])
         self._refresh()
-        self.picture.show_picture(b"", "Each image appears here with its first vote.")
+        is_film = self.live.profile and self.live.profile.task.kind == "film"
+        waiting = (
+            "Clips play on the stations." if is_film else "Each image appears with its first vote."
+        )
+        self.picture.show_picture(b"", waiting)
 
     def _start(self) -> None:
         self.live.send(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from PyQt6.QtCore import QMargins, QPoint, QRect, QSize, Qt
-from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen
+from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QWindow
 
 _INK, _FAINT = QColor("#d8d8d8"), QColor("#8a8a8a")
 _IMAGE_SHARE = 0.85
@@ -25,10 +25,17 @@ class Scene:
     patch: bool = False  # white, in the corner, for a photodiode
 
 
-def fitted(image: QImage, window: QSize, pixel_ratio: float) -> QImage:
-    """Scaled ahead of time, so that showing it is a plain copy."""
+def fitted(image: QImage, window: QWindow, screen_share: float | None = None) -> QImage:
+    """Scaled ahead of time, so that showing it is a plain copy. It never outgrows the window."""
+    pixel_ratio, room, screen = (
+        window.devicePixelRatio(),
+        window.size() * _IMAGE_SHARE,
+        window.screen(),
+    )
+    if screen_share and screen:
+        room = QSize(round(screen_share * screen.size().width()), window.height())
     scaled = image.scaled(
-        window * (_IMAGE_SHARE * pixel_ratio),
+        room.boundedTo(window.size()) * pixel_ratio,
         Qt.AspectRatioMode.KeepAspectRatio,
         Qt.TransformationMode.SmoothTransformation,
     ).convertToFormat(QImage.Format.Format_RGB32)
@@ -63,7 +70,13 @@ def paint(painter: QPainter, area: QRect, scene: Scene, footer: str) -> None:
         painter.fillRect(bar, QColor("#303030"))
         painter.fillRect(bar.adjusted(0, 0, (scene.rating - 100) * bar.width() // 100, 0), _INK)
     _write(painter, _band(area, 0.08, 0.28), scene.title, 1.7 * unit, _INK)
-    _write(painter, _band(area, 0.26, 0.74), scene.text, unit, _INK)
+    _write(
+        painter,
+        _band(area, *((0.26, 0.74) if scene.image is None else (0.76, 0.92))),
+        scene.text,
+        unit,
+        _INK,
+    )
     _write(painter, _band(area, 0.925, 1.0), scene.hint, 0.8 * unit, _INK)
     _write(painter, _band(area, 0.0, 0.05), footer, 0.6 * unit, _FAINT)
 

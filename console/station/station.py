@@ -18,11 +18,13 @@ from cbci_engine.events import Answer
 from cbci_engine.link import StationLink
 from console.station import scenes
 from console.station.flashing import Flashing
+from console.station.players import what_is_lacking
 from console.station.scenes import Scene
-from console.station.showing import Showing
+from console.station.showing import Showing, Stimulus
 from console.station.surface import Surface
 
 _POLL_MS = 5
+_SMOOTH = Qt.TransformationMode.SmoothTransformation
 _ANSWERS: dict[object, Answer] = {
     Qt.MouseButton.LeftButton: "yes",
     Qt.MouseButton.RightButton: "no",
@@ -43,8 +45,10 @@ class Station(QObject):
         self._link = link
         self._markers = StationMarkers(link.ticket, link.member)
         self._rng = np.random.default_rng()
-        self._preloaded: dict[int, QImage] = {}
+        self._preloaded: dict[int, Stimulus] = {}
         self._screen = messages.Screen("Connecting…")
+        self._lacks = ""
+        self._portrait: QImage | None = None
         self._ready_token: int | None = None
         self._burst_images: list[QImage] = []
         self.showing: Showing | Flashing | None = None
@@ -96,7 +100,9 @@ class Station(QObject):
 
     def _poll(self) -> None:
         if self.surface.window.isExposed():  # nobody can answer at a hidden window
-            self._link.beat(messages.Seated(False, self._ready_token, 1 / self.surface.frame_s))
+            self._link.beat(
+                messages.Seated(False, self._ready_token, 1 / self.surface.frame_s, self._lacks)
+            )
         for cue in self._link.receive():
             self._take(cue)
         if self._link.ended:
@@ -107,23 +113,35 @@ class Station(QObject):
     def _take(self, cue: messages.Cue) -> None:
         match cue:
             case messages.Screen():
+                if cue.needs != self._screen.needs:
+                    self._lacks = what_is_lacking(cue.needs)
+                if cue.png != self._screen.png:
+                    self._portrait = self._notice_picture(cue.png)
                 self._screen = cue
             case messages.Preload():
-                self._preloaded = {cue.trial: self._decode(cue.png)}
+                fit = partial(
+                    scenes.fitted, window=self.surface.window, screen_share=cue.screen_share
+                )
+                pictures = [fit(QImage.fromData(png)) for png in cue.media.pictures]
+                self._preloaded = {cue.trial: Stimulus(cue.media, pictures, fit)}
             case messages.BurstImage():
-                self._burst_images[cue.index :] = [self._decode(cue.png)]
-            case messages.Present() if cue.trial in self._preloaded:
-                image = self._preloaded.pop(cue.trial)
-                self._begin(partial(Showing, cue, image, rng=self._rng))
+                image = scenes.fitted(
+                    QImage.fromData(cue.png), self.surface.window, cue.screen_share
+                )
+                self._burst_images[cue.index :] = [image]
+            case messages.Present() if cue.trial in self._preloaded and not self._lacks:
+                self._begin(partial(Showing, cue, self._preloaded.pop(cue.trial), rng=self._rng))
             case messages.PlayBurst() if len(self._burst_images) == cue.count:
                 images, self._burst_images = self._burst_images, []
                 self._begin(partial(Flashing, cue, images))
             case messages.Dismiss() if self.showing and self.showing.number == cue.trial:
                 self.showing.end()
 
-    def _decode(self, png: bytes) -> QImage:
-        window = self.surface.window
-        return scenes.fitted(QImage.fromData(png), window.size(), window.devicePixelRatio())
+    def _notice_picture(self, png: bytes) -> QImage | None:
+        if not png:
+            return None
+        image: QImage = QImage.fromData(png)
+        return image.scaledToHeight(int(0.45 * self.surface.window.height()), _SMOOTH)
 
     def _begin(self, make: Callable[..., Showing | Flashing]) -> None:
         if self.showing:
@@ -144,7 +162,9 @@ class Station(QObject):
         if screen.ready_token is not None:
             is_ready = screen.ready_token == self._ready_token
             hint = "Waiting for the others…" if is_ready else "Press Space or click when ready."
-        scene = Scene(title=screen.title, text=screen.text, hint=hint)
+        scene = Scene(title=screen.title, text=screen.text, hint=hint, image=self._portrait)
+        if self._lacks:
+            scene = Scene(title="This task cannot run here", text=f"This station {self._lacks}")
         if self._link.silent_s > messages.SILENCE_S:
             scene = Scene(title="No link to the engine", text="This station rejoins by itself.")
         footer = self._link.member + "  ·  SIMULATED SESSION" * screen.simulated

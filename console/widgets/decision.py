@@ -11,7 +11,7 @@ from cbci_engine.storage.ledger import TrialRecord
 from console.widgets.table import Cell, Table
 from console.widgets.theme import theme
 
-_EVIDENCE = {"rt": "RT", "eeg": "EEG"}
+_EVIDENCE = {"rt": "RT", "eeg": "EEG", "rt_after_end": "RT from the clip's end"}
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 
 

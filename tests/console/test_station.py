@@ -6,20 +6,9 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
 from cbci_engine import events, messages
-from cbci_engine.link import StationLink
 from cbci_engine.profile import Calibration, Member, Profile, Rsvp, Task
-from console.station.station import Station
 from tests.support.operating import QUICK, shelve_models
-
-
-def seat(lab, qapp, operator):
-    station = Station(StationLink(operator.ticket, "a"))
-    lab.callback(station.close)
-    station.surface.window.resize(640, 480)
-    station.surface.window.show()
-    engine_tick = operator.tick
-    operator.tick = lambda: (engine_tick(), qapp.processEvents())
-    return station
+from tests.support.stations import seat
 
 
 @pytest.fixture

@@ -14,13 +14,13 @@ from cbci_engine.service.vigil import Vigil
 from cbci_engine.storage.ledger import TrialRecord
 from cbci_engine.storage.session import Session
 
-TRUE = StateModel(1.0, 0.0, 0.98, 0.06, ((-0.3, -0.2, 0.04), (2.0, 0.4, 0.25)))
+TRUE = StateModel(0.0, 0.98, 0.06, ((-0.3, -0.2, 0.04), (2.0, 0.4, 0.25)))
 
 
 def generated(rng, trials):
     state = np.empty(trials)
     for t in range(trials):
-        state[t] = TRUE.persistence * (state[t - 1] if t else TRUE.start) + rng.normal(
+        state[t] = TRUE.persistence * (state[t - 1] if t else TRUE.usual) + rng.normal(
             0, TRUE.step_variance**0.5
         )
     measures = [a + b * state + rng.normal(0, v**0.5, trials) for a, b, v in TRUE.lines]

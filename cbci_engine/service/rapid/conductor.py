@@ -14,6 +14,7 @@ from cbci_engine.service.switchboard import Switchboard
 from cbci_engine.storage.session import Session
 from cbci_engine.tasks.bursts import rate_problem
 from cbci_engine.tasks.items import Item
+from cbci_engine.tasks.task import screen_share
 
 _WARNING_TOKEN = -1
 _WARNING = (
@@ -52,6 +53,7 @@ class BurstConductor(Run):
         self._plan, self._bursts = plan, bursts
         self._switchboard, self._background = switchboard, background
         self._rate_hz = session.profile.rsvp.pace[0]
+        self._screen_share = screen_share(session.profile)
         self._upcoming: _Upcoming | None = None
         self._current: OpenBurst | None = None
         self._deadline_t = 0.0
@@ -163,7 +165,9 @@ class BurstConductor(Run):
             seat = self._switchboard.seats[member]
             sent = seat.burst_images_sent[1] if seat.burst_images_sent[0] == number else 0
             for index in range(sent, stop := min(sent + _IMAGES_PER_TICK, len(pngs))):
-                self._switchboard.cue(member, messages.BurstImage(number, index, pngs[index]))
+                self._switchboard.cue(
+                    member, messages.BurstImage(number, index, pngs[index], self._screen_share)
+                )
             seat.burst_images_sent = (number, stop)
             loaded += [member] * (stop == len(pngs))
         return loaded

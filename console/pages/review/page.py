@@ -148,7 +148,7 @@ class ReviewPage(Page):
         altered = [f"⚠ The log was changed at line {review.altered_line}."] * bool(
             review.altered_line
         )
-        self.summary.setText(" ".join(altered + analysis.team_summary(review.records)))
+        self.summary.setText(" ".join(altered + review.summary))
         self.timeline.show_records(timeline(review.entries))
         self.trials.show_review(review)
         said = "" if is_new else self.files.message.text()

@@ -35,7 +35,7 @@ class TrialsTab(QWidget):
         self.picture, self.charts = PictureView(), ChartGrid(columns=2, legends=False)
         titles = {"Member": 120, "Answer": 68, "RT": 68, "Confidence": 90, "Weight": 64}
         self.votes = Table(
-            titles | {"What raised or lowered it, in log-odds": 0}, self._describe_vote
+            titles | {"What raised or lowered it, in log-odds": 0}, self._describe_vote, lines=2
         )
         self._worker = Worker()
         self._worker.done.connect(self._show_excerpt)

@@ -1,0 +1,111 @@
+"""A task is a source of stimuli and a timeline. This base shows the user's own images."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from cbci_engine.events import Answer, Purpose, RunKind
+from cbci_engine.messages import Step, Timeline
+from cbci_engine.profile import Profile
+from cbci_engine.tasks.agenda import Agenda, Deck, Notice, Planned
+from cbci_engine.tasks.images import ImageFolder, scan_folder
+from cbci_engine.tasks.items import Item, block_truths
+
+Generator = Callable[..., Item]  # of a wanted truth and `rng`
+_RATING_WITHIN_S = 4.0
+_KEYS = "Yes: left mouse button, ← or Y\nNo: right mouse button, → or N"
+
+
+def screen_share(profile: Profile) -> float | None:
+    """The share of the screen's width that `size_deg` covers."""
+    task = profile.task
+    if task.size_deg is None:
+        return None
+    width_cm = 2 * task.viewing_distance_cm * math.tan(math.radians(task.size_deg / 2))
+    return width_cm / task.screen_width_cm
+
+
+class Task:
+    needs: Literal["", "sound", "film"] = ""  # of a station
+    takes_answers = True
+    briefing = "Look at the cross. When the image comes, answer as quickly and as well as you can."
+
+    def __init__(self, profile: Profile, seed: int) -> None:
+        self.profile, self.settings, self.seed = profile, profile.task, seed
+
+    def check(self) -> None:
+        """Raises `InputError` if material that the task needs cannot be used. May be slow."""
+
+    def generator(self) -> Generator | None:
+        return None
+
+    def read_folder(self, folder: Path, truths: Mapping[str, Answer] | None) -> ImageFolder:
+        return scan_folder(folder, truths, self.profile.images)
+
+    def steps(self) -> list[Step]:
+        """What follows the fixation cross."""
+        if self.settings.exposure_s == "until answered":
+            return [Step("picture", None, is_onset=True)]
+        mask = [Step("mask", self.settings.mask_s)] if self.settings.mask_s else []
+        return [Step("picture", self.settings.exposure_s, is_onset=True), *mask, Step("text", None)]
+
+    def block(self, count: int, deck: Deck, rng: np.random.Generator) -> list[Item]:
+        return [deck(t) for t in block_truths(count, self.profile.calibration.target_share, rng)]
+
+    def trial(self, item: Item, purpose: Purpose, run: RunKind) -> Agenda:
+        return [Planned(item, purpose, self._timelines[run])]
+
+    def opening(self, run: RunKind) -> Agenda:
+        return [
+            Notice("Instructions", f"{self.profile.question(run)}\n\n{self.briefing}\n\n{_KEYS}")
+        ]
+
+    def calibration(self, deck: Deck, rng: np.random.Generator) -> Agenda:
+        plan, agenda = self.profile.calibration, self.opening("calibration")
+        if plan.practice_trials:
+            agenda += self.trials(self.block(plan.practice_trials, deck, rng), "practice")
+            agenda.append(Notice("Practice is over", "From here on, your answers count."))
+        return agenda + self.blocks(plan.blocks, deck, rng)
+
+    def blocks(self, count: int, deck: Deck, rng: np.random.Generator) -> Agenda:
+        agenda: Agenda = []
+        for block in range(count):
+            if block:
+                agenda.append(self.rest(f"Block {block} of {count} is done. Rest your eyes."))
+            agenda += self.calibration_block(deck, rng)
+        return agenda
+
+    def calibration_block(self, deck: Deck, rng: np.random.Generator) -> Agenda:
+        return self.trials(
+            self.block(self.profile.calibration.block_trials, deck, rng), "calibration"
+        )
+
+    def rest(self, text: str) -> Notice:
+        return Notice("Break", text)
+
+    def trials(self, items: Sequence[Item], purpose: Purpose) -> Agenda:
+        return [step for item in items for step in self.trial(item, purpose, "calibration")]
+
+    def triage(self, items: Sequence[tuple[Item, Purpose]]) -> Agenda:
+        trials = [step for item, purpose in items for step in self.trial(item, purpose, "triage")]
+        return self.opening("triage") + trials
+
+    def timeline(self, run: RunKind) -> Timeline:
+        task = self.settings
+        fixation = [Step("fixation", task.fixation_s)] if task.fixation_s else []
+        limits = (task.answer_within_s, _RATING_WITHIN_S * task.rating)
+        return Timeline(
+            (*fixation, *self.steps()), self.profile.question(run), *limits, task.photodiode
+        )
+
+    def for_everyone(self, timeline: Timeline) -> dict[str, Timeline]:
+        return dict.fromkeys(self.profile.member_names, timeline)
+
+    @cached_property
+    def _timelines(self) -> dict[RunKind, dict[str, Timeline]]:
+        runs: tuple[RunKind, ...] = ("calibration", "triage")
+        return {run: self.for_everyone(self.timeline(run)) for run in runs}
