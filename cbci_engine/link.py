@@ -16,6 +16,7 @@ from cbci_engine import messages
 from cbci_engine.errors import InputError
 from cbci_engine.events import Entry
 from cbci_engine.folders import user_folder, write_whole
+from cbci_engine.pairing import Pairing
 
 Incoming = TypeVar("Incoming")
 
@@ -84,8 +85,9 @@ def find_engine(session: Path | None) -> Ticket:
 class Link(Generic[Incoming]):
     """One end of a conversation with the engine. Sending never blocks."""
 
-    def __init__(self, ticket: Ticket, key: str, incoming: Any) -> None:
-        self.ticket = ticket
+    def __init__(
+        self, address: str, key: str, incoming: Any, paired: Pairing | None = None
+    ) -> None:
         self.said_goodbye = False
         self._key = key.encode()
         self._decoder = msgspec.msgpack.Decoder(incoming)
@@ -93,7 +95,9 @@ class Link(Generic[Incoming]):
         self._beaten = -float("inf")
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         self._socket.setsockopt(zmq.LINGER, 200)
-        self._socket.connect(ticket.address)
+        if paired:
+            paired.secure(self._socket, "station")
+        self._socket.connect(address)
 
     def send(self, message: messages.Command | messages.Report) -> None:
         with suppress(zmq.Again):  # only a dead engine lets the queue fill, and that is reported
@@ -118,14 +122,26 @@ class Link(Generic[Incoming]):
 
     @property
     def ended(self) -> bool:
-        quiet = self.silent_s > 2 * messages.HEARTBEAT_S
-        return self.said_goodbye or (quiet and not self.ticket.engine_is_alive())
+        return self.said_goodbye
 
     def close(self) -> None:
         self._socket.close()
 
 
-class StationLink(Link[messages.Cue]):
+class LocalLink(Link[Incoming]):
+    """On the engine's own computer, where its death can be told from its silence."""
+
+    def __init__(self, ticket: Ticket, key: str, incoming: Any) -> None:
+        super().__init__(ticket.address, key, incoming)
+        self.ticket = ticket
+
+    @property
+    def ended(self) -> bool:
+        quiet = self.silent_s > 2 * messages.HEARTBEAT_S
+        return self.said_goodbye or (quiet and not self.ticket.engine_is_alive())
+
+
+class StationLink(LocalLink[messages.Cue]):
     def __init__(self, ticket: Ticket, member: str) -> None:
         keys = {name.casefold(): (name, key) for name, key in ticket.station_keys.items()}
         if member.casefold() not in keys:
@@ -135,7 +151,7 @@ class StationLink(Link[messages.Cue]):
         super().__init__(ticket, key, messages.Cue)
 
 
-class ConsoleLink(Link[messages.Update]):
+class ConsoleLink(LocalLink[messages.Update]):
     """Delivers each entry of the log exactly once and in order, however late it attaches."""
 
     def __init__(self, ticket: Ticket, wants_displays: bool, is_operator: bool = True) -> None:

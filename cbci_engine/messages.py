@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from cbci_engine.events import Answer, Entry, MemberContact, Record, RunKind
-from cbci_engine.profile import Cost, Profile, Share
+from cbci_engine.profile import Cost, Profile, Share, Source
 
 HEARTBEAT_S = 0.25
 SILENCE_S = 1.5
@@ -109,6 +109,11 @@ class FetchPicture(Message, frozen=True):
     longest_side: Annotated[int, Meta(ge=16, le=2560)] = LARGE_PICTURE
 
 
+class Pair(Message, frozen=True):
+    member: str
+    address: str | None  # None unpairs
+
+
 class Shutdown(Message, frozen=True):
     pass
 
@@ -131,6 +136,7 @@ Command = (
     | Override
     | MarkElectrode
     | FetchPicture
+    | Pair
     | Shutdown
 )
 
@@ -154,6 +160,7 @@ class MemberStatus(Record, frozen=True):
     has_model: bool
     streams: tuple[StreamStatus, ...]
     electrodes_to_fix: int | None
+    paired_at: str = ""
 
 
 class RunStatus(Record, frozen=True):
@@ -175,6 +182,7 @@ class Status(Message, frozen=True):
     items_left: int | None
     can_extend: bool
     awaiting_choice: tuple[str, ...]  # members whose calibration had too few errors
+    dropped_messages: int = 0
 
     @property
     def main_run(self) -> RunKind:
@@ -220,11 +228,17 @@ class Picture(Message, frozen=True):
     png: bytes
 
 
+class Paired(Message, frozen=True):
+    instructions: str
+
+
 class Refused(Message, frozen=True):
     text: str
 
 
-Update = Status | Welcome | Logged | Traces | Marker | Contacts | Picture | Refused | Goodbye
+Update = (
+    Status | Welcome | Logged | Traces | Marker | Contacts | Picture | Paired | Refused | Goodbye
+)
 
 
 # From the engine to a station. Nothing here names an item: a file's name can give its truth away.
@@ -296,6 +310,8 @@ class Screen(Message, frozen=True):
     simulated: bool = False
     png: bytes = b""
     needs: Literal["", "sound", "film"] = ""
+    markers: Source | None = None  # the LSL stream on which to publish onsets and answers
+    echo: tuple[float, float] | None = None  # the heartbeat's `sent_t`, and the engine's clock
 
 
 class BurstImage(Message, frozen=True):
@@ -326,6 +342,11 @@ class Seated(Message, frozen=True):
     ready_token: int | None = None
     refresh_hz: Annotated[float, Meta(ge=1, le=2000)] = 60.0
     lacks: Annotated[str, Meta(max_length=300)] = ""  # why it cannot present this task
+    sent_t: Finite | None = None
+
+
+class Knock(Message, frozen=True):
+    """Asks only whether the engine takes this key."""
 
 
 class Shown(Message, frozen=True):
@@ -368,4 +389,4 @@ class Counted(Message, frozen=True):
     count: Annotated[int, Meta(ge=0, le=999)]
 
 
-Report = Seated | Shown | Hidden | Answered | Flashed | CutShown | Counted
+Report = Seated | Knock | Shown | Hidden | Answered | Flashed | CutShown | Counted

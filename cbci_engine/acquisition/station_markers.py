@@ -1,8 +1,11 @@
 """A station's onsets and answers as LSL markers, for any other recorder in the lab."""
 
+from dataclasses import replace
+from typing import Any
+
 from cbci_engine.acquisition import lsl
 from cbci_engine.link import Ticket
-from cbci_engine.messages import Answered, CutShown, Flashed, Report, Shown
+from cbci_engine.messages import Answered, CutShown, Flashed, Report, Screen, Shown
 from cbci_engine.profile import Source
 from cbci_engine.signals.stream import Channel, StreamSpec
 
@@ -13,13 +16,22 @@ def station_source(ticket: Ticket, member: str) -> Source:
 
 
 class StationMarkers:
-    def __init__(self, ticket: Ticket, member: str, simulated: bool = False) -> None:
-        source = station_source(ticket, member)
-        channels = (Channel("marker"),)
-        spec = StreamSpec(source.stream, "Markers", 0.0, channels, True, source.host, "", simulated)
-        self._outlet = lsl.open_outlet(spec)
+    """Opens once the engine has named the stream, and again for an engine that was restarted."""
+
+    def __init__(self, simulated: bool = False) -> None:
+        self._simulated = simulated
+        self._source: Source | None = None
+        self._outlet: Any = None
+
+    def follow(self, screen: Screen) -> None:
+        if (source := screen.markers) and source != self._source:
+            spec = StreamSpec(source.stream, "Markers", 0.0, (Channel("marker"),), is_text=True)
+            spec = replace(spec, source_id=source.host, simulated=self._simulated)
+            self._source, self._outlet = source, lsl.open_outlet(spec)
 
     def publish(self, report: Report) -> None:
+        if self._outlet is None:
+            return
         match report:
             case Shown():
                 self._outlet.push_sample([f"onset/{report.trial}"], report.onset_t)

@@ -11,8 +11,8 @@ from cbci_engine.events import AlarmRaised, ContactChecked, MemberContact
 from cbci_engine.service.switchboard import Switchboard
 from cbci_engine.signals.advice import to_fix
 
-_TRACES_EVERY_S = 1 / 30
 _CONTACT_EVERY_S = 0.45
+_UNWATCHED_CONTACT_EVERY_S = 1.0
 _CHECKS_BEFORE_ALARM = 8
 _GAZE_DISPLAY_HZ = 120
 
@@ -21,17 +21,16 @@ class Displays:
     def __init__(self, rig: Rig, switchboard: Switchboard) -> None:
         self._rig, self._switchboard = rig, switchboard
         self.contacts: dict[str, MemberContact] = {}
-        self._traces_t = 0.0
         self._checked_t = dict.fromkeys(rig.members, 0.0)
         self._bad_streaks: dict[str, Counter[str]] = {}
 
     def tick(self, now: float) -> None:
-        if now - self._traces_t >= _TRACES_EVERY_S:
-            self._traces_t = now
-            self._send_traces()
+        is_watched = self._switchboard.is_watched
+        self._send_traces(is_watched)
         # One member a tick, so that a whole team's checks never delay a decision.
         member = min(self._checked_t, key=self._checked_t.__getitem__, default=None)
-        if member and now - self._checked_t[member] >= _CONTACT_EVERY_S:
+        every_s = _CONTACT_EVERY_S if is_watched else _UNWATCHED_CONTACT_EVERY_S
+        if member and now - self._checked_t[member] >= every_s:
             self._checked_t[member] = now
             self._check_contact(member, now)
 
@@ -45,13 +44,13 @@ class Displays:
                 text = f"Poor contact at {named}. Fix it, or mark it bad on the Contact page."
                 yield AlarmRaised(f"contact/{member}", member, text)
 
-    def _send_traces(self) -> None:
+    def _send_traces(self, is_watched: bool) -> None:
         for member, rig in self._rig.members.items():
             for signal in ("eeg", "gaze"):
-                if not (pieces := rig.traces[signal]):
+                pieces, rig.traces[signal] = rig.traces[signal], []
+                if not (pieces and is_watched):
                     continue
                 times, values = map(np.concatenate, zip(*pieces, strict=True))
-                pieces.clear()
                 if signal == "eeg" and rig.signals.eeg:
                     labels = rig.signals.eeg.montage.scalp
                 else:

@@ -22,8 +22,12 @@ from cbci_engine.signals.advice import to_fix
 from cbci_engine.storage.models import Shelf
 from cbci_engine.storage.session import Session
 
-_TICK_S = 0.008
+# A pass over the streams costs much the same however little they hold, so passes are rare,
+# except while a decision waits for its last samples.
+_PULL_EVERY_S = 1 / 30
+_HURRIED_PULL_S = 0.002
 _STATUS_EVERY_S = 0.2
+_DROPS_ALARM_S = 10.0
 
 
 class Engine:
@@ -38,7 +42,7 @@ class Engine:
         parts = (session, self.rig, self._switchboard, self._background, self._roster)
         self.desk = FlashDesk(*parts, shelf) if session.profile.is_rsvp else Desk(*parts)
         self._stopping = False
-        self._status_t, self._busy_t = 0.0, clock()
+        self._pull_t, self._status_t, self._busy_t = 0.0, 0.0, clock()
         for member, bad in session.ledger.bad_electrodes.items():
             self.rig.members[member].mark_bad(bad)
 
@@ -54,7 +58,7 @@ class Engine:
         self._stopping = True
 
     def _tick(self) -> None:
-        for sender, message in self._switchboard.receive(_TICK_S):
+        for sender, message in self._switchboard.receive(max(0.0, self._pull_t - clock())):
             if isinstance(sender, str):
                 self._hear_station(sender, message)
                 continue
@@ -62,11 +66,21 @@ class Engine:
                 self._obey(sender, message)
             except (InputError, OSError) as error:
                 self._switchboard.reply(sender, messages.Refused(explain(error)))
-        self._acquire()
-        now = clock()
+        if pulls := (now := clock()) >= self._pull_t:
+            self._acquire()
         self._background.deliver()
         self.desk.tick(now)
         self._switchboard.share_log(self._session.writer.entries)
+        if pulls:
+            due_t = max(self.desk.trials.decision_due_t, now + _HURRIED_PULL_S)
+            self._pull_t = min(due_t, now + _PULL_EVERY_S)
+            # Chores wait for a decision that is about to fall, but not for a stalled stream.
+            if abs(self.desk.trials.decision_due_t - now) > _PULL_EVERY_S:
+                self._do_chores(now)
+            else:
+                self.desk.recorder.flush()
+
+    def _do_chores(self, now: float) -> None:
         self.desk.displays.tick(now)
         if now - self._status_t >= _STATUS_EVERY_S:
             self._status_t = now
@@ -96,16 +110,20 @@ class Engine:
             case messages.Seated():
                 if report.simulated:
                     self._mark_simulated(f"the station of {member}")
-                self.rig.want(station_source(self._switchboard.ticket, member), sparse=True)
-                self._switchboard.cue(member, self._screen(member))
+                self._switchboard.cue(member, self._screen(member, report))
             case _:
                 self.desk.hear(member, report)
 
-    def _screen(self, member: str) -> messages.Screen:
+    def _screen(self, member: str, beat: messages.Seated) -> messages.Screen:
+        markers = self.rig.want(station_source(self._switchboard.ticket, member), sparse=True)
         idle = messages.Screen("Please wait", "The operator will start the next run.")
         screen = self.desk.run.screen(member) if self.desk.run else idle
         return msgspec.structs.replace(
-            screen, simulated=self._session.ledger.simulated, needs=self.desk.library.task.needs
+            screen,
+            simulated=self._session.ledger.simulated,
+            needs=self.desk.library.task.needs,
+            markers=markers.source,
+            echo=None if beat.sent_t is None else (beat.sent_t, clock()),
         )
 
     def _obey(self, console: Console, command: messages.Message) -> None:
@@ -122,6 +140,11 @@ class Engine:
                 self._mark_electrode(command)
             case messages.FetchPicture():
                 self._send_picture(console, command)
+            case messages.Pair():
+                paired = self._switchboard.doors.pair(command.member, command.address)
+                self._switchboard.reply(
+                    console, messages.Paired(paired.instructions if paired else "")
+                )
             case messages.Shutdown():
                 self.stop()
             case _:
@@ -170,6 +193,10 @@ class Engine:
         for member in self._switchboard.seats.keys() - self._switchboard.seated():
             text = "The station is silent. The team goes on without it until it is back."
             yield AlarmRaised(f"station/{member}", member, text)
+        for member, text in self._switchboard.doors.problems.items():
+            yield AlarmRaised(f"pairing/{member}", member, text)
+        if now - self._switchboard.dropped_t < _DROPS_ALARM_S:
+            yield AlarmRaised("messages", "", "Messages are being dropped: malformed, or keyless.")
         for member, text in self.desk.tend_models().items():
             yield AlarmRaised(f"model/{member}", member, text)
         yield from self.desk.trials.vigil.alarms()
@@ -184,7 +211,12 @@ class Engine:
         to_do = {name: len(to_fix(contact)) for name, contact in desk.displays.contacts.items()}
         members = tuple(
             messages.MemberStatus(
-                m, m in seated, desk.has_model(m), self.rig.status_of(m, now), to_do.get(m)
+                m,
+                m in seated,
+                desk.has_model(m),
+                self.rig.status_of(m, now),
+                to_do.get(m),
+                self._switchboard.doors.place_of(m),
             )
             for m in self.rig.members
         )
@@ -199,6 +231,7 @@ class Engine:
             items_left=desk.items_left,
             can_extend=desk.can_extend,
             awaiting_choice=tuple(self._roster.awaiting),
+            dropped_messages=self._switchboard.dropped,
         )
 
     def _close(self) -> None:

@@ -4,14 +4,16 @@ import hmac
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import msgspec
-import zmq
 
 from cbci_engine import messages
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.events import Entry
 from cbci_engine.link import Ticket
+from cbci_engine.pairing import Pairing
+from cbci_engine.service.doors import Doors, Route
 
 MAX_MESSAGE_BYTES = 64_000
 _DISPLAY_WITHIN_S = 3 * messages.HEARTBEAT_S
@@ -23,7 +25,7 @@ _MESSAGES_PER_POLL = 500
 
 @dataclass
 class Console:
-    route: bytes
+    route: Route
     heard_t: float = 0.0
     wants_displays: bool = False
     entries_held: int = 0
@@ -32,7 +34,7 @@ class Console:
 
 @dataclass
 class Seat:
-    route: bytes
+    route: Route
     heard_t: float
     ready_token: int | None = None
     refresh_hz: float = 60.0
@@ -43,15 +45,11 @@ class Seat:
 
 class Switchboard:
     def __init__(self, session: Path, members: Sequence[str]) -> None:
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
-        self._socket.setsockopt(zmq.LINGER, 500)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
-        self._socket.bind("tcp://127.0.0.1:*")
-        address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self.ticket = Ticket.issue(address, session, members)
-        self.consoles: dict[bytes, Console] = {}
+        self.doors = Doors(members)
+        self.ticket = Ticket.issue(self.doors.address, session, members)
+        self.consoles: dict[Route, Console] = {}
         self.seats: dict[str, Seat] = {}
-        self.dropped = 0
+        self.dropped, self.dropped_t = 0, -float("inf")
         self.console_heard_t = clock()
         self._commands = msgspec.msgpack.Decoder(messages.Command)
         self._reports = msgspec.msgpack.Decoder(messages.Report)
@@ -66,20 +64,32 @@ class Switchboard:
     ) -> Iterator[tuple[Console, messages.Command] | tuple[str, messages.Report]]:
         """Commands with their console, and reports with their member."""
         for _ in range(_MESSAGES_PER_POLL):
-            if not self._socket.poll(int(wait_s * 1000)):
+            if not (arrivals := list(self.doors.arrivals(wait_s))):
                 return
             wait_s = 0.0
-            try:
-                route, key, payload = self._socket.recv_multipart()
-                if hmac.compare_digest(key, self.ticket.console_key.encode()):
-                    command = self._commands.decode(payload)
-                    yield self._hear_console(route, command), command
-                else:
-                    member, report = self._member_with(key), self._reports.decode(payload)
-                    if self._hear_station(route, member, report):
-                        yield member, report
-            except (ValueError, PermissionError):
-                self.dropped += 1
+            for route, frames in arrivals:
+                try:
+                    member, message = self.admit(route.door.pairing, frames)
+                except (ValueError, RecursionError, PermissionError):
+                    self.dropped, self.dropped_t = self.dropped + 1, clock()
+                    continue
+                if member is None:
+                    yield self._hear_console(route, message), message
+                elif self._hear_station(route, member, message):
+                    yield member, message
+
+    def admit(self, paired: Pairing | None, frames: list[bytes]) -> tuple[str | None, Any]:
+        """The member who speaks, or None for a console. A paired door admits its member alone."""
+        key, payload = frames
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise ValueError
+        if not paired and hmac.compare_digest(key, self.ticket.console_key.encode()):
+            return None, self._commands.decode(payload)
+        keys = {paired.member: paired.key} if paired else self.ticket.station_keys
+        for member, own in keys.items():
+            if hmac.compare_digest(key, own.encode()):
+                return member, self._reports.decode(payload)
+        raise PermissionError
 
     def seated(self) -> list[str]:
         """The members whose stations are answering, in the team's order."""
@@ -88,17 +98,17 @@ class Switchboard:
         return [member for member in self.ticket.station_keys if member in present]
 
     def cue(self, member: str, cue: messages.Cue) -> None:
-        self._send(self.seats[member].route, msgspec.msgpack.encode(cue))
+        self.seats[member].route.send(msgspec.msgpack.encode(cue))
 
     def reply(self, console: Console, update: messages.Update) -> None:
-        self._send(console.route, msgspec.msgpack.encode(update))
+        console.route.send(msgspec.msgpack.encode(update))
 
     def announce(self, update: messages.Update, is_display: bool = False) -> None:
         """A console that falls behind misses pictures of the present, and so catches up."""
         if listeners := self._listeners(is_display):
             payload = msgspec.msgpack.encode(update)
             for console in listeners:
-                self._send(console.route, payload)
+                console.route.send(payload)
 
     def share_log(self, entries: Sequence[Entry]) -> None:
         for console in list(self.consoles.values()):
@@ -112,21 +122,19 @@ class Switchboard:
     def close(self) -> None:
         self.ticket.withdraw()
         for route in (*self.consoles, *(seat.route for seat in self.seats.values())):
-            self._send(route, msgspec.msgpack.encode(messages.Goodbye()))
-        self._socket.close()
+            route.send(msgspec.msgpack.encode(messages.Goodbye()))
+        self.doors.close()
+
+    @property
+    def is_watched(self) -> bool:
+        return bool(self._listeners(is_display=True))
 
     def _listeners(self, is_display: bool) -> list[Console]:
         since_t = clock() - _DISPLAY_WITHIN_S
         awake = [console for console in self.consoles.values() if console.heard_t > since_t]
         return [console for console in awake if console.wants_displays or not is_display]
 
-    def _member_with(self, key: bytes) -> str:
-        for member, own in self.ticket.station_keys.items():
-            if hmac.compare_digest(key, own.encode()):
-                return member
-        raise PermissionError
-
-    def _hear_console(self, route: bytes, command: messages.Command) -> Console:
+    def _hear_console(self, route: Route, command: messages.Command) -> Console:
         console = self.consoles.get(route, Console(route))
         console.heard_t = clock()
         if isinstance(command, messages.Attach):
@@ -142,19 +150,19 @@ class Switchboard:
                 self.console_heard_t = console.heard_t
         return console
 
-    def _hear_station(self, route: bytes, member: str, report: messages.Report) -> bool:
+    def _hear_station(self, route: Route, member: str, report: messages.Report) -> bool:
+        if isinstance(report, messages.Knock):
+            route.send(msgspec.msgpack.encode(messages.Screen()))
+            return False
         seat = self.seats.get(member)
         if seat is None or (seat.route != route and member not in self.seated()):
             seat = self.seats[member] = Seat(route, clock())
         if seat.route != route:
             taken = messages.Screen("This seat is taken", f"{member} has another station open.")
-            self._send(route, msgspec.msgpack.encode(taken))
+            route.send(msgspec.msgpack.encode(taken))
             return False
         seat.heard_t = clock()
         if isinstance(report, messages.Seated):
             seat.ready_token, seat.refresh_hz = report.ready_token, report.refresh_hz
             seat.lacks = report.lacks
         return True
-
-    def _send(self, route: bytes, payload: bytes) -> None:
-        self._socket.send_multipart([route, payload], zmq.NOBLOCK)

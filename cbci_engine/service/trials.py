@@ -1,10 +1,12 @@
 """Trials in flight, from the first onset to the final decision."""
 
+import math
 from dataclasses import dataclass, field
 
 from cbci_engine import events
 from cbci_engine.acquisition.rig import Rig
 from cbci_engine.events import Answer, Purpose, VoteCast, WeightedVote
+from cbci_engine.fusion.team import Team
 from cbci_engine.models.votes import LabelledObservation, Observation
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.service.roster import Roster
@@ -30,6 +32,7 @@ class OpenTrial:
     views: dict[str, int] = field(default_factory=dict)
     classifier: list[WeightedVote] = field(default_factory=list)
     provisional: list[WeightedVote] = field(default_factory=list)
+    weighed: dict[str, tuple[Team, WeightedVote]] = field(default_factory=dict)
 
     @property
     def is_judged(self) -> bool:
@@ -106,10 +109,18 @@ class Trials:
         for trial in self.open.values():
             if gatherer := trial.gatherers.get(member):
                 gatherer.give_up(signal, reason)
+                trial.weighed.pop(member, None)
 
     def abandon_unanswered(self) -> None:
         """Trials still taking answers stay undecided, so that their items come again."""
         self.open = {number: trial for number, trial in self.open.items() if not trial.expected}
+
+    @property
+    def decision_due_t(self) -> float:
+        """When the next final decision's last sample is taken."""
+        closed = [t for t in self.open.values() if t.is_judged and t.votes and not t.expected]
+        due_t = (max(t.gatherers[m].last_needed_t for m in t.votes) for t in closed)
+        return min(due_t, default=math.inf)
 
     def tick(self, now: float) -> None:
         for trial in list(self.open.values()):
@@ -118,6 +129,16 @@ class Trials:
             if not trial.expected and not any(trial.gatherers[m].waiting_for for m in trial.votes):
                 del self.open[trial.number]
                 self._finish(trial)
+            elif trial.is_judged and (team := self._roster.team):
+                for member in trial.votes.keys() - trial.weighed.keys():
+                    if not trial.gatherers[member].waiting_for:
+                        self._weigh(trial, member, team)  # now, so that only the last is waited for
+
+    def _weigh(self, trial: OpenTrial, member: str, team: Team) -> WeightedVote:
+        if member not in trial.weighed or trial.weighed[member][0] is not team:
+            observation = Observation(trial.votes[member], trial.gatherers[member].evidence())
+            trial.weighed[member] = (team, team.weigh_observation(observation))
+        return trial.weighed[member][1]
 
     def _gather(self, member: str, gatherer: Gatherer, now: float) -> None:
         for signal in gatherer.waiting_for:
@@ -146,6 +167,6 @@ class Trials:
             ]
         elif trial.is_judged and (team := self._roster.team):
             self._recorder.flush()  # a logged decision must be replayable, even after a crash
-            votes = [team.weigh_observation(each) for each in observations]
+            votes = [self._weigh(trial, member, team) for member in members]
             self._session.log(team.decide(trial.number, votes + trial.classifier, final=True))
             self.vigil.observe(self._session.ledger.trials[trial.number])

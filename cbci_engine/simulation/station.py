@@ -46,7 +46,7 @@ class SimulatedStation:
     def __init__(self, ticket: link.Ticket, member: str, analyst: Analyst, world: World) -> None:
         self.link = link.StationLink(ticket, member)
         self._member, self._analyst, self._world = member, analyst, world
-        self._markers = StationMarkers(ticket, member, simulated=True)
+        self._markers = StationMarkers(simulated=True)
         self._presented: messages.Present | messages.PlayBurst | None = None
         self._sounds_s: dict[int, float | None] = {}
         self._due: list[tuple[float, int, messages.Report]] = []
@@ -59,8 +59,10 @@ class SimulatedStation:
                 self._presented = cue
             elif isinstance(cue, messages.Preload):
                 self._sounds_s[cue.trial] = cue.media.sound_s
-            elif isinstance(cue, messages.Screen) and cue.ready_token != self._notice[0]:
-                self._notice = (cue.ready_token, now + _READING_S)
+            elif isinstance(cue, messages.Screen):
+                self._markers.follow(cue)
+                if cue.ready_token != self._notice[0]:
+                    self._notice = (cue.ready_token, now + _READING_S)
         token, read_t = self._notice
         self.link.beat(messages.Seated(True, token if now > read_t else None))
         ledger = self._world.ledger

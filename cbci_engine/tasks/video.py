@@ -86,12 +86,13 @@ def survey(source: Path | BinaryIO) -> Survey:
     if len(times) < 2:
         raise InputError("it holds under two frames of video")
     table, cuts = np.array(changes), []
+    table[list(undone)] = 0  # nor may a flash hide a cut beside it
     for number in range(1, len(table)):
         sides = (table[max(number - _NEIGHBOURS, 1) : number], table[number + 1 :][:_NEIGHBOURS])
         usual = np.max(
             [np.percentile(s, 70, axis=0) for s in sides if len(s)] or [np.zeros(2)], axis=0
         )
-        if (table[number] > usual * [1, 2] + _STANDS_OUT).any() and number not in undone:
+        if (table[number] > usual * [1, 2] + _STANDS_OUT).any():
             cuts.append(number)
     return Survey(np.array(times) - times[0], np.array(luminance), np.array(motion), cuts)
 

@@ -107,23 +107,6 @@ def engine(
 
 
 @app.command()
-def station(
-    member: Annotated[str, Argument(help="Whose station this is.")],
-    session: SessionFolder = None,
-    screen: Annotated[int | None, Option(min=1, help="Which screen to fill, from 1.")] = None,
-    windowed: Annotated[bool, Option("--windowed", help="Do not fill the screen.")] = False,
-) -> None:
-    """Open one analyst's station on a running engine."""
-    from cbci_engine.link import StationLink, find_engine
-
-    link = StationLink(find_engine(session), member)
-    require_display()
-    from console.station.station import run_station
-
-    run_station(link, screen, windowed)
-
-
-@app.command()
 def simulate(
     members: Annotated[int, Option(min=1, max=32)] = 3,
     seed: Annotated[int, Option(min=0, max=2**32, help="The same seed gives the same people.")] = 0,

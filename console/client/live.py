@@ -36,6 +36,7 @@ class Live(QObject):
     logged = pyqtSignal(object, arguments=["event"])  # an event
     picture_came = pyqtSignal(object, arguments=["picture"])
     contact_came = pyqtSignal(str, arguments=["member"])
+    paired = pyqtSignal(str, arguments=["instructions"])
     notice = pyqtSignal(str, arguments=["text"])
 
     def __init__(self) -> None:
@@ -166,6 +167,8 @@ class Live(QObject):
                 self.contact_came.emit(update.contact.member)
             case messages.Picture():
                 self.picture_came.emit(update)
+            case messages.Paired():
+                self.paired.emit(update.instructions)
             case messages.Refused():
                 self.notice.emit(update.text)
             case messages.Welcome() if self.phase == "starting":

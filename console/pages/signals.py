@@ -166,7 +166,11 @@ class SignalsPage(SessionPage):
         self._record.setVisible(not status.recording)
         self.streams.show_records(self._statuses(), key=lambda each: (each[0], each[1].signal))
         self._alarms.show_records(list(self.live.ledger.alarms.values()))
-        self._tabs.setTabText(1, f"Alarms ({len(self._alarms.records)})")
+        self._tabs.setTabText(
+            1,
+            f"Alarms ({len(self._alarms.records)})"
+            + f" · {status.dropped_messages} messages dropped" * bool(status.dropped_messages),
+        )
         if self.freeze.isChecked():
             return
         shown = self._members()

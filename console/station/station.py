@@ -16,6 +16,7 @@ from cbci_engine.acquisition.station_markers import StationMarkers
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer
 from cbci_engine.link import StationLink
+from cbci_engine.remote import RemoteLink
 from console.station import scenes
 from console.station.flashing import Flashing
 from console.station.players import what_is_lacking
@@ -40,10 +41,10 @@ _DIGITS[Qt.Key.Key_Backspace] = None
 
 
 class Station(QObject):
-    def __init__(self, link: StationLink) -> None:
+    def __init__(self, link: StationLink | RemoteLink) -> None:
         super().__init__()
         self._link = link
-        self._markers = StationMarkers(link.ticket, link.member)
+        self._markers = StationMarkers()
         self._rng = np.random.default_rng()
         self._preloaded: dict[int, Stimulus] = {}
         self._screen = messages.Screen("Connecting…")
@@ -113,6 +114,7 @@ class Station(QObject):
     def _take(self, cue: messages.Cue) -> None:
         match cue:
             case messages.Screen():
+                self._markers.follow(cue)
                 if cue.needs != self._screen.needs:
                     self._lacks = what_is_lacking(cue.needs)
                 if cue.png != self._screen.png:
@@ -173,7 +175,7 @@ class Station(QObject):
             self.surface.show(scene)
 
 
-def run_station(link: StationLink, screen: int | None, windowed: bool) -> None:
+def run_station(link: StationLink | RemoteLink, screen: int | None, windowed: bool) -> None:
     os.environ.setdefault("QT_QPA_UPDATE_IDLE_TIME", "0")  # Qt would hold each repaint for 5 ms
     app = QGuiApplication(sys.argv[:1])
     screens = app.screens()

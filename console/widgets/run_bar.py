@@ -11,6 +11,7 @@ from cbci_engine import messages
 from cbci_engine.events import RunKind
 from console.client.live import Live
 from console.widgets.basics import button, clipped_label, column, retitle, row
+from console.widgets.pairing import PairingWindow
 
 _CONFIRM_MS = 4000
 
@@ -101,4 +102,6 @@ class RunBar(QWidget):
                 where = f"on screen {screen}" if screen else "in a window"
                 title = f"{member.replace('&', '&&')} {where}"
                 menu.addAction(title, partial(crew.open_station, member, screen))
+        menu.addSeparator()
+        menu.addAction("On another computer…", lambda: PairingWindow(self._live, self).show())
         menu.popup(self.stations.mapToGlobal(self.stations.rect().bottomLeft()))

@@ -81,7 +81,8 @@ def test_a_planted_negativity_is_recovered_and_none_is_invented(planted_uv, rng)
                 film.CutEpoch(str(place), "<clip>", cut, pipeline.cut(cut.time_s, film.AROUND_CUT))
             )
     found = summarise(epochs, CAPS[64], {}, simulated=True)
-    assert abs(found.negativity.microvolts - planted_uv) < found.negativity.margin < 1.6
+    assert found.negativity.microvolts == pytest.approx(planted_uv, rel=0.2, abs=0.6)
+    assert (abs(found.negativity.microvolts) > found.negativity.margin) == bool(planted_uv)
     assert abs(found.control.microvolts) < found.control.margin
     assert all(each.p > 0.05 for each in found.correlations)
     assert "&lt;clip&gt;" in render_film_report(found)

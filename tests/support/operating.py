@@ -67,11 +67,11 @@ def shelve_models(profile, eeg_labels=None):
 class ScriptedStation:
     """Answers each trial with `answer(trial)`, or not at all where that gives None."""
 
-    def __init__(self, ticket, member, answer):
-        self.link, self.answer = link.StationLink(ticket, member), answer
+    def __init__(self, own_link, answer, clock=clock):
+        self.link, self.answer, self._clock = own_link, answer, clock
         self.cues, self.silent, self.gets_ready = [], False, True
-        self._token, self._due = None, None
-        self._markers = StationMarkers(ticket, member)
+        self._token, self._due, self.shown = None, None, []
+        self._markers = StationMarkers()
 
     def tick(self):
         if self.silent:
@@ -81,10 +81,14 @@ class ScriptedStation:
             self.cues.append(cue)
             if isinstance(cue, messages.Screen):
                 self._token = cue.ready_token
+                self._markers.follow(cue)
             elif isinstance(cue, messages.Present):
-                self.link.send(messages.Shown(cue.trial, onset_t := clock(), 0.0, "window flush"))
+                self.link.send(
+                    messages.Shown(cue.trial, onset_t := self._clock(), 0.0, "window flush")
+                )
                 self._due = (cue.trial, onset_t + 0.125)
-        if self._due and clock() > self._due[1]:
+                self.shown.append((cue.trial, onset_t))
+        if self._due and self._clock() > self._due[1]:
             (trial, answer_t), self._due = self._due, None
             if answer := self.answer(trial):
                 self.link.send(messages.Answered(trial, answer, answer_t))
@@ -100,7 +104,7 @@ class Operator:
         self.status, self.stations = None, {}
 
     def seat(self, member, answer=lambda trial: "yes"):
-        self.stations[member] = ScriptedStation(self.ticket, member, answer)
+        self.stations[member] = ScriptedStation(link.StationLink(self.ticket, member), answer)
         return self.stations[member]
 
     def tick(self):

@@ -1,0 +1,111 @@
+"""The sockets on which the engine listens: loopback, and one more for each paired station."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+
+import zmq
+
+from cbci_engine import pairing
+from cbci_engine.errors import InputError
+from cbci_engine.pairing import Pairing
+
+_CUT_OFF_BYTES = 1_000_000  # ZeroMQ hangs up on a larger frame before it is read
+
+
+@dataclass(eq=False)
+class Door:
+    socket: "zmq.Socket[bytes]"
+    pairing: Pairing | None = None
+
+
+class Route(NamedTuple):
+    door: Door
+    peer: bytes
+
+    def send(self, payload: bytes) -> None:
+        if not self.door.socket.closed:
+            self.door.socket.send_multipart([self.peer, payload], zmq.NOBLOCK)
+
+
+class Doors:
+    def __init__(self, members: Sequence[str]) -> None:
+        self._members = members
+        self._poller = zmq.Poller()
+        self._doors: dict[zmq.Socket[bytes], Door] = {}
+        self.address: str = self._open(None).socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.problems: dict[str, str] = {}  # member -> why their paired station cannot connect
+        known = pairing.remembered("engine")
+        for member in members:
+            if earlier := known.get(member.casefold()):
+                try:
+                    self._open(Pairing(member, earlier.host, earlier.port, earlier.code))
+                except InputError as error:
+                    self.problems[member] = f"{error} Pair the station again, or unpair it."
+
+    def arrivals(self, wait_s: float) -> Iterator[tuple[Route, list[bytes]]]:
+        """One message from each door that has any, so that no peer can starve another."""
+        for socket, _ in self._poller.poll(math.ceil(wait_s * 1000)):
+            if door := self._doors.get(socket):
+                peer, *frames = socket.recv_multipart()
+                yield Route(door, peer), frames
+
+    def place_of(self, member: str) -> str:
+        door = self._door_of(member)
+        return door.pairing.place if door and door.pairing else ""
+
+    def pair(self, member: str, host: str | None) -> Pairing | None:
+        """Makes any earlier code void. No `host` only unpairs."""
+        if member not in self._members:
+            raise InputError(f"{member} is not in this team.")
+        if host is not None and host not in (own := pairing.own_addresses()):
+            raise InputError(f"{host} is no address of this computer, which has {', '.join(own)}.")
+        issued = self._open_on_a_free_port(member, host) if host else None
+        for door in list(self._doors.values()):
+            if door.pairing and door.pairing.member == member and door.pairing != issued:
+                self._shut(door)
+        self.problems.pop(member, None)
+        pairing.remember("engine", member, issued)
+        return issued
+
+    def close(self) -> None:
+        for door in list(self._doors.values()):
+            self._shut(door)
+
+    def _door_of(self, member: str) -> Door | None:
+        doors = self._doors.values()
+        return next((d for d in doors if d.pairing and d.pairing.member == member), None)
+
+    def _open_on_a_free_port(self, member: str, host: str) -> Pairing | None:
+        taken = {each.port for each in pairing.remembered("engine").values()}
+        for tried, port in enumerate(p for p in count(pairing.FIRST_PORT) if p not in taken):
+            try:
+                return self._open(Pairing.issue(member, host, port)).pairing
+            except InputError:
+                if tried == 20:
+                    raise
+        return None
+
+    def _open(self, paired: Pairing | None) -> Door:
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
+        socket.setsockopt(zmq.LINGER, 500)
+        socket.setsockopt(zmq.MAXMSGSIZE, _CUT_OFF_BYTES)
+        place = paired.place if paired else "127.0.0.1:*"
+        if paired:
+            paired.secure(socket, "engine")
+        try:
+            socket.bind(f"tcp://{place}")
+        except zmq.ZMQError as error:
+            socket.close(0)
+            raise InputError(
+                f"Cannot listen on {place}: {zmq.strerror(error.errno or 0)}."
+            ) from None
+        self._poller.register(socket, zmq.POLLIN)
+        door = self._doors[socket] = Door(socket, paired)
+        return door
+
+    def _shut(self, door: Door) -> None:
+        self._poller.unregister(door.socket)
+        self._doors.pop(door.socket).socket.close()

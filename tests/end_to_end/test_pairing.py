@@ -1,0 +1,104 @@
+"""Stations that join as from another computer. `bench network` repeats this across real hosts."""
+
+import re
+import subprocess
+
+import msgspec
+import psutil
+import pytest
+import zmq
+
+from cbci_engine import events, messages, pairing
+from cbci_engine.acquisition.lsl import clock
+from cbci_engine.profile import Member, Profile
+from cbci_engine.remote import ClockMatch, RemoteLink
+from console.client.crew import cbci_command
+from tests.support.operating import QUICK, ScriptedStation, cbci, shelve_models
+
+TEAM = Profile(task=QUICK, members=(Member(name="A"), Member(name="B")))
+
+
+def paired(member):
+    said = cbci("pair", member, "127.0.0.1").stdout
+    place, code = re.search(r"--engine (\S+).*code ([\w-]+)", said, re.DOTALL).groups()
+    return pairing.Pairing.typed(member, place, code.lower())
+
+
+def listening(operator):
+    sockets = psutil.Process(operator.process.pid).net_connections("tcp")
+    return [each.laddr for each in sockets if each.status == psutil.CONN_LISTEN]
+
+
+def test_a_shifted_clock_changes_no_time_and_pairing_outlives_the_engine(lab):
+    def shifted():
+        return clock() + 4321.0
+
+    shelve_models(TEAM)
+    operator = lab.engine(TEAM)
+    station = ScriptedStation(RemoteLink(paired("A"), shifted), lambda trial: "yes", shifted)
+    operator.stations["A"], before_t = station, clock()
+    operator.start("triage", limit=2)
+    operator.finish_run()
+    votes = operator.logged(events.VoteCast)
+    assert [vote.rt_s for vote in votes] == pytest.approx([0.125, 0.125], abs=1e-6)
+    assert all(before_t < vote.onset_t < clock() for vote in votes)
+
+    operator.process.kill()
+    operator.process.wait()
+    again = lab.resume(operator.folder)
+    again.stations = operator.stations
+    again.until(lambda: again.status.members[0].seated)
+
+
+def test_a_code_opens_one_seat_and_nothing_else(lab):
+    operator = lab.engine(TEAM)
+    assert [address.ip for address in listening(operator)] == ["127.0.0.1"]
+    own, other = paired("A"), paired("B")
+    wrong = RemoteLink(msgspec.structs.replace(other, port=own.port), clock)
+    lab.callback(wrong.close)
+    assert not wrong.is_answered(0.5)
+
+    shutdown, seated = map(msgspec.msgpack.encode, (messages.Shutdown(), messages.Seated()))
+    refused = [
+        [own.key.encode(), shutdown],
+        [operator.ticket.console_key.encode(), shutdown],
+        [other.key.encode(), seated],
+        [own.key.encode(), msgspec.msgpack.encode({"type": "Seated", "pad": "x" * 70_000})],
+    ]
+    with zmq.Context.instance().socket(zmq.DEALER) as socket:
+        own.secure(socket, "station")
+        socket.connect(f"tcp://{own.place}")
+        for frames in [*refused, [own.key.encode(), seated]]:
+            socket.send_multipart(frames)
+        operator.until(lambda: operator.status.members[0].seated)
+    assert operator.status.dropped_messages == len(refused)
+    assert not operator.status.members[1].seated
+
+    assert "unpaired" in cbci("pair", "A", "--undo").stdout
+    operator.until(lambda: own.port not in [address.port for address in listening(operator)])
+    assert list(pairing.remembered("engine")) == ["b"]
+
+
+def test_the_station_command_keeps_only_a_code_that_works(lab):
+    operator = lab.engine(TEAM)
+    own = paired("A")
+    command = cbci_command("station", "A", "--engine", own.place, "--pair", "--windowed")
+    mistyped = subprocess.run(command, input="ABC\n", capture_output=True, text=True)
+    assert "four groups" in mistyped.stderr
+    assert not pairing.remembered("station")
+    with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as station:
+        lab.callback(station.kill)
+        print(own.code, file=station.stdin, flush=True)
+        operator.until(lambda: operator.status.members[0].seated)
+        operator.end()
+        assert station.wait(60) == 0
+    assert pairing.remembered("station") == {"a": own}
+
+
+def test_the_fastest_echo_sets_the_clock_until_it_jumps():
+    match = ClockMatch()
+    for sent_t, out_s, back_s in [(0, 0.09, 0.01), (1, 0.002, 0.002), (2, 0.01, 0.3)]:
+        match.hear(sent_t, sent_t + out_s + 50, sent_t + out_s + back_s)
+    assert match.offset_s == pytest.approx(50)
+    match.hear(3, 3.01 - 7, 3.02)
+    assert match.offset_s == pytest.approx(-7)
