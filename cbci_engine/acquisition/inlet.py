@@ -20,6 +20,12 @@ class Chunk(NamedTuple):
     times: Floats  # on this machine's LSL clock
     samples: NDArray[Any]  # (samples, channels); bytes for a text stream
 
+    @staticmethod
+    def joined(parts: "list[Chunk]") -> "Chunk":
+        return (
+            parts[0] if len(parts) == 1 else Chunk(*map(np.concatenate, zip(*parts, strict=True)))
+        )
+
 
 class Inlet:
     """Opening blocks for about a second, so do it off the acquisition thread.
@@ -45,14 +51,12 @@ class Inlet:
         while True:
             samples, times = self._inlet.pull_chunk(max_samples=most, as_numpy=True)
             if len(times):
-                parts.append((times, samples))
+                parts.append(Chunk(times, samples))
             if len(times) < most:
                 break
         if not parts:
             return None
-        times, samples = (
-            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        )
+        times, samples = Chunk.joined(parts)
         return Chunk(self._to_local_clock(times), samples)
 
     def close(self) -> None:

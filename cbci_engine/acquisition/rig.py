@@ -32,6 +32,7 @@ class Rig:
         self.feeds: dict[Source, Feed] = {}
         self.readers: defaultdict[Feed, list[tuple[MemberRig, str]]] = defaultdict(list)
         self._feed_of: dict[tuple[str, str], Feed] = {}
+        self._held: defaultdict[Feed, list[Chunk]] = defaultdict(list)
         self._resolver = lsl.pylsl.ContinuousResolver(forget_after=3.0)
         self._looked_t = 0.0
         for member in profile.members:
@@ -48,22 +49,25 @@ class Rig:
             self.feeds[source.address] = Feed(source.address, sparse)
         return self.feeds[source.address]
 
-    def poll(self) -> Intake:
+    def poll(self, hold: bool = False) -> Intake:
+        """With `hold`, samples are pulled and watched, but wait for a later poll to be filtered."""
         intake = Intake()
         self._look()
         for feed in self.feeds.values():
-            if feed.adopt_opened() and feed.inlet:
+            held = self._held[feed]
+            if not held and feed.adopt_opened() and feed.inlet:
                 intake.opened.append(feed)
                 for rig, signal in self.readers[feed]:
                     rig.bind(signal, feed.inlet.spec)
-            if (chunk := feed.pull()) is None:
-                continue
-            intake.chunks.append((feed, chunk))
-            if not feed.sparse:
-                gaps = feed.watch.see(chunk.times, lsl.clock())
-                intake.gaps += [StreamGap(str(feed.source), *gap) for gap in gaps[:10]]
-            for rig, signal in self.readers[feed]:
-                intake.markers += rig.push(signal, chunk)
+            if pulled := feed.pull():
+                held.append(pulled)
+                if not feed.sparse:
+                    gaps = feed.watch.see(pulled.times, lsl.clock())
+                    intake.gaps += [StreamGap(str(feed.source), *gap) for gap in gaps[:10]]
+            if held and not hold:
+                intake.chunks.append((feed, chunk := Chunk.joined(self._held.pop(feed))))
+                for rig, signal in self.readers[feed]:
+                    intake.markers += rig.push(signal, chunk)
         return intake
 
     def feed_of(self, member: str, signal: str) -> Feed | None:

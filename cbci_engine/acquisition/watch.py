@@ -37,7 +37,8 @@ class StreamWatch:
 
     def see(self, times: Floats, now: float) -> list[tuple[float, float]]:
         """Returns the stamp before each gap, and its length, which is negative for a step back."""
-        steps = np.diff(times, prepend=times[0] if self._last_stamp is None else self._last_stamp)
+        before_t = times[0] if self._last_stamp is None else self._last_stamp
+        steps = times - np.concatenate(([before_t], times[:-1]))
         gaps = [
             (float(times[at] - steps[at]), float(steps[at]))
             for at in np.flatnonzero(np.abs(steps) > self._gap_s)

@@ -1,5 +1,6 @@
 """Starts and ends runs, and knows why one cannot start."""
 
+from collections.abc import Callable
 from functools import partial
 
 from cbci_engine import events, messages
@@ -159,15 +160,21 @@ class Desk:
         self.trials.calibration.clear()
         self._roster.begin_calibration()
         plan, library = self._profile.calibration, self.library
-        steps = library.task.calibration(library.deck(), library.rng)
-        self._start("calibration", steps, plan.blocks * plan.block_trials)
+        self._start(
+            "calibration",
+            lambda: library.task.calibration(library.deck(), library.rng),
+            plan.blocks * plan.block_trials,
+        )
 
     def extend_calibration(self, blocks: int) -> None:
         self._require_clear("calibration")
         profile, library = self._profile, self.library
-        more = library.task.blocks(blocks, library.deck(), library.rng)
-        count = blocks * profile.calibration.block_trials
-        self._start("calibration", [*library.task.opening("calibration"), *more], count)
+
+        def steps() -> Agenda:
+            more = library.task.blocks(blocks, library.deck(), library.rng)
+            return [*library.task.opening("calibration"), *more]
+
+        self._start("calibration", steps, blocks * profile.calibration.block_trials)
 
     def start_triage(self, limit: int | None, second_look: bool) -> None:
         self._require_clear("triage", second_look)
@@ -180,8 +187,9 @@ class Desk:
             planned = [(item, "second look") for item in due][:limit]
         else:
             planned = [(item, "triage") for item in library.items_left()[:limit]]
-            planned = agenda.with_checks(planned, profile, library.deck(), library.rng)
-        self._start("triage", library.task.triage(planned), limit or 0)
+            if planned and profile.decision.check_share:
+                planned = agenda.with_checks(planned, profile, library.deck(), library.rng)
+        self._start("triage", lambda: library.task.triage(planned), limit or 0)
 
     def require_run(self) -> Run:
         if self.run is None:
@@ -249,10 +257,11 @@ class Desk:
         self.start_recording()
         self._session.log(self.displays.snapshot())
 
-    def _start(self, kind: RunKind, steps: Agenda, followed_trials: int) -> None:
-        session = self._session
+    def _start(self, kind: RunKind, plan: Callable[[], Agenda], followed_trials: int) -> None:
+        session, markers = self._session, self._profile.markers
+        steps = [] if markers else plan()  # other software brings its own items
         self._prepare_run()
-        if markers := self._profile.markers:
+        if markers:
             self.run = Follower(kind, followed_trials, markers, session, self.trials)
             return
         self.run = Conductor(

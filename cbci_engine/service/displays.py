@@ -12,7 +12,7 @@ from cbci_engine.service.switchboard import Switchboard
 from cbci_engine.signals.advice import to_fix
 
 _CONTACT_EVERY_S = 0.45
-_UNWATCHED_CONTACT_EVERY_S = 1.0
+_UNWATCHED_CONTACT_EVERY_S = 2.0
 _CHECKS_BEFORE_ALARM = 8
 _GAZE_DISPLAY_HZ = 120
 

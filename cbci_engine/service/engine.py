@@ -22,10 +22,9 @@ from cbci_engine.signals.advice import to_fix
 from cbci_engine.storage.models import Shelf
 from cbci_engine.storage.session import Session
 
-# A pass over the streams costs much the same however little they hold, so passes are rare,
-# except while a decision waits for its last samples.
 _PULL_EVERY_S = 1 / 30
-_HURRIED_PULL_S = 0.002
+_HURRIED_PULL_S = 0.002  # while a decision waits for its last samples
+_HOLD_S = 0.125  # filtering costs much the same for few samples as for many
 _STATUS_EVERY_S = 0.2
 _DROPS_ALARM_S = 10.0
 
@@ -42,7 +41,8 @@ class Engine:
         parts = (session, self.rig, self._switchboard, self._background, self._roster)
         self.desk = FlashDesk(*parts, shelf) if session.profile.is_rsvp else Desk(*parts)
         self._stopping = False
-        self._pull_t, self._status_t, self._busy_t = 0.0, 0.0, clock()
+        self._pull_t = self._filtered_t = self._status_t = 0.0
+        self._busy_t = clock()
         for member, bad in session.ledger.bad_electrodes.items():
             self.rig.members[member].mark_bad(bad)
 
@@ -66,19 +66,21 @@ class Engine:
                 self._obey(sender, message)
             except (InputError, OSError) as error:
                 self._switchboard.reply(sender, messages.Refused(explain(error)))
-        if pulls := (now := clock()) >= self._pull_t:
-            self._acquire()
+        now, due_t = clock(), self.desk.trials.decision_due_t
+        # Chores wait for a decision that is about to fall, but not for a stalled stream.
+        is_urgent = abs(due_t - now) < _PULL_EVERY_S * 2
+        if pulls := now >= self._pull_t:
+            is_awaited = is_urgent or self._switchboard.is_watched or self._session.profile.markers
+            self._acquire(hold=not is_awaited and now - self._filtered_t < _HOLD_S)
         self._background.deliver()
         self.desk.tick(now)
         self._switchboard.share_log(self._session.writer.entries)
         if pulls:
-            due_t = max(self.desk.trials.decision_due_t, now + _HURRIED_PULL_S)
-            self._pull_t = min(due_t, now + _PULL_EVERY_S)
-            # Chores wait for a decision that is about to fall, but not for a stalled stream.
-            if abs(self.desk.trials.decision_due_t - now) > _PULL_EVERY_S:
-                self._do_chores(now)
-            else:
+            self._pull_t = min(max(due_t, now + _HURRIED_PULL_S), now + _PULL_EVERY_S)
+            if is_urgent:
                 self.desk.recorder.flush()
+            else:
+                self._do_chores(now)
 
     def _do_chores(self, now: float) -> None:
         self.desk.displays.tick(now)
@@ -86,8 +88,10 @@ class Engine:
             self._status_t = now
             self._take_stock(now)
 
-    def _acquire(self) -> None:
-        intake = self.rig.poll()
+    def _acquire(self, hold: bool = False) -> None:
+        if not hold:
+            self._filtered_t = clock()
+        intake = self.rig.poll(hold)
         self.desk.recorder.take(intake, clock())
         for feed in intake.opened:
             if feed.inlet and feed.inlet.spec.simulated:

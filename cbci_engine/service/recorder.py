@@ -5,8 +5,6 @@ import threading
 from collections import defaultdict
 from contextlib import suppress
 
-import numpy as np
-
 from cbci_engine import events
 from cbci_engine.acquisition.feed import Feed
 from cbci_engine.acquisition.inlet import Chunk
@@ -58,8 +56,7 @@ class Recorder:
     def flush(self) -> None:
         while self._writer and self._pending:
             stream_id, chunks = self._pending.popitem()
-            times, samples = map(np.concatenate, zip(*chunks, strict=True))
-            self._writer.write(stream_id, times, samples)
+            self._writer.write(stream_id, *Chunk.joined(chunks))
 
     def disk_stop(self) -> str:
         """Why no trial may start now, or ""."""

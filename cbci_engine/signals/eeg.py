@@ -115,6 +115,8 @@ class EegPipeline:
         if not self._reference:
             return scalp
         reference = values[:, self._reference]
+        if np.isfinite(total := reference.sum(axis=1, keepdims=True)).all():
+            return scalp - total / len(self._reference)
         present = np.maximum(np.isfinite(reference).sum(axis=1, keepdims=True), 1)
         return scalp - np.nansum(reference, axis=1, keepdims=True) / present
 

@@ -18,7 +18,7 @@ def signed_24_bit(triples: NDArray[np.uint8]) -> Floats:
 
 def status_words(column: Floats) -> Ints:
     """The 24 bits of each sample. They travel as a signed float, negative on a Mk2."""
-    return np.rint(np.nan_to_num(column, posinf=0, neginf=0)).astype(np.int64) & 0xFFFFFF
+    return np.rint(np.where(np.isfinite(column), column, 0)).astype(np.int64) & 0xFFFFFF
 
 
 def amplifier_warnings(word: int, cms_in_range_bit: int) -> dict[str, str]:
@@ -47,13 +47,13 @@ class TriggerDecoder:
 
     def push(self, times: Floats, words: Ints) -> list[tuple[float, int]]:
         codes = words & _INPUTS
-        starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        starts = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist()]
         triggers = []
-        for start, length in zip(starts, np.diff(starts, append=len(codes)), strict=True):
+        for start, stop in zip(starts, [*starts[1:], len(codes)], strict=True):
             code = int(codes[start])
             if code != self._code:
                 self._code, self._held, self._since_t = code, 0, float(times[start])
-            self._held += length
+            self._held += stop - start
             if self._held >= self._settle_samples and code != self._settled:
                 self._settled = code
                 if self._rest is None:

@@ -4,10 +4,13 @@ import hashlib
 import mmap
 import os
 import secrets
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from cbci_engine import __version__, events, link
 from cbci_engine.errors import InputError
@@ -65,6 +68,20 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Two writers would interleave the log. The system frees the lock of a killed process."""
+    lock = FileLock(user_folder("engines") / f"{file_stem(str(folder.resolve()))}.lock")
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"{folder} is still being recorded. End the session first.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def require_amendable(folder: Path) -> LogContent:
     log = read_session_log(folder)
     if link.engine_of(folder):
@@ -76,11 +93,12 @@ def require_amendable(folder: Path) -> LogContent:
 
 def amend(folder: Path, event: events.AnyEvent) -> None:
     """Adds to the log of a session that has ended. Nothing in it is rewritten."""
-    log = require_amendable(folder)
-    os.truncate(folder / LOG, log.whole_length)
-    writer = LogWriter(folder / LOG, log)
-    writer.append(event)
-    writer.file.close()
+    with claimed(folder):
+        log = require_amendable(folder)
+        os.truncate(folder / LOG, log.whole_length)
+        writer = LogWriter(folder / LOG, log)
+        writer.append(event)
+        writer.file.close()
     if writer.file.failure:
         raise writer.file.failure
     write_session_tables(folder, Ledger(writer.entries))

@@ -90,20 +90,19 @@ def engine(
     from cbci_engine.acquisition.lsl import allow_peers
     from cbci_engine.service.engine import Engine
     from cbci_engine.storage.models import Shelf
-    from cbci_engine.storage.session import Session, new_session_path
+    from cbci_engine.storage.session import Session, claimed, new_session_path
     from console.client.launch import load_team_profile, require_members
 
     _require_one_of(profile, resume, [out])
     if resume and link.engine_of(resume):
         raise InputError(f"{resume} is still running. Attach to it with `cbci`.")
-    if resume:
-        session = Session.resume(resume)
-    else:
-        chosen = require_members(load_team_profile(str(profile)))
-        session = Session.create(out or new_session_path(chosen.name), chosen, seed)
-    allow_peers(session.profile.network.peers)
-    print(session.folder, flush=True)
-    stop_on_signals(Engine(session, Shelf(models), linger)).serve()
+    chosen = None if resume else require_members(load_team_profile(str(profile)))
+    folder = resume or out or new_session_path(chosen.name if chosen else "")
+    with claimed(folder):
+        session = Session.create(folder, chosen, seed) if chosen else Session.resume(folder)
+        allow_peers(session.profile.network.peers)
+        print(session.folder, flush=True)
+        stop_on_signals(Engine(session, Shelf(models), linger)).serve()
 
 
 @app.command()

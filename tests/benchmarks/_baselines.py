@@ -33,7 +33,13 @@ def mne_lsl(hosts):
     with tempfile.TemporaryDirectory() as folder:  # its own copy of liblsl must stay local too
         (config := Path(folder, "lsl.cfg")).write_text(lsl.settings_text())
         os.environ["LSLAPICFG"] = str(config)
-        from mne_lsl.stream import StreamLSL
+        from mne_lsl.lsl import resolve_streams
+        from mne_lsl.stream import StreamLSL, stream_lsl
+
+        everything = resolve_streams(3)  # its own search stops at the first namesake
+        stream_lsl.resolve_streams = lambda timeout, name, stype, source_id: [
+            each for each in everything if (each.name, each.source_id) == (name, source_id)
+        ]
 
         streams = [
             StreamLSL(10, name=name, source_id=host).connect(timeout=30)

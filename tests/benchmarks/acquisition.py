@@ -16,6 +16,8 @@ def baseline(name, profile):
             while process.stdout.readline().strip():
                 pass
             time.sleep(2)
+            if process.poll() is not None:
+                sys.exit(f"The baseline {name} failed.")
             return core_share(process.pid, seconds=10)
         finally:
             process.kill()

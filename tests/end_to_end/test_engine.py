@@ -8,6 +8,7 @@ from PIL import Image
 
 from cbci_engine import events, messages
 from cbci_engine.profile import Calibration, Images, Member, Profile, Storage
+from cbci_engine.storage.session import claimed
 from tests.support.operating import (
     QUICK,
     assert_decisions_follow_from_votes,
@@ -236,3 +237,22 @@ def test_low_disk_space_is_announced_early_and_an_unattended_engine_ends(lab, be
         lambda: "room for under" in getattr(operator.ledger.alarms.get("disk"), "text", "")
     )
     assert operator.process.wait(60) == 0
+
+
+def test_stored_models_triage_a_folder_with_no_calibration_images(lab, tmp_path):
+    (folder := tmp_path / "images").mkdir()
+    Image.new("RGB", (64, 64)).save(folder / "one.png")
+    task = msgspec.structs.replace(QUICK, kind="images")
+    profile = msgspec.structs.replace(PAIR, task=task, images=Images(folder=str(folder)))
+    shelve_models(profile)
+    operator = lab.engine(profile)
+    operator.seat("A")
+    operator.start("triage")
+    assert operator.until(lambda: operator.finals)[0].decision == "yes"
+
+
+def test_a_session_that_is_being_opened_takes_no_second_writer(session):
+    before = (session / "events.jsonl").read_bytes()
+    with claimed(session):
+        assert "still being recorded" in cbci("engine", "--resume", session).stderr
+    assert (session / "events.jsonl").read_bytes() == before
