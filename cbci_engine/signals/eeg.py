@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import welch
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cbci_engine.arrays import Bools, Floats
 from cbci_engine.signals import epochs
@@ -104,7 +104,13 @@ class EegPipeline:
         """At Cz, or the first electrode, over the stimulus epoch and before its low-pass."""
         stop_t = onset_t + epochs.STIMULUS.stop_s
         values = epochs.steady_stretch(self._vertex, self.rate_hz, onset_t, stop_t)[1][:, 0]
-        hz, density = welch(values, self.rate_hz, nperseg=int(self.rate_hz / 2))
+        # Welch's method, written out: scipy's takes a fifth of the time that weighing a vote does.
+        length = int(self.rate_hz / 2)
+        segments = sliding_window_view(values, length)[:: length - length // 2]
+        taper = np.hanning(length + 1)[:-1]
+        spectra = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * taper)
+        density = 2 * (np.abs(spectra) ** 2).mean(axis=0) / (self.rate_hz * taper @ taper)
+        hz = np.fft.rfftfreq(length, 1 / self.rate_hz)
         return float(np.log(density[(hz >= _BETA_HZ[0]) & (hz <= _BETA_HZ[1])].sum() + 1e-12))
 
     def cut_flash(self, onset_t: float) -> EegEpochs:

@@ -26,8 +26,8 @@ from tests.support.operating import QUICK, Lab, cbci
 ENGINE, BOOTH, SHIFT_S = "192.0.2.1", "192.0.2.2", 5000
 LINKS = {"clean": "", "10±3 ms each way": "-d 10+3", "10±3 ms and 0.2% loss": "-d 10+3 -l 0.2"}
 CUT = """table inet cut {
-    chain in { type filter hook input priority 0; iifname a drop; }
-    chain out { type filter hook output priority 0; oifname a drop; }
+    chain in { type filter hook input priority 0; iifname near drop; }
+    chain out { type filter hook output priority 0; oifname near drop; }
 }"""
 
 
@@ -44,15 +44,15 @@ def wire_a_booth(lab, folder, faults):
     """Returns the prefix that runs a command on the booth's host."""
     quiet = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     host = start(lab, ["unshare", "--net", "sleep", "600"])
-    for tap in "ab":
+    for tap in ("near", "far"):
         sh(f"ip tuntap add {tap} mode tap")
-    start(lab, f"vde_switch --hub --tap a --sock {folder}/hub".split(), **quiet)
+    start(lab, f"vde_switch --hub --tap near --sock {folder}/hub".split(), **quiet)
     time.sleep(0.5)
-    start(lab, f"wirefilter -v {folder}/hub:tap://b {faults}".split(), **quiet)
+    start(lab, f"wirefilter -v {folder}/hub:tap://far {faults}".split(), **quiet)
     time.sleep(0.5)
     there = f"nsenter --net --target {host.pid}"
-    sh(f"ip link set b netns {host.pid}")
-    for prefix, tap, address in (("", "a", ENGINE), (there, "b", BOOTH)):
+    sh(f"ip link set far netns {host.pid}")
+    for prefix, tap, address in (("", "near", ENGINE), (there, "far", BOOTH)):
         sh(f"{prefix} ip address add {address}/30 dev {tap}")
         sh(f"{prefix} ip link set {tap} up multicast off")
         sh(f"{prefix} ip link set lo up")

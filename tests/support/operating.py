@@ -174,7 +174,7 @@ class Lab(ExitStack):
         self._folder, self._sessions = folder, 0
 
     def spawn(self, *arguments):
-        process = subprocess.Popen(cbci_command(*arguments))
+        process = subprocess.Popen(cbci_command(*arguments), stdout=subprocess.DEVNULL)
         self.callback(process.wait)
         self.callback(process.kill)
         return process
