@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from cbci_engine.errors import InputError
 from console.cli.live import SessionFolder, require_display
-from console.cli.output import say
 
 if TYPE_CHECKING:
     from cbci_engine.remote import RemoteLink
@@ -66,7 +65,8 @@ def pair_station(
             if isinstance(reply, messages.Refused):
                 raise InputError(reply.text)
             if isinstance(reply, messages.Paired):
-                return say(reply.instructions or f"{member} is unpaired.")
+                print(reply.instructions or f"{member} is unpaired.")
+                return
     finally:
         console.close()
     raise InputError("The engine does not answer.")

@@ -8,7 +8,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from cbci_engine import events
+from cbci_engine import events, messages
 from cbci_engine.acquisition import lsl
 from cbci_engine.signals import epochs, gaze
 from tests.benchmarks._load import simulated_team
@@ -64,23 +64,33 @@ def heard_times(operator, is_done):
     return heard
 
 
+def kept_stamps(operator, member):
+    """Epochs are cut from one EEG sample in sixteen. The traces say which."""
+    traces = [t for t in operator.received(messages.Traces) if t.member == member]
+    return np.frombuffer(b"".join(each.times for each in traces if each.signal == "eeg"))
+
+
 def decisions(trials=40):
     with simulated_team() as (lab, profile):
         operator, arrivals = lab.engine(profile), watch(lab, profile)
         operator.until(lambda: all(member.has_model for member in operator.status.members))
         operator.start("triage", trials)
+        heard = heard_times(operator, lambda: operator.ledger.run is None)
+        kept_t = {member: kept_stamps(operator, member) for member in profile.member_names}
+
+        def arrival_t(vote, signal):
+            stimulus_s, response_s = SIGNALS[signal]
+            due_t = max(vote.onset_t + stimulus_s, vote.answer_t + response_s) + epochs.MARGIN_S
+            if signal == "eeg":
+                due_t = kept_t[vote.member][np.argmax(kept_t[vote.member] >= due_t)] - 1e-6
+            return arrivals[vote.member, signal].of(due_t)
+
         delays_ms = []
-        for event, heard_t in heard_times(operator, lambda: operator.ledger.run is None):
+        for event, heard_t in heard:
             if isinstance(event, events.Decided) and event.final:
                 votes = operator.ledger.trials[event.trial].votes.values()
-                needed_t = max(
-                    arrivals[v.member, signal].of(
-                        max(v.onset_t + stops[0], v.answer_t + stops[1]) + epochs.MARGIN_S
-                    )
-                    for v in votes
-                    for signal, stops in SIGNALS.items()
-                )
                 if len(votes) == len(profile.members):  # or else the deadline was waited for
+                    needed_t = max(arrival_t(vote, signal) for vote in votes for signal in SIGNALS)
                     delays_ms.append(1000 * (heard_t - needed_t))
         median, high = np.percentile(delays_ms, [50, 95])
         print(f"{len(delays_ms)} decisions: median {median:.1f} ms, 95th percentile {high:.1f} ms")

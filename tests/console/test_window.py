@@ -10,6 +10,7 @@ from cbci_engine.profile import Member, Profile
 from cbci_engine.storage.profiles import load_profile, saved_profiles
 from cbci_engine.storage.session import saved_sessions
 from console.client.launch import load_team_profile, start_demo, start_session
+from console.widgets.pairing import PairingWindow
 from tests.support.devices import unique
 from tests.support.operating import QUICK, assert_decisions_follow_from_votes, cbci, read_csv
 from tests.support.tables import as_csv, random_votes
@@ -169,3 +170,15 @@ def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(
     assert len(read_csv(session / "items.csv")) == 24
     assert_decisions_follow_from_votes(session)
     assert cbci("verify", session).returncode == 0
+
+
+def test_a_technician_pairs_and_unpairs_a_station(window, until):
+    window.live.attend(start_session(Profile(task=QUICK, members=(Member(name="A"),))))
+    until(lambda: window.live.status)
+    pairing = PairingWindow(window.live, window)
+    pick(pairing.address, "127.0.0.1")
+    pairing.pair.click()
+    until(lambda: "Paired at 127.0.0.1" in pairing.state.text())
+    assert 'cbci station "A" --engine 127.0.0.1' in pairing.instructions.text()
+    pairing.unpair.click()
+    until(lambda: "Not paired" in pairing.state.text())

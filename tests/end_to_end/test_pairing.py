@@ -1,6 +1,7 @@
 """Stations that join as from another computer. `bench network` repeats this across real hosts."""
 
 import re
+import socket
 import subprocess
 
 import msgspec
@@ -33,9 +34,12 @@ def test_a_shifted_clock_changes_no_time_and_pairing_outlives_the_engine(lab):
     def shifted():
         return clock() + 4321.0
 
+    with socket.create_server(("127.0.0.1", 0)) as probe:  # other tests would take a usual port
+        own = pairing.Pairing.issue("A", *probe.getsockname())
+    pairing.remember("engine", "A", own)
     shelve_models(TEAM)
     operator = lab.engine(TEAM)
-    station = ScriptedStation(RemoteLink(paired("A"), shifted), lambda trial: "yes", shifted)
+    station = ScriptedStation(RemoteLink(own, shifted), lambda trial: "yes", shifted)
     operator.stations["A"], before_t = station, clock()
     operator.start("triage", limit=2)
     operator.finish_run()
@@ -65,11 +69,11 @@ def test_a_code_opens_one_seat_and_nothing_else(lab):
         [other.key.encode(), seated],
         [own.key.encode(), msgspec.msgpack.encode({"type": "Seated", "pad": "x" * 70_000})],
     ]
-    with zmq.Context.instance().socket(zmq.DEALER) as socket:
-        own.secure(socket, "station")
-        socket.connect(f"tcp://{own.place}")
+    with zmq.Context.instance().socket(zmq.DEALER) as peer:
+        own.secure(peer, "station")
+        peer.connect(f"tcp://{own.place}")
         for frames in [*refused, [own.key.encode(), seated]]:
-            socket.send_multipart(frames)
+            peer.send_multipart(frames)
         operator.until(lambda: operator.status.members[0].seated)
     assert operator.status.dropped_messages == len(refused)
     assert not operator.status.members[1].seated
