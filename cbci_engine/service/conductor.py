@@ -110,7 +110,7 @@ class Conductor(Run):
             case Later():
                 self._agenda.extendleft(reversed(step.plan(self._outcomes)))
             case Notice():
-                self._notice, self._notice_token = step, len(self.session.writer.entries)
+                self._notice, self._notice_token = step, self.fresh_token()
 
     def _skip(self, planned: Planned, reason: str) -> None:
         self.session.log(events.ItemSkipped(planned.item.name, reason))

@@ -1,5 +1,6 @@
 """What every run has in common, whoever paces it."""
 
+import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Sized
 from typing import Protocol
@@ -53,6 +54,11 @@ class Run(ABC):
         return RunStatus(
             self.kind, "waiting" if waiting else "running", text, self.done, self.total
         )
+
+    @staticmethod
+    def fresh_token() -> int:
+        """Names a notice, so that being ready for one never counts for the next."""
+        return secrets.randbits(48)
 
     def screen(self, member: str) -> Screen:
         return Screen("Paused", "Relax for a moment.") if self.paused_for else Screen()

@@ -69,7 +69,9 @@ def cut_the_link(operator, seconds=10):
     operator.idle(seconds)
     sh("nft delete table inet cut")
     during, mended_t = len(operator.finals), clock()
-    operator.until(lambda: any("eeg" in v.used for v in far_votes(operator.finals[during + 1 :])))
+    operator.until(
+        lambda: any("eeg" not in v.missing for v in far_votes(operator.finals[during + 1 :]))
+    )
     return (
         f"{during - before} decisions in a {seconds} s cut; EEG back {clock() - mended_t:.0f} s on"
     )
@@ -92,7 +94,7 @@ def measure(lab, folder, faults):
     operator.until(lambda: operator.status.members[0].seated)
     operator.start("triage")
     operator.until(lambda: len(operator.finals) >= 30)
-    with_eeg = sum("eeg" in vote.used for vote in far_votes(operator.finals[:30]))
+    with_eeg = sum("eeg" not in vote.missing for vote in far_votes(operator.finals[:30]))
     cut = cut_the_link(operator)
     operator.end()
 
@@ -105,7 +107,7 @@ def measure(lab, folder, faults):
     errors = [s["time_stamps"] - origin_t - s["time_series"][:, 0] for s in streams]
     print(
         f"worst error: RT {rt_ms:.3f} ms, onset {onset_ms:.1f} ms, sample stamps "
-        f"{1000 * np.abs(np.concatenate(errors)).max():.1f} ms; EEG used in {with_eeg} of 30; {cut}"
+        f"{1000 * np.abs(np.concatenate(errors)).max():.1f} ms; epochs in {with_eeg} of 30; {cut}"
     )
 
 

@@ -48,7 +48,7 @@ def take_part(operator, station):
 
 
 @pytest.mark.parametrize(
-    ("name", "pictures"), [("matching", 3), ("scenes", 2), ("faces", 1), ("pairs", 2)]
+    ("name", "pictures"), [("matching", 3), ("scenes", 2), ("faces", 3), ("pairs", 2)]
 )
 def test_a_visual_task_runs_from_station_to_report(lab, qapp, name, pictures):
     operator = begin(lab, name)
