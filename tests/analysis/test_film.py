@@ -7,17 +7,13 @@ import pytest
 from PIL import Image
 
 from cbci_engine.analysis import attention, film
-from cbci_engine.analysis.film_report import render_film_report, summarise
+from cbci_engine.analysis.film_report import render_film_report
 from cbci_engine.errors import InputError
-from cbci_engine.events import Cut
-from cbci_engine.profile import EegSource, Profile, Task
-from cbci_engine.signals.eeg import EegPipeline
-from cbci_engine.signals.montage import CAPS, find_montage
-from cbci_engine.simulation.analyst import Analyst
-from cbci_engine.simulation.devices import eeg_spec
+from cbci_engine.profile import Profile, Task
 from cbci_engine.tasks import video
 from cbci_engine.tasks.catalogue import task_of
 from cbci_engine.tasks.film import generate_film
+from tests.support.films import findings
 
 
 def encoded(frames):
@@ -67,20 +63,8 @@ def test_the_absence_of_pyav_gets_its_remedy(monkeypatch):
 
 
 @pytest.mark.parametrize("planted_uv", [0.0, -5.0])
-def test_a_planted_negativity_is_recovered_and_none_is_invented(planted_uv, rng):
-    cuts = [Cut(n, 3 + 2.2 * n, 2.2, 2.2, *rng.random(4)) for n in range(90)]
-    epochs, montage = [], find_montage(eeg_spec("").channels, EegSource("x", cap=64))
-    for place in range(4):
-        analyst = Analyst(0, place, 0, 0.0, 256)
-        pipeline = EegPipeline(montage, 256, film.HIGHPASS_HZ, film.RATE_HZ)
-        for cut in cuts:
-            analyst.head.cut(cut.time_s, planted_uv)
-            eeg = analyst.signals_until(cut.time_s + 1.2)[0]
-            pipeline.push(eeg.times, pipeline.microvolts(eeg.samples))
-            epochs.append(
-                film.CutEpoch(str(place), "<clip>", cut, pipeline.cut(cut.time_s, film.AROUND_CUT))
-            )
-    found = summarise(epochs, CAPS[64], {}, simulated=True)
+def test_a_planted_negativity_is_recovered_and_none_is_invented(planted_uv):
+    found = findings(planted_uv)
     assert found.negativity.microvolts == pytest.approx(planted_uv, rel=0.2, abs=0.6)
     assert (abs(found.negativity.microvolts) > found.negativity.margin) == bool(planted_uv)
     assert abs(found.control.microvolts) < found.control.margin
