@@ -63,5 +63,8 @@ class RemoteLink(Link[messages.Cue]):
 
     def is_answered(self, patience_s: float) -> bool:
         """Whether an engine takes this code. It asks without taking the member's seat."""
-        self.send(messages.Knock())
-        return any(True for _ in self.receive(patience_s))
+        for _ in range(math.ceil(patience_s / messages.HEARTBEAT_S)):
+            self.send(messages.Knock())
+            if list(self.receive(messages.HEARTBEAT_S)):
+                return True
+        return False

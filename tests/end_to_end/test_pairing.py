@@ -25,6 +25,13 @@ def paired(member):
     return pairing.Pairing.typed(member, place, code.lower())
 
 
+def paired_beforehand(member):
+    with socket.create_server(("127.0.0.1", 0)) as probe:  # other tests would take a usual port
+        own = pairing.Pairing.issue(member, *probe.getsockname())
+    pairing.remember("engine", member, own)
+    return own
+
+
 def listening(operator):
     sockets = psutil.Process(operator.process.pid).net_connections("tcp")
     return [each.laddr for each in sockets if each.status == psutil.CONN_LISTEN]
@@ -34,9 +41,7 @@ def test_a_shifted_clock_changes_no_time_and_pairing_outlives_the_engine(lab):
     def shifted():
         return clock() + 4321.0
 
-    with socket.create_server(("127.0.0.1", 0)) as probe:  # other tests would take a usual port
-        own = pairing.Pairing.issue("A", *probe.getsockname())
-    pairing.remember("engine", "A", own)
+    own = paired_beforehand("A")
     shelve_models(TEAM)
     operator = lab.engine(TEAM)
     station = ScriptedStation(RemoteLink(own, shifted), lambda trial: "yes", shifted)
@@ -106,3 +111,13 @@ def test_the_fastest_echo_sets_the_clock_until_it_jumps():
     assert match.offset_s == pytest.approx(50)
     match.hear(3, 3.01 - 7, 3.02)
     assert match.offset_s == pytest.approx(-7)
+
+
+def test_heartbeats_from_before_the_engine_started_never_reach_it(lab):
+    own = paired_beforehand("A")
+    station = RemoteLink(own, clock)
+    lab.callback(station.close)
+    station.send(messages.Seated(simulated=True))
+    operator = lab.engine(TEAM)
+    operator.until(lambda: station.beat(messages.Seated()) or operator.status.members[0].seated)
+    assert not operator.ledger.simulated
