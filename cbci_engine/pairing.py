@@ -71,7 +71,6 @@ class Pairing(msgspec.Struct, frozen=True):
                 zmq.CURVE_PUBLICKEY: zmq.curve_public(station_secret),
                 zmq.CURVE_SERVERKEY: zmq.curve_public(engine_secret),
                 zmq.CONNECT_TIMEOUT: 1000,
-                zmq.IMMEDIATE: 1,  # heartbeats queued in an outage would mislead the clock match
             }
         # Left alone, TCP would back off for minutes after a cut.
         for option, value in (options | {zmq.TCP_MAXRT: _DEAD_LINK_MS}).items():

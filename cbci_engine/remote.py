@@ -38,9 +38,11 @@ class RemoteLink(Link[messages.Cue]):
         self.member, self._clock = pairing.member, clock
         self._match = ClockMatch()
         self._onset_offset_s = 0.0
+        self._was_answered = False
 
     def receive(self, wait_s: float = 0.0) -> Iterator[messages.Cue]:
         for cue in super().receive(wait_s):
+            self._was_answered = True
             if isinstance(cue, messages.Screen) and cue.echo:
                 self._match.hear(*cue.echo, self._clock())
             yield cue
@@ -48,6 +50,8 @@ class RemoteLink(Link[messages.Cue]):
     def send(self, message: messages.Command | messages.Report) -> None:
         offset_s = self._match.offset_s
         match message:
+            case messages.Seated() if not self._was_answered or self.silent_s > messages.SILENCE_S:
+                message = messages.Knock()  # a heartbeat that waited in a queue would echo falsely
             case messages.Seated():
                 message = replace(message, sent_t=self._clock())
             case messages.Shown():
@@ -63,8 +67,5 @@ class RemoteLink(Link[messages.Cue]):
 
     def is_answered(self, patience_s: float) -> bool:
         """Whether an engine takes this code. It asks without taking the member's seat."""
-        for _ in range(math.ceil(patience_s / messages.HEARTBEAT_S)):
-            self.send(messages.Knock())
-            if list(self.receive(messages.HEARTBEAT_S)):
-                return True
-        return False
+        self.send(messages.Knock())
+        return bool(list(self.receive(patience_s)))

@@ -95,12 +95,12 @@ def test_the_station_command_keeps_only_a_code_that_works(lab):
     mistyped = subprocess.run(command, input="ABC\n", capture_output=True, text=True)
     assert "four groups" in mistyped.stderr
     assert not pairing.remembered("station")
-    with subprocess.Popen(command, stdin=subprocess.PIPE, text=True) as station:
-        lab.callback(station.kill)
-        print(own.code, file=station.stdin, flush=True)
-        operator.until(lambda: operator.status.members[0].seated)
-        operator.end()
-        assert station.wait(60) == 0
+    station = lab.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, text=True))
+    lab.callback(station.kill)
+    print(own.code, file=station.stdin, flush=True)
+    operator.until(lambda: operator.status.members[0].seated)
+    operator.end()
+    assert station.wait(60) == 0
     assert pairing.remembered("station") == {"a": own}
 
 
@@ -116,8 +116,8 @@ def test_the_fastest_echo_sets_the_clock_until_it_jumps():
 def test_heartbeats_from_before_the_engine_started_never_reach_it(lab):
     own = paired_beforehand("A")
     station = RemoteLink(own, clock)
-    lab.callback(station.close)
     station.send(messages.Seated(simulated=True))
     operator = lab.engine(TEAM)
-    operator.until(lambda: station.beat(messages.Seated()) or operator.status.members[0].seated)
+    operator.stations["A"] = ScriptedStation(station, lambda trial: None)
+    operator.until(lambda: operator.status.members[0].seated)
     assert not operator.ledger.simulated
