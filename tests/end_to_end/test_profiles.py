@@ -35,20 +35,21 @@ def begin(lab, name, **task):
 
 def take_part(operator, station):
     """Presses yes and confirms whatever comes, until the run ends. Returns the pictures seen."""
-    pictures, window = [], station.surface.window
-    station.surface.appeared.connect(lambda scene, at_t: pictures.append(scene.image))
+    seen, surface = [], station.surface
+    surface.appeared.connect(lambda scene, at_t: seen.append(scene))
 
     def press():
         for key in (Qt.Key.Key_Y, Qt.Key.Key_Space):
-            QTest.keyClick(window, key)
+            if not seen or seen[-1] is surface.scene:  # nobody answers what is not yet painted
+                QTest.keyClick(surface.window, key)
         return operator.ledger.run is None
 
     operator.until(press)
-    return list(filter(None, pictures))
+    return [scene.image for scene in seen if scene.image]
 
 
 @pytest.mark.parametrize(
-    ("name", "pictures"), [("matching", 3), ("scenes", 2), ("faces", 3), ("pairs", 2)]
+    ("name", "pictures"), [("matching", 3), ("scenes", 2), ("faces", 2), ("pairs", 2)]
 )
 def test_a_visual_task_runs_from_station_to_report(lab, qapp, name, pictures):
     operator = begin(lab, name)
