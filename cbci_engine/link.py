@@ -117,6 +117,11 @@ class Link(Generic[Incoming]):
             yield message
 
     @property
+    def descriptor(self) -> int:
+        """Turns readable when a message may have come. A send can swallow that signal."""
+        return int(self._socket.getsockopt(zmq.FD))
+
+    @property
     def silent_s(self) -> float:
         return time.monotonic() - self._heard
 
@@ -158,9 +163,10 @@ class ConsoleLink(LocalLink[messages.Update]):
         super().__init__(ticket, ticket.console_key, messages.Update)
         self._role = (wants_displays, is_operator)
         self._entries_held = 0
+        self.watches_contact = False
 
     def updates(self, wait_s: float = 0.0) -> Iterator[messages.Update | Entry]:
-        self.beat(messages.Attach(self._entries_held, *self._role))
+        self.beat(messages.Attach(self._entries_held, *self._role, self.watches_contact))
         for update in self.receive(wait_s):
             if not isinstance(update, messages.Logged):
                 yield update

@@ -10,6 +10,7 @@ from cbci_engine.profile import Cost, Profile, Share, Source
 
 HEARTBEAT_S = 0.25
 SILENCE_S = 1.5
+TRACES_EVERY_S = 0.2
 LARGE_PICTURE = 900
 SOUND_RATE_HZ = 22050
 
@@ -34,6 +35,7 @@ class Attach(Message, frozen=True):
     entries_held: Annotated[int, Meta(ge=0)]
     wants_displays: bool
     is_operator: bool  # an engine that no operator attends closes by itself in the end
+    watches_contact: bool = False  # a technician is at work, and needs the check often
 
 
 class StartCalibration(Message, frozen=True):
@@ -198,7 +200,7 @@ class Logged(Message, frozen=True):
     entries: tuple[Entry, ...]
 
 
-class Traces(Message, frozen=True):
+class Trace(Record, frozen=True):
     """Display-rate samples: `times` as float64, `values` as float32 of (samples, labels)."""
 
     member: str
@@ -206,6 +208,10 @@ class Traces(Message, frozen=True):
     labels: tuple[str, ...]
     times: bytes
     values: bytes
+
+
+class Traces(Message, frozen=True):
+    traces: tuple[Trace, ...]
 
 
 class Marker(Message, frozen=True):

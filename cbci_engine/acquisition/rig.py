@@ -1,6 +1,7 @@
 """All of a team's streams. One stream may serve several members, as a daisy chain does."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cbci_engine.acquisition import lsl
@@ -34,7 +35,7 @@ class Rig:
         self._feed_of: dict[tuple[str, str], Feed] = {}
         self._held: defaultdict[Feed, list[Chunk]] = defaultdict(list)
         self._resolver = lsl.pylsl.ContinuousResolver(forget_after=3.0)
-        self._looked_t = 0.0
+        self._looked_t = self._released_t = 0.0
         for member in profile.members:
             for signal in SIGNALS:
                 if source := getattr(member, signal):
@@ -49,25 +50,26 @@ class Rig:
             self.feeds[source.address] = Feed(source.address, sparse)
         return self.feeds[source.address]
 
-    def poll(self, hold: bool = False) -> Intake:
-        """With `hold`, samples are pulled and watched, but wait for a later poll to be filtered."""
-        intake = Intake()
-        self._look()
+    def poll(self, hold_s: float = 0.0) -> Intake:
+        """Samples are pulled and watched at every poll, but filtered only each `hold_s`."""
+        intake, now = Intake(), lsl.clock()
+        self._look(now)
+        if releases := now - self._released_t >= hold_s:
+            self._released_t = now
         for feed in self.feeds.values():
-            held = self._held[feed]
-            if not held and feed.adopt_opened() and feed.inlet:
-                intake.opened.append(feed)
-                for rig, signal in self.readers[feed]:
-                    rig.bind(signal, feed.inlet.spec)
-            if pulled := feed.pull():
-                held.append(pulled)
-                if not feed.sparse:
-                    gaps = feed.watch.see(pulled.times, lsl.clock())
-                    intake.gaps += [StreamGap(str(feed.source), *gap) for gap in gaps[:10]]
-            if held and not hold:
-                intake.chunks.append((feed, chunk := Chunk.joined(self._held.pop(feed))))
-                for rig, signal in self.readers[feed]:
-                    intake.markers += rig.push(signal, chunk)
+            if self._pull(feed, intake) and releases:
+                self._release(feed, intake)
+        return intake
+
+    def poll_for(self, needs: Iterable[tuple[str, str, float]]) -> Intake:
+        """Pulls only these members' signals, and filters one when it reaches the stamp needed."""
+        intake, needed_t = Intake(), dict[Feed, float]()
+        for member, signal, stamp_t in needs:
+            if feed := self.feed_of(member, signal):
+                needed_t[feed] = min(stamp_t, needed_t.get(feed, stamp_t))
+        for feed, stamp_t in needed_t.items():
+            if (held := self._pull(feed, intake)) and held[-1].times[-1] >= stamp_t:
+                self._release(feed, intake)
         return intake
 
     def feed_of(self, member: str, signal: str) -> Feed | None:
@@ -104,8 +106,26 @@ class Rig:
         for feed in self.feeds.values():
             feed.close()
 
-    def _look(self) -> None:
-        now = lsl.clock()
+    def _pull(self, feed: Feed, intake: Intake) -> list[Chunk]:
+        """Returns all of the feed's chunks that wait to be filtered."""
+        held = self._held[feed]
+        if not held and feed.adopt_opened() and feed.inlet:
+            intake.opened.append(feed)
+            for rig, signal in self.readers[feed]:
+                rig.bind(signal, feed.inlet.spec)
+        if pulled := feed.pull():
+            held.append(pulled)
+            if not feed.sparse:
+                gaps = feed.watch.see(pulled.times, lsl.clock())
+                intake.gaps += [StreamGap(str(feed.source), *gap) for gap in gaps[:10]]
+        return held
+
+    def _release(self, feed: Feed, intake: Intake) -> None:
+        intake.chunks.append((feed, chunk := Chunk.joined(self._held.pop(feed))))
+        for rig, signal in self.readers[feed]:
+            intake.markers += rig.push(signal, chunk)
+
+    def _look(self, now: float) -> None:
         if now - self._looked_t >= _LOOK_EVERY_S:
             self._looked_t = now
             if wanting := [feed for feed in self.feeds.values() if feed.is_wanting(now)]:

@@ -41,7 +41,7 @@ class StreamWatch:
         steps = times - np.concatenate(([before_t], times[:-1]))
         gaps = [
             (float(times[at] - steps[at]), float(steps[at]))
-            for at in np.flatnonzero(np.abs(steps) > self._gap_s)
+            for at in (abs(steps) > self._gap_s).nonzero()[0].tolist()
         ]
         if gaps and not self._step_s:
             self._second_t, self._least_lag_s = now, np.inf  # judge only what came after the step

@@ -24,7 +24,10 @@ class Team:
         settings: Decision | None = None,
         benched: Collection[str] = (),
     ):
-        self._calibrated, self._settings = dict(calibrated), settings or Decision()
+        self._settings = settings or Decision()
+        self._models = {
+            m: each.model.serving(self._settings.rule) for m, each in calibrated.items()
+        }
         self._benched = set(benched)
         everyone = [calibrated[name] for name in sorted(calibrated)]
         people = [each for each in everyone if not each.model.machine] or everyone
@@ -45,8 +48,7 @@ class Team:
         votes: dict[int, WeightedVote] = {}
         rule = self._settings.rule
         for member, rows in table.by_member():
-            known = self._calibrated.get(member)
-            own, model = table[rows], known.model if known else self._newcomer
+            own, model = table[rows], self._models.get(member, self._newcomer)
             assessment, refusals = model.assess(own)
             weights = rules.weights(rule, own.answer, assessment) * (member not in self._benched)
             bench = {"weight": "benched"} if member in self._benched else {}

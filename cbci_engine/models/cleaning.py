@@ -42,13 +42,12 @@ class EpochCleaner:
     def clean(self, trials: Sequence[EegEpochs]) -> tuple[Floats, list[str]]:
         """(trials, kinds, channels, samples), and for each trial why it is unusable, or ""."""
         raw = _stack(trials, self.labels)
-        lost = np.isnan(raw[..., 0].sum(axis=1))
         X = _subtract(self.ocular_proxy, self.ocular_share, raw)
         peaks = _peaks(X)
         reasons = [""] * len(trials)
         for trial in np.flatnonzero(~(peaks <= self.reject_uv).all(axis=1)):
-            if lost[trial].any():
-                reasons[trial] = f"no signal on {self.labels[lost[trial].argmax()]}"
+            if (lost := np.isnan(raw[trial, ..., 0]).any(axis=0)).any():
+                reasons[trial] = f"no signal on {self.labels[lost.argmax()]}"
             else:
                 reasons[trial] = f"artefact on {self.labels[peaks[trial].argmax()]}"
         return X, reasons
@@ -79,17 +78,18 @@ def clean_together(
 
 
 def _stack(trials: Sequence[EegEpochs], labels: tuple[str, ...]) -> Floats:
+    if all(trial.labels == labels for trial in trials):
+        return np.array([trial.values for trial in trials], dtype=np.float32)
     kinds, _, samples = trials[0].values.shape
     X = np.full((len(trials), kinds, len(labels), samples), np.nan, dtype=np.float32)
     for layout in {trial.labels for trial in trials}:
         rows = [row for row, trial in enumerate(trials) if trial.labels == layout]
         values = np.stack([trials[row].values for row in rows])
-        if layout == labels:
-            X[rows] = values
-            continue
-        for channel, label in enumerate(labels):
-            if label in layout:
-                X[rows, :, channel] = values[:, :, layout.index(label)]
+        places = {label: at for at, label in enumerate(layout)}
+        present = [at for at, label in enumerate(labels) if label in places]
+        X[np.ix_(rows, range(kinds), present)] = values[
+            :, :, [places[labels[at]] for at in present]
+        ]
     return X
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from cbci_engine.arrays import Floats, Ints
+from cbci_engine.arrays import Floats, Ints, clipped, filled
 from cbci_engine.models.pooled import PooledLogistic
 from cbci_engine.models.votes import VoteTable
 
@@ -28,17 +28,16 @@ class ConfidenceModel:
         """`measures` is (votes, measures), with NaN where one is missing."""
         terms = _terms(answer, (measures - self.centre) / self.spread)
         log_odds = answer * self.prior_log_odds + (terms * self.coefficients).sum(axis=1)
-        return np.clip(log_odds, -MAX_LOG_ODDS, MAX_LOG_ODDS)
+        return clipped(log_odds, MAX_LOG_ODDS)
 
     def shares(self, answer: Ints, measures: Floats) -> Floats:
         """The log-odds as (votes, 2 + measures): the member's, the answer's and each measure's."""
         parts = _terms(answer, (measures - self.centre) / self.spread) * self.coefficients
-        slopes, by_answer = np.split(parts[:, 3:], 2, axis=1)
-        by_measure = slopes + by_answer
+        by_answer_from = 3 + measures.shape[1]
+        by_measure = parts[:, 3:by_answer_from] + parts[:, by_answer_from:]
         by_measure[:, 0] += parts[:, 2]
-        return np.column_stack(
-            [parts[:, 0], parts[:, 1] + answer * self.prior_log_odds, by_measure]
-        )
+        parts[:, 1] += answer * self.prior_log_odds
+        return np.concatenate([parts[:, :2], by_measure], axis=1)
 
 
 def fit_confidence(
@@ -78,11 +77,11 @@ def target_log_odds(table: VoteTable) -> float:
 
 
 def _terms(answer: Ints, z: Floats) -> Floats:
-    z = np.clip(np.nan_to_num(z), -CLIP_SD, CLIP_SD)
+    z = clipped(filled(z), CLIP_SD)
     said = answer[:, None]
     # Unusual speed gets a term of its own: a very fast answer is a guess or a slip.
     unusual_rt = np.abs(z[:, :1]) - _MEAN_ABSOLUTE_Z
-    return np.hstack([np.ones_like(said), said, unusual_rt, z, said * z])
+    return np.concatenate([np.ones(said.shape), said, unusual_rt, z, said * z], axis=1)
 
 
 def _penalties(measures: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtr
 
-from cbci_engine.arrays import Bools, Floats, Ints
+from cbci_engine.arrays import Bools, Floats, Ints, clipped
 from cbci_engine.models.confidence import CLIP_SD
 from cbci_engine.models.eeg import EegReader, make_extractors
 from cbci_engine.models.extractor import Extractor
@@ -32,7 +32,7 @@ class Readout:
     @staticmethod
     def fit(X: Floats, correct: Bools) -> "Readout":
         centre, spread = X.mean(axis=0), np.maximum(X.std(axis=0), 1e-12)
-        z = np.clip((X - centre) / spread, -CLIP_SD, CLIP_SD)
+        z = clipped((X - centre) / spread, CLIP_SD)
         target = np.where(correct, 1 / correct.mean(), -1 / (1 - correct.mean()))
         trials, features = z.shape
         ridge = 0.1 * trials + 2.0 * features
@@ -43,7 +43,7 @@ class Readout:
         return Readout(centre, spread, weights)
 
     def score(self, X: Floats) -> Floats:
-        return np.clip((X - self.centre) / self.spread, -CLIP_SD, CLIP_SD) @ self.weights
+        return clipped((X - self.centre) / self.spread, CLIP_SD) @ self.weights
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,14 @@ class EegDecoder:
         """The scores, and for each vote why it has none, or ""."""
         rows, X, reasons = self.reader.read(table)
         scores = np.full(len(table), np.nan)
-        if len(rows):
+        if len(rows) and self.extractors:
             parts = zip(self.extractors, self.readouts, strict=True)
             scores[rows] = self.scales @ [out.score(each.transform(X)) for each, out in parts]
         return scores, reasons
+
+    def unscored(self) -> "EegDecoder":
+        """Gives no scores, but still names the epochs that are spoilt."""
+        return EegDecoder(self.reader, (), (), np.empty(0))
 
 
 @dataclass(frozen=True)

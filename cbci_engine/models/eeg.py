@@ -60,5 +60,8 @@ class EegReader:
         X, spoilt = self.cleaner.clean(list(table.eeg[rows]))
         for row, reason in zip(rows, spoilt, strict=True):
             reasons[row] = reason
-        clean = np.flatnonzero(np.array(spoilt) == "")
-        return rows[clean], X[np.ix_(clean, np.array(self.kinds), np.array(self.channels))], reasons
+        clean = [at for at, reason in enumerate(spoilt) if not reason]
+        for axis, picks in enumerate((clean, self.kinds, self.channels)):
+            if len(picks) < X.shape[axis]:
+                X = X.take(picks, axis)
+        return rows[clean], X, reasons

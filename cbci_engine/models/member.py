@@ -1,12 +1,13 @@
 """A member's whole model: decoders for EEG and gaze, feeding the team's pooled regression."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from cbci_engine.arrays import Bools, Floats, Ints
+from cbci_engine.arrays import Bools, Floats, Ints, filled
 from cbci_engine.models.confidence import (
     MAX_LOG_ODDS,
     ConfidenceModel,
@@ -18,9 +19,11 @@ from cbci_engine.models.lars import PapersModel
 from cbci_engine.models.machine import MachineModel
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import MACHINE_LOG_ODDS, VIEW, VoteTable
+from cbci_engine.profile import Rule
 from cbci_engine.signals import gaze
 from cbci_engine.signals.evidence import BETA_POWER
 
+PAPERS_REGRESSIONS = ("lars", "blend")
 _ANTICIPATION_S = 0.1
 
 
@@ -71,6 +74,15 @@ class MemberModel:
             return ("probability",)
         return (*["rt"] * (self.uses_rt and self.is_trained), *self.trusted, *self.columns)
 
+    def serving(self, rule: Rule) -> "MemberModel":
+        """Without the parts that this rule's weights and confidences never use."""
+        return replace(
+            self,
+            eeg=self.eeg.unscored() if self.eeg and "eeg" not in self.trusted else self.eeg,
+            gaze=self.gaze if "gaze" in self.trusted else None,
+            papers=self.papers if rule in PAPERS_REGRESSIONS else None,
+        )
+
     def assess(self, table: VoteTable) -> tuple[Assessment, list[str]]:
         """Also says, for each vote, why its EEG was refused, or "". Never reads `table.truth`."""
         absent = np.full(len(table), np.nan)
@@ -80,17 +92,18 @@ class MemberModel:
         quick = self.rt_only.log_odds(table.answer, table.log_rt[:, None])
         full = self.full.log_odds(table.answer, measures) if has_more.any() else quick
         best = np.where(has_more, full, quick)
-        prior = self.full.prior_log_odds
+        prior, usual_rt_s = self.full.prior_log_odds, math.exp(self.rt_only.centre[0])
         # Nobody sees an image and answers this soon, so such a vote says nothing about it.
-        too_soon = table.rt_s < min(_ANTICIPATION_S, np.exp(self.rt_only.centre[0]) / 2)
-        best, quick = (np.where(too_soon, table.answer * prior, each) for each in (best, quick))
+        too_soon = table.rt_s < min(_ANTICIPATION_S, usual_rt_s / 2)
+        if too_soon.any():
+            best, quick = (np.where(too_soon, table.answer * prior, each) for each in (best, quick))
         if self.machine:
             best = quick = self.machine.log_odds(table)
             prior = self.machine.prior_log_odds
         expected_f = -np.tanh(best / 2)  # for whoever has no regression of their own
         lars, neural_lars = self.papers.predict(table) if self.papers else (expected_f, expected_f)
-        rt_s = np.nan_to_num(table.rt_s, nan=np.exp(self.rt_only.centre[0]))
-        rating = np.nan_to_num(table.feature("rating"), nan=self.usual_rating)
+        rt_s = filled(table.rt_s, usual_rt_s)
+        rating = filled(table.feature("rating"), self.usual_rating)
         priors = np.full(len(table), prior)
         return Assessment(best, quick, priors, eeg, eyes, lars, neural_lars, rt_s, rating), reasons
 
@@ -98,11 +111,14 @@ class MemberModel:
         """For each vote, the parts that add up to its log-odds."""
         measures, has_more = self._measures(table, assessment.eeg_score, assessment.gaze_score)
         names = ("track record", "answer given", "rt", "eeg", "gaze", *self.columns)
-        quick = self.rt_only.shares(table.answer, table.log_rt[:, None])
-        full = self.full.shares(table.answer, measures) if has_more.any() else quick
+        shares_of = {}
+        if not has_more.all():
+            shares_of[False] = self.rt_only.shares(table.answer, table.log_rt[:, None])
+        if has_more.any():
+            shares_of[True] = self.full.shares(table.answer, measures)
         explained = []
         for row, total in enumerate(assessment.log_odds.tolist()):
-            shares = (full if has_more[row] else quick)[row].tolist()
+            shares = shares_of[bool(has_more[row])][row].tolist()
             if abs(sum(shares) - total) > 1e-6 and abs(total) < MAX_LOG_ODDS:
                 explained.append(
                     {"probability" if self.machine else "too soon to have seen": total}
@@ -116,7 +132,7 @@ class MemberModel:
         absent = np.full(len(table), np.nan)
         scores = [s if n in self.trusted else absent for n, s in (("eeg", eeg), ("gaze", eyes))]
         log_rt = table.log_rt if self.uses_rt else absent
-        measures = np.column_stack([log_rt, *scores, table.columns(self.columns)])
+        measures = np.array([log_rt, *scores, *map(table.feature, self.columns)]).T
         return measures, (np.isfinite(measures[:, 1:]).sum(axis=1) > 0) | (not self.uses_rt)
 
 
@@ -151,7 +167,7 @@ def fit_team(table: VoteTable, recipe: Recipe, rt_only: Collection[str] = ()) ->
         if member not in rt_only:
             decoders, scores[rows] = _fit_decoders(own, recipe)
             personal[member] |= decoders
-        if recipe.rule in ("lars", "blend") and not own.is_machine.any():
+        if recipe.rule in PAPERS_REGRESSIONS and not own.is_machine.any():
             personal[member]["papers"] = PapersModel.fit(own, recipe, columns)
     log_rt = people.log_rt if uses_rt else np.full(len(people), np.nan)
     quick, quick_newcomer = fit_confidence(people, people.log_rt[:, None])

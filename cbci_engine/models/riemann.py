@@ -1,12 +1,13 @@
 """xDAWN covariances in the tangent space (Barachant and Congedo, 2014)."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Self
 
 import numpy as np
 from scipy import linalg
 
-from cbci_engine.arrays import Bools, Floats
+from cbci_engine.arrays import Bools, Floats, Ints
 from cbci_engine.models.extractor import Extractor
 
 _SHRINKAGE = 0.01
@@ -42,13 +43,19 @@ class XdawnTangent(Extractor):
 
     def transform(self, X: Floats) -> Floats:
         logs = _apply(np.log, self.whitener_ @ self._covariances(X) @ self.whitener_)
-        rows, columns = np.triu_indices(logs.shape[-1])
-        return (logs[..., rows, columns] * np.where(rows == columns, 1, 2**0.5)).reshape(len(X), -1)
+        rows, columns, weights = _upper_triangle(logs.shape[-1])
+        return (logs[..., rows, columns] * weights).reshape(len(X), -1)
 
     def _covariances(self, X: Floats) -> Floats:
         filtered = self.filters_ @ X
         stack = np.concatenate([np.broadcast_to(self.prototypes_, filtered.shape), filtered], -2)
         return _shrunk(_covariance(stack), _SHRINKAGE / 10)
+
+
+@cache
+def _upper_triangle(size: int) -> tuple[Ints, Ints, Floats]:
+    rows, columns = np.triu_indices(size)
+    return rows, columns, np.where(rows == columns, 1, 2**0.5)
 
 
 def _covariance(signals: Floats) -> Floats:

@@ -122,6 +122,8 @@ def _measures_of(vote: VoteCast) -> dict[str, float]:
 
 def rows_by(column: Texts) -> Iterator[tuple[str, Ints]]:
     """Each value with its rows, in order of first appearance."""
+    if len(column) == 1:  # a live vote, for which sorting would be the greater part
+        return iter([(str(column[0]), np.arange(1))])
     values, first, codes = np.unique(column, return_index=True, return_inverse=True)
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return ((str(values[code]), groups[code]) for code in np.argsort(first))

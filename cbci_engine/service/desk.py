@@ -14,6 +14,7 @@ from cbci_engine.models.votes import LabelledObservation, VoteTable
 from cbci_engine.service.background import Background
 from cbci_engine.service.conductor import Conductor
 from cbci_engine.service.displays import Displays
+from cbci_engine.service.due import Due
 from cbci_engine.service.follower import Follower
 from cbci_engine.service.library import Library, Stock
 from cbci_engine.service.recorder import Recorder
@@ -44,7 +45,7 @@ class Desk:
         self.recorder = Recorder(session, rig)
         self.displays = Displays(rig, switchboard)
         self.library = Library(session, background)
-        self.trials = Trials(session, rig, roster, self.recorder)
+        self.trials = Trials(session, rig, roster, self.recorder, self.share_log)
         self.run: Run | None = None
         self.items_left: int | None = None
         self._chore = ""  # background work that every run must wait for
@@ -98,6 +99,13 @@ class Desk:
     @property
     def can_extend(self) -> bool:
         return bool(self.trials.calibration)
+
+    @property
+    def due(self) -> Due:
+        return self.trials.due
+
+    def share_log(self) -> None:
+        self._switchboard.share_log(self._session.writer.read)
 
     def tend_models(self) -> dict[str, str]:
         """Loads and retrains what needs it. Returns what is wrong with whose model."""
@@ -234,7 +242,7 @@ class Desk:
 
     def _restore_calibration(self) -> None:
         """A calibration that was cut off lives on in the recording, and can be added to."""
-        entries = list(self._session.writer.entries)
+        entries = self._session.writer.read()
         if (first := untrained_calibration_start(entries)) is not None:
             self._chore = "Restoring the interrupted calibration…"
 

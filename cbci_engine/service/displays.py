@@ -1,6 +1,5 @@
 """What consoles get to look at: traces at display rate, and the running contact check."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,10 +9,10 @@ from cbci_engine.acquisition.rig import Rig
 from cbci_engine.events import AlarmRaised, ContactChecked, MemberContact
 from cbci_engine.service.switchboard import Switchboard
 from cbci_engine.signals.advice import to_fix
+from cbci_engine.signals.contact import WINDOW_S
 
 _CONTACT_EVERY_S = 0.45
-_UNWATCHED_CONTACT_EVERY_S = 2.0
-_CHECKS_BEFORE_ALARM = 8
+_ALARM_AFTER_S = 3.5
 _GAZE_DISPLAY_HZ = 120
 
 
@@ -22,15 +21,13 @@ class Displays:
         self._rig, self._switchboard = rig, switchboard
         self.contacts: dict[str, MemberContact] = {}
         self._checked_t = dict.fromkeys(rig.members, 0.0)
-        self._bad_streaks: dict[str, Counter[str]] = {}
+        self._poor_since_t: dict[str, dict[str, float]] = {}  # by member and electrode
 
     def tick(self, now: float) -> None:
-        is_watched = self._switchboard.is_watched
-        self._send_traces(is_watched)
-        # One member a tick, so that a whole team's checks never delay a decision.
-        member = min(self._checked_t, key=self._checked_t.__getitem__, default=None)
-        every_s = _CONTACT_EVERY_S if is_watched else _UNWATCHED_CONTACT_EVERY_S
-        if member and now - self._checked_t[member] >= every_s:
+        if traces := tuple(self._fresh_traces(self._switchboard.is_watched)):
+            self._switchboard.announce(messages.Traces(traces), is_display=True)
+        # A few members a tick, so that a whole team's checks never hold up a vote.
+        for member in self._due_for_check(now)[: 1 + len(self._checked_t) // 12]:
             self._checked_t[member] = now
             self._check_contact(member, now)
 
@@ -38,13 +35,14 @@ class Displays:
         return ContactChecked(tuple(self.contacts.values()))
 
     def contact_alarms(self) -> Iterator[AlarmRaised]:
-        for member, streaks in self._bad_streaks.items():
-            if lasting := sorted(k for k, n in streaks.items() if n >= _CHECKS_BEFORE_ALARM):
+        for member, poor in self._poor_since_t.items():
+            latest_t = self._checked_t[member] - _ALARM_AFTER_S
+            if lasting := sorted(label for label, since_t in poor.items() if since_t < latest_t):
                 named = ", ".join(lasting) if len(lasting) <= 6 else "many electrodes"
                 text = f"Poor contact at {named}. Fix it, or mark it bad on the Contact page."
                 yield AlarmRaised(f"contact/{member}", member, text)
 
-    def _send_traces(self, is_watched: bool) -> None:
+    def _fresh_traces(self, is_watched: bool) -> Iterator[messages.Trace]:
         for member, rig in self._rig.members.items():
             for signal in ("eeg", "gaze"):
                 pieces, rig.traces[signal] = rig.traces[signal], []
@@ -58,7 +56,15 @@ class Displays:
                     keep = np.diff(np.floor(times * _GAZE_DISPLAY_HZ), prepend=-1) != 0
                     times, values = times[keep], values[keep]
                 content = (times.tobytes(), values.astype(np.float32).tobytes())
-                self._switchboard.announce(messages.Traces(member, signal, labels, *content), True)
+                yield messages.Trace(member, signal, labels, *content)
+
+    def _due_for_check(self, now: float) -> list[str]:
+        """The longest overdue first."""
+        is_watched, due_t = self._switchboard.contact_is_watched, {}
+        for member, checked_t in self._checked_t.items():
+            is_wanted = is_watched or member not in self.contacts
+            due_t[member] = checked_t + (_CONTACT_EVERY_S if is_wanted else WINDOW_S)
+        return sorted((member for member in due_t if due_t[member] <= now), key=due_t.__getitem__)
 
     def _check_contact(self, member: str, now: float) -> None:
         rig, feed = self._rig.members[member], self._rig.feed_of(member, "eeg")
@@ -67,11 +73,10 @@ class Displays:
         arriving = feed is not None and feed.state(now) in ("live", "faulty")
         if not arriving or (check := rig.check_contact()) is None:
             self.contacts.pop(member, None)
-            self._bad_streaks.pop(member, None)
+            self._poor_since_t.pop(member, None)
             return
         self.contacts[member] = check.contact
-        before = self._bad_streaks.get(member, Counter())
-        streaks = {channel.label: before[channel.label] + 1 for channel in to_fix(check.contact)}
-        self._bad_streaks[member] = Counter(streaks)
+        before, poor = self._poor_since_t.get(member, {}), to_fix(check.contact)
+        self._poor_since_t[member] = {each.label: before.get(each.label, now) for each in poor}
         update = messages.Contacts(check.contact, check.bin_hz, check.spectrum_db.tobytes())
         self._switchboard.announce(update, is_display=True)

@@ -1,5 +1,7 @@
 """The engine's loop: one thread that acquires, records, decides and answers."""
 
+import gc
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -7,7 +9,7 @@ import msgspec
 
 from cbci_engine import events, messages
 from cbci_engine.acquisition.lsl import clock
-from cbci_engine.acquisition.rig import Rig
+from cbci_engine.acquisition.rig import Intake, Rig
 from cbci_engine.acquisition.station_markers import station_source
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import AlarmRaised
@@ -15,6 +17,7 @@ from cbci_engine.folders import operator_name
 from cbci_engine.service import alarms
 from cbci_engine.service.background import Background
 from cbci_engine.service.desk import Desk
+from cbci_engine.service.due import Due
 from cbci_engine.service.rapid.desk import FlashDesk
 from cbci_engine.service.roster import Roster
 from cbci_engine.service.switchboard import Console, Switchboard
@@ -24,7 +27,8 @@ from cbci_engine.storage.session import Session
 
 _PULL_EVERY_S = 1 / 30
 _HURRIED_PULL_S = 0.002  # while a decision waits for its last samples
-_HOLD_S = 0.125  # filtering costs much the same for few samples as for many
+_HURRY_S = 0.09  # on either side of the moment when they are taken
+_TURN_S = 0.001  # how long a background job may keep the loop waiting
 _STATUS_EVERY_S = 0.2
 _DROPS_ALARM_S = 10.0
 
@@ -41,13 +45,15 @@ class Engine:
         parts = (session, self.rig, self._switchboard, self._background, self._roster)
         self.desk = FlashDesk(*parts, shelf) if session.profile.is_rsvp else Desk(*parts)
         self._stopping = False
-        self._pull_t = self._filtered_t = self._status_t = 0.0
+        self._pull_t = self._chores_t = self._status_t = 0.0
         self._busy_t = clock()
         for member, bad in session.ledger.bad_electrodes.items():
             self.rig.members[member].mark_bad(bad)
 
     def serve(self, until: Callable[[], bool] = lambda: False) -> None:
         self._switchboard.open(messages.Welcome(self._session.profile, str(self._session.folder)))
+        gc.freeze()  # a full collection would walk every library's objects, in mid-trial
+        sys.setswitchinterval(_TURN_S)
         try:
             while not (self._stopping or until()):
                 self._tick()
@@ -66,32 +72,38 @@ class Engine:
                 self._obey(sender, message)
             except (InputError, OSError) as error:
                 self._switchboard.reply(sender, messages.Refused(explain(error)))
-        now, due_t = clock(), self.desk.trials.decision_due_t
-        # Chores wait for a decision that is about to fall, but not for a stalled stream.
-        is_urgent = abs(due_t - now) < _PULL_EVERY_S * 2
+        now, due = clock(), self.desk.due
+        # All else waits for a result that is about to fall, but not for long.
+        is_hurried = abs(due.at_t - now) < _HURRY_S and now - self._chores_t < 3 * _HURRY_S
         if pulls := now >= self._pull_t:
-            is_awaited = is_urgent or self._switchboard.is_watched or self._session.profile.markers
-            self._acquire(hold=not is_awaited and now - self._filtered_t < _HOLD_S)
+            self._take(self._poll(due, is_hurried, now))
         self._background.deliver()
         self.desk.tick(now)
-        self._switchboard.share_log(self._session.writer.entries)
+        self.desk.share_log()
         if pulls:
-            self._pull_t = min(max(due_t, now + _HURRIED_PULL_S), now + _PULL_EVERY_S)
-            if is_urgent:
+            needed_t = min((need[2] for need in due.needs if is_hurried), default=due.at_t)
+            self._pull_t = min(max(needed_t, now + _HURRIED_PULL_S), now + _PULL_EVERY_S)
+            if is_hurried:
                 self.desk.recorder.flush()
             else:
                 self._do_chores(now)
 
+    def _poll(self, due: Due, is_hurried: bool, now: float) -> Intake:
+        """Filtering costs much the same for few samples as for many, so it waits where it can."""
+        if self._session.profile.markers:
+            return self.rig.poll()
+        if is_hurried:
+            return self.rig.poll_for(due.needs)
+        return self.rig.poll(hold_s=0.0 if now > due.at_t else messages.TRACES_EVERY_S)
+
     def _do_chores(self, now: float) -> None:
+        self._chores_t = now
         self.desk.displays.tick(now)
         if now - self._status_t >= _STATUS_EVERY_S:
             self._status_t = now
             self._take_stock(now)
 
-    def _acquire(self, hold: bool = False) -> None:
-        if not hold:
-            self._filtered_t = clock()
-        intake = self.rig.poll(hold)
+    def _take(self, intake: Intake) -> None:
         self.desk.recorder.take(intake, clock())
         for feed in intake.opened:
             if feed.inlet and feed.inlet.spec.simulated:
@@ -240,10 +252,10 @@ class Engine:
 
     def _close(self) -> None:
         try:
-            self._acquire()
+            self._take(self.rig.poll())
             self.desk.close()
             self._session.close()
-            self._switchboard.share_log(self._session.writer.entries)
+            self.desk.share_log()
         finally:
             self._switchboard.close()
             self.rig.close()

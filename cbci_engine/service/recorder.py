@@ -14,7 +14,7 @@ from cbci_engine.storage.appending import AppendOnlyFile
 from cbci_engine.storage.session import Session
 from cbci_engine.storage.xdf_writer import XdfWriter
 
-_FLUSH_EVERY_S = 0.25
+_FLUSH_EVERY_S = 0.15
 _SYNC_EVERY_S = 1.0
 
 

@@ -18,6 +18,6 @@ def record_for(engine: Engine, session: Session, seconds: float) -> list[str]:
 
     engine.desk.start_recording()
     engine.serve(until=is_over)
-    logged = (entry.event for entry in session.writer.entries)
+    logged = (entry.event for entry in session.writer.read())
     raised = [e.text for e in logged if isinstance(e, events.AlarmRaised) and e.key != "disk"]
     return list(dict.fromkeys(filter(None, [*raised, engine.desk.recorder.disk_stop()])))

@@ -1,7 +1,7 @@
 """The engine's end of every conversation: who is there, and who may say what."""
 
 import hmac
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ class Console:
     route: Route
     heard_t: float = 0.0
     wants_displays: bool = False
+    watches_contact: bool = False
     entries_held: int = 0
     entries_sent: int = 0
 
@@ -110,10 +111,10 @@ class Switchboard:
             for console in listeners:
                 console.route.send(payload)
 
-    def share_log(self, entries: Sequence[Entry]) -> None:
+    def share_log(self, read: Callable[[int, int], list[Entry]]) -> None:
         for console in list(self.consoles.values()):
             stop = min(console.entries_sent + _LOG_BATCH, console.entries_held + _LOG_WINDOW)
-            if batch := tuple(entries[console.entries_sent : stop]):
+            if batch := tuple(read(console.entries_sent, stop)):
                 self.reply(console, messages.Logged(batch))
                 console.entries_sent += len(batch)
             if clock() - console.heard_t > _FORGET_CONSOLE_S:
@@ -128,6 +129,10 @@ class Switchboard:
     @property
     def is_watched(self) -> bool:
         return bool(self._listeners(is_display=True))
+
+    @property
+    def contact_is_watched(self) -> bool:
+        return any(console.watches_contact for console in self._listeners(is_display=True))
 
     def _listeners(self, is_display: bool) -> list[Console]:
         since_t = clock() - _DISPLAY_WITHIN_S
@@ -146,6 +151,7 @@ class Switchboard:
                 console.entries_sent = command.entries_held  # no progress: a batch may be lost
             console.entries_held = command.entries_held
             console.wants_displays = command.wants_displays
+            console.watches_contact = command.watches_contact
             if command.is_operator:
                 self.console_heard_t = console.heard_t
         return console

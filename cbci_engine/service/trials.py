@@ -1,6 +1,6 @@
 """Trials in flight, from the first onset to the final decision."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from cbci_engine import events
@@ -8,11 +8,12 @@ from cbci_engine.acquisition.rig import Rig
 from cbci_engine.events import Answer, Purpose, VoteCast, WeightedVote
 from cbci_engine.fusion.team import Team
 from cbci_engine.models.votes import LabelledObservation, Observation
+from cbci_engine.service.due import Due
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.service.roster import Roster
 from cbci_engine.service.vigil import Vigil
 from cbci_engine.signals import epochs
-from cbci_engine.signals.evidence import BETA_POWER, Gatherer
+from cbci_engine.signals.evidence import BETA_POWER, Evidence, Gatherer
 from cbci_engine.storage.session import Session
 
 _SIGNAL_PATIENCE_S = 1.5  # how late samples may arrive before a vote goes without them
@@ -32,15 +33,31 @@ class OpenTrial:
     views: dict[str, int] = field(default_factory=dict)
     classifier: list[WeightedVote] = field(default_factory=list)
     provisional: list[WeightedVote] = field(default_factory=list)
-    weighed: dict[str, tuple[Team, WeightedVote]] = field(default_factory=dict)
+    weighed: dict[str, tuple[Team, int, WeightedVote]] = field(default_factory=dict)
 
     @property
     def is_judged(self) -> bool:
         return self.purpose in events.JUDGED
 
+    @property
+    def due(self) -> Due:
+        voters = [(member, self.gatherers[member]) for member in self.votes]
+        return Due(
+            max(own.last_needed_t for _, own in voters),
+            tuple((m, s, own.next_needed_t(s)) for m, own in voters for s in own.waiting_for),
+        )
+
 
 class Trials:
-    def __init__(self, session: Session, rig: Rig, roster: Roster, recorder: Recorder) -> None:
+    def __init__(
+        self,
+        session: Session,
+        rig: Rig,
+        roster: Roster,
+        recorder: Recorder,
+        publish: Callable[[], None],
+    ) -> None:
+        self._publish = publish
         self._session, self._rig, self._roster, self._recorder = session, rig, roster, recorder
         self._task = session.profile.task
         self._last_number = max(session.ledger.trials, default=0)
@@ -109,55 +126,51 @@ class Trials:
         for trial in self.open.values():
             if gatherer := trial.gatherers.get(member):
                 gatherer.give_up(signal, reason)
-                trial.weighed.pop(member, None)
 
     def abandon_unanswered(self) -> None:
         """Trials still taking answers stay undecided, so that their items come again."""
         self.open = {number: trial for number, trial in self.open.items() if not trial.expected}
 
     @property
-    def decision_due_t(self) -> float:
-        """When the next final decision's last sample is taken."""
+    def due(self) -> Due:
         closed = [t for t in self.open.values() if t.is_judged and t.votes and not t.expected]
-        due_t = (max(t.gatherers[m].last_needed_t for m in t.votes) for t in closed)
-        return min(due_t, default=math.inf)
+        return min((trial.due for trial in closed), default=Due())
 
     def tick(self, now: float) -> None:
         for trial in list(self.open.values()):
             for member, gatherer in trial.gatherers.items():
                 self._gather(member, gatherer, now)
+                if trial.expected:  # or else a decision may be near, and goes first
+                    gatherer.measure_beta(self._rig.members[member].signals)
             if not trial.expected and not any(trial.gatherers[m].waiting_for for m in trial.votes):
                 del self.open[trial.number]
                 self._finish(trial)
             elif trial.is_judged and (team := self._roster.team):
                 for member in trial.votes.keys() - trial.weighed.keys():
-                    if not trial.gatherers[member].waiting_for:
-                        self._weigh(trial, member, team)  # now, so that only the last is waited for
+                    if draft := trial.gatherers[member].draft():
+                        self._weigh(trial, member, team, draft)  # ahead, while samples are awaited
 
-    def _weigh(self, trial: OpenTrial, member: str, team: Team) -> WeightedVote:
-        if member not in trial.weighed or trial.weighed[member][0] is not team:
-            observation = Observation(trial.votes[member], trial.gatherers[member].evidence())
-            trial.weighed[member] = (team, team.weigh_observation(observation))
-        return trial.weighed[member][1]
+    def _weigh(self, trial: OpenTrial, member: str, team: Team, evidence: Evidence) -> WeightedVote:
+        """Anew only if the models have changed, or a signal was given up, since the last time."""
+        basis = (team, len(evidence.missing))
+        if member not in trial.weighed or trial.weighed[member][:2] != basis:
+            vote = team.weigh_observation(Observation(trial.votes[member], evidence))
+            trial.weighed[member] = (*basis, vote)
+        return trial.weighed[member][2]
 
     def _gather(self, member: str, gatherer: Gatherer, now: float) -> None:
         for signal in gatherer.waiting_for:
             if reason := self._rig.unusable(member, signal, gatherer.onset_t + _EARLIEST_S):
                 gatherer.give_up(signal, reason)
-        gatherer.poll(self._rig.members[member].signals)
+        gatherer.cut_pieces(self._rig.members[member].signals)
         if gatherer.answer_t is not None and now > gatherer.last_needed_t + _SIGNAL_PATIENCE_S:
             for signal in gatherer.waiting_for:
                 gatherer.give_up(signal, "signal came too late")
 
     def _finish(self, trial: OpenTrial) -> None:
         members = [name for name in self._rig.members if name in trial.votes]
-        observations = [Observation(trial.votes[m], trial.gatherers[m].evidence()) for m in members]
-        features = {each.vote.member: each.evidence.features for each in observations}
-        if beta := {
-            m: round(own[BETA_POWER], 4) for m, own in features.items() if BETA_POWER in own
-        }:
-            self._session.log(events.BetaMeasured(trial.number, beta))
         if trial.purpose == "calibration":
+            observations = self._observe(trial, members)
             missing = {each.vote.member: each.evidence.missing for each in observations}
             self._recorder.flush()
             self._session.log(events.EvidenceGathered(trial.number, missing))
@@ -167,6 +180,20 @@ class Trials:
             ]
         elif trial.is_judged and (team := self._roster.team):
             self._recorder.flush()  # a logged decision must be replayable, even after a crash
-            votes = [self._weigh(trial, member, team) for member in members]
+            votes = [self._weigh(trial, m, team, trial.gatherers[m].evidence()) for m in members]
             self._session.log(team.decide(trial.number, votes + trial.classifier, final=True))
+            self._publish()
+            self._observe(trial, members)
             self.vigil.observe(self._session.ledger.trials[trial.number])
+
+    def _observe(self, trial: OpenTrial, members: list[str]) -> list[Observation]:
+        """Completes the evidence with beta power, and logs that."""
+        for member in members:
+            trial.gatherers[member].measure_beta(self._rig.members[member].signals)
+        observations = [Observation(trial.votes[m], trial.gatherers[m].evidence()) for m in members]
+        features = {each.vote.member: each.evidence.features for each in observations}
+        if beta := {
+            m: round(own[BETA_POWER], 4) for m, own in features.items() if BETA_POWER in own
+        }:
+            self._session.log(events.BetaMeasured(trial.number, beta))
+        return observations

@@ -4,8 +4,9 @@ ActiveTwo measures no impedance. Its technicians go by DC offset and by noise, a
 """
 
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
@@ -17,6 +18,7 @@ from cbci_engine.signals.eeg import RAIL_UV
 from cbci_engine.signals.history import History
 from cbci_engine.signals.montage import Montage, label_key
 
+T = TypeVar("T")
 WINDOW_S = 2.0
 _SHORTEST_WINDOW_S = 0.75
 _WORKING_RATE_HZ = 256
@@ -45,8 +47,11 @@ class ContactMonitor:
         self._member, self._montage, self._limits = member, montage, limits
         self._factor = max(1, int(rate_hz // _WORKING_RATE_HZ))
         self._rate_hz = rate_hz / self._factor
-        self._history = History(round(WINDOW_S * self._rate_hz), len(montage.labels), np.float64)
+        self._history = History(round(WINDOW_S * self._rate_hz), len(montage.labels))
         self._rest: Floats = np.empty((0, len(montage.labels)))
+        self._keys = [
+            tuple(map(label_key, names)) for names in zip(montage.labels, montage.pins, strict=True)
+        ]
         self._offsets: deque[tuple[float, Floats]] = deque()
 
     def push(self, times: Floats, microvolts: Floats) -> None:
@@ -55,7 +60,8 @@ class ContactMonitor:
         self._rest = samples[count * self._factor :]
         if count:
             blocks = samples[: count * self._factor].reshape(count, self._factor, -1)
-            self._history.append(np.full(count, times[-1]), blocks.mean(axis=1))
+            means = np.full(self._factor, 1 / self._factor) @ blocks
+            self._history.append(np.full(count, times[-1]), means)
 
     def check(
         self, marked_bad: Collection[str] = (), kohms: Mapping[str, float] | None = None
@@ -64,18 +70,17 @@ class ContactMonitor:
         if len(self._history) < _SHORTEST_WINDOW_S * self._rate_hz:
             return None
         limits, montage = self._limits, self._montage
-        lost = np.isfinite(self._history.values).mean(axis=0) < 0.9
-        raw = _fill_losses(self._history.values)
-        offset_mv = raw.mean(axis=0) / 1000
+        raw, lost = _fill_losses(self._history.values)
+        offset_mv = raw.mean(axis=0, dtype=np.float64) / 1000
         drift = self._drift(
             float(self._history.times[-1]) - len(raw) / self._rate_hz / 2, offset_mv
         )
         railed = (np.abs(raw) > RAIL_UV).mean(axis=0) > 0.05
-        signal = _detrended(raw)
+        signal = _detrended(raw - (1000 * offset_mv).astype(np.float32))
         flat = ~railed & (lost | (signal.std(axis=0) < limits.flat_uv))
         alive = ~railed & ~flat
         scalp = signal[:, : montage.scalp_count][:, alive[: montage.scalp_count]]
-        common = _row_median(scalp) if scalp.shape[1] >= 3 else np.zeros(len(raw))
+        common = _row_median(scalp) if scalp.shape[1] >= 3 else np.zeros_like(raw[:, 0])
         spectra = _Spectra(signal - common[:, None], self._rate_hz, self._factor, limits.mains_hz)
         noise_uv, mains_uv = spectra.robust_uv(_NOISE_BAND_HZ), spectra.mains_uv()
         typical_uv = np.median(noise_uv[alive]) if alive.any() else 0.0
@@ -92,37 +97,46 @@ class ContactMonitor:
             "noisy": alive & noisy,
             "mains": alive & (mains_uv > limits.mains_uv),
         }
+        known = kohms or {}
+        offsets, drifts = _rounded(offset_mv, 3, ~lost), _rounded(drift, 3, np.isfinite(drift))
+        hums, noises = _rounded(mains_uv, 1, alive), _rounded(noise_uv, 1, alive)
+        drifting = (alive & (np.abs(drift) > limits.drift_mv_per_s)).tolist()
+        problems, partners = (
+            _names_by_row(np.array([*found.values()]).T, [*found]),
+            _names_by_row(bridges, montage.labels),
+        )
+        references = () if montage.is_average_referenced else montage.reference
         channels = []
         for at, (label, pin) in enumerate(zip(montage.labels, montage.pins, strict=True)):
-            kohm = (kohms or {}).get(label_key(label), (kohms or {}).get(label_key(pin)))
+            kohm = known.get(self._keys[at][0], known.get(self._keys[at][1]))
             channels.append(
                 ElectrodeContact(
                     label,
                     pin,
-                    offset_mv=None if lost[at] else round(float(offset_mv[at]), 3),
-                    drift_mv_per_s=None if drift is None else round(float(drift[at]), 3),
-                    mains_uv=round(float(mains_uv[at]), 1) if alive[at] else None,
-                    noise_uv=round(float(noise_uv[at]), 1) if alive[at] else None,
-                    problems=tuple(problem for problem, where in found.items() if where[at]),
-                    drifting=bool(
-                        alive[at] and drift is not None and abs(drift[at]) > limits.drift_mv_per_s
-                    ),
-                    bridged_to=tuple(montage.labels[k] for k in np.flatnonzero(bridges[at])),
+                    offset_mv=offsets[at],
+                    drift_mv_per_s=drifts[at],
+                    mains_uv=hums[at],
+                    noise_uv=noises[at],
+                    problems=problems[at],
+                    drifting=drifting[at],
+                    bridged_to=partners[at],
                     impedance_kohm=kohm,
                     high_impedance=kohm is not None and kohm > limits.impedance_kohm,
-                    is_reference=at in montage.reference and not montage.is_average_referenced,
+                    is_reference=at in references,
                     marked_bad=label in marked_bad,
                 )
             )
         contact = MemberContact(self._member, tuple(channels), self._warn(channels, alive, common))
         return ContactCheck(contact, spectra.bin_hz, spectra.density_db())
 
-    def _drift(self, now: float, offset_mv: Floats) -> Floats | None:
+    def _drift(self, now: float, offset_mv: Floats) -> Floats:
         self._offsets.append((now, offset_mv))
         while not 0 <= now - self._offsets[0][0] <= _DRIFT_SPAN_S:
             self._offsets.popleft()
         then, before_mv = self._offsets[0]
-        return (offset_mv - before_mv) / (now - then) if now - then >= WINDOW_S else None
+        return (
+            (offset_mv - before_mv) / (now - then) if now - then >= WINDOW_S else offset_mv * np.nan
+        )
 
     def _warn(
         self, channels: list[ElectrodeContact], alive: Bools, common: Floats
@@ -154,18 +168,17 @@ class _Spectra:
         self.bin_hz = rate_hz / self._count
         self._hz = np.arange(self._count // 2 + 1) * self.bin_hz
         droop = np.sinc(self._hz / rate_hz) / np.sinc(self._hz / rate_hz / averaged)
-        tapered = signal.astype(np.float32) * self._taper[:, None]
-        self._bins = fft.rfft(tapered, axis=0) / droop[:, None].astype(np.float32)
+        undroop = (1 / droop[:, None]).astype(np.float32)
+        self._bins = fft.rfft(signal * self._taper[:, None], axis=0) * undroop
         self._to_power = 2 / (self._count * np.sum(self._taper**2))
         self._at_mains = np.abs(self._hz - mains_hz) <= _MAINS_HALF_WIDTH_HZ
         self._at_harmonics = np.abs(self._hz - 2 * mains_hz) <= _MAINS_HALF_WIDTH_HZ
 
     def mains_uv(self) -> Floats:
         """The amplitude of the hum, above the noise that lies under it."""
-        power = np.abs(self._bins) ** 2 * self._to_power
         beside = np.abs(self._hz - self._hz[self._at_mains.argmax()]) <= 10
-        floor = power[beside & ~self._at_mains].mean(axis=0) * self._at_mains.sum()
-        return np.sqrt(2 * np.maximum(power[self._at_mains].sum(axis=0) - 2 * floor, 0))
+        floor = self._power(beside & ~self._at_mains).mean(axis=0) * self._at_mains.sum()
+        return np.sqrt(2 * np.maximum(self._power(self._at_mains).sum(axis=0) - 2 * floor, 0))
 
     def robust_uv(self, band_hz: tuple[float, float]) -> Floats:
         """The RMS in a band, from the median, so that one blink or twitch does not count."""
@@ -181,8 +194,11 @@ class _Spectra:
         return np.sqrt(np.maximum(power[:, None] + power - 2 * cross, 0))
 
     def density_db(self) -> Floats:
-        density = np.abs(self._bins[self._hz <= 100]) ** 2 * self._to_power / self.bin_hz
+        density = self._power(self._hz <= 100) / self.bin_hz
         return (10 * np.log10(np.maximum(density, 1e-6))).astype(np.float32)
+
+    def _power(self, where: Bools) -> Floats:
+        return np.abs(self._bins[where]) ** 2 * self._to_power
 
     def _within(self, band_hz: tuple[float, float]) -> Bools:
         inside = (self._hz >= band_hz[0]) & (self._hz <= band_hz[1])
@@ -191,31 +207,41 @@ class _Spectra:
 
 def _bridges(distances_uv: Floats, alive: Bools, limit_uv: float) -> Bools:
     pairs = np.outer(alive, alive) & ~np.eye(len(alive), dtype=bool)
-    if not pairs.any():
-        return pairs
-    return pairs & (
-        distances_uv < min(limit_uv, _BRIDGE_SHARE * float(np.median(distances_uv[pairs])))
-    )
+    if (close := pairs & (distances_uv < limit_uv)).any():
+        close &= distances_uv < _BRIDGE_SHARE * np.median(distances_uv[pairs])
+    return close
 
 
 def _row_median(values: Floats) -> Floats:
     """Sorting is several times faster than `np.median` at these sizes."""
-    ordered, count = np.sort(values, axis=1), values.shape[1]
+    ordered, count = np.sort(np.ascontiguousarray(values), axis=1), values.shape[1]
     return (ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2
 
 
-def _detrended(values: Floats) -> Floats:
-    ramp = np.arange(len(values)) - (len(values) - 1) / 2
-    centred = values - values.mean(axis=0)
+def _detrended(centred: Floats) -> Floats:
+    ramp = np.arange(len(centred), dtype=centred.dtype) - (len(centred) - 1) / 2
     return centred - np.outer(ramp, ramp @ centred / (ramp @ ramp))
 
 
-def _fill_losses(values: Floats) -> Floats:
+def _fill_losses(values: Floats) -> tuple[Floats, Bools]:
+    """Also says which electrodes lost too much to be judged."""
     finite = np.isfinite(values)
     if finite.all():
-        return values
+        return values, ~finite[0]
     filled, index = np.zeros_like(values), np.arange(len(values))
     for column in np.flatnonzero(finite.any(axis=0)):
         known = finite[:, column]
         filled[:, column] = np.interp(index, index[known], values[known, column])
-    return filled
+    return filled, finite.mean(axis=0) < 0.9
+
+
+def _rounded(values: Floats, digits: int, known: Bools) -> list[float | None]:
+    pairs = zip(values.astype(np.float64).round(digits).tolist(), known.tolist(), strict=True)
+    return [value if is_known else None for value, is_known in pairs]
+
+
+def _names_by_row(marks: Bools, names: Sequence[T]) -> list[tuple[T, ...]]:
+    rows: list[tuple[T, ...]] = [()] * len(marks)
+    for row, column in np.argwhere(marks).tolist():
+        rows[row] += (names[column],)
+    return rows

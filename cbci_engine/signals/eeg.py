@@ -48,12 +48,12 @@ class EegPipeline:
         self.rate_hz = rate_hz / factor
         self._columns = np.array(montage.columns)
         self._scale = np.array(montage.microvolts_per_unit)
-        self._level = Leveller(count)
+        self._level = Leveller(count, RAIL_UV)
         self._band = CausalFilter(butterworth(rate_hz, highpass_hz, LOWPASS_HZ), count)
         self._decimator = Decimator(factor)
         smooth = butterworth(self.rate_hz, None, EPOCH_LOWPASS_HZ[epoch_rate_hz])
         self._smooth = CausalFilter(smooth, count)
-        self._lost_since_kept = np.zeros(count, dtype=bool)
+        self._lost_since_kept: Bools | None = None
         self.history = History(int(HISTORY_S * self.rate_hz), count)
         self._vertex = History(int(HISTORY_S * self.rate_hz), 1)
         self._vertex_at = montage.scalp.index("Cz") if "Cz" in montage.scalp else 0
@@ -73,32 +73,41 @@ class EegPipeline:
 
     def push(self, times: Floats, microvolts: Floats) -> tuple[Floats, Floats]:
         """Takes what `microvolts` gives; returns times and scalp traces for display."""
-        levelled, lost = self._level(np.where(np.abs(microvolts) > RAIL_UV, np.nan, microvolts))
+        levelled, lost = self._level(microvolts)
         keep = self._decimator.keep(len(times))
         band = self._band(levelled)[keep]
-        spoilt = self._carry_losses(lost, keep)
-        self.history.append(times[keep], np.where(spoilt, np.nan, self._smooth(band)))
-        traces = self._referenced(np.where(spoilt, np.nan, band))
-        self._vertex.append(times[keep], traces[:, self._vertex_at, None])
-        return times[keep], traces
+        smooth = self._smooth(band)
+        if lost is not None or self._lost_since_kept is not None:
+            spoilt = self._carry_losses(
+                np.zeros(levelled.shape, bool) if lost is None else lost, keep
+            )
+            band, smooth = np.where(spoilt, np.nan, band), np.where(spoilt, np.nan, smooth)
+        times, traces = times[keep], self._referenced(band)
+        self.history.append(times, smooth)
+        self._vertex.append(times, traces[:, self._vertex_at, None])
+        return times, traces
 
-    def cut(self, event_t: float, window: epochs.Window) -> Floats:
+    def cut(
+        self, event_t: float, window: epochs.Window, margin_s: float = epochs.MARGIN_S
+    ) -> Floats:
         """(channels, samples) around an event, less the mean of the 200 ms before the window."""
-        rate_hz = self._epoch_rate_hz
-        offsets = window.offsets(rate_hz)
-        baseline = window.start_s + np.arange(-int(epochs.BASELINE_S * rate_hz), 0) / rate_hz
-        first_s = baseline[0] if window.subtracts_baseline else offsets[0]
-        times, values = epochs.steady_stretch(
-            self.history, self.rate_hz, event_t + first_s, event_t + window.stop_s
-        )
-        lost = np.isnan(values.sum(axis=0))
-        if lost[self._reference].any() and not self._is_average:
-            raise epochs.Spoilt("reference electrode lost")
-        values = self._referenced(np.where(lost, np.nan, values.astype(np.float64)))
+        offsets, lead = window.offsets_with_baseline(self._epoch_rate_hz)
+        times, values = self._stretch(event_t, offsets, window.stop_s + margin_s)
         epoch = epochs.resample(times, values, event_t + offsets)
-        if window.subtracts_baseline:
-            epoch -= epochs.resample(times, values, event_t + baseline).mean(axis=0)
+        if np.isnan(values.min()):
+            lost = np.isnan(values.sum(axis=0))
+            if lost[self._reference].any() and not self._is_average:
+                raise epochs.Spoilt("reference electrode lost")
+            epoch[:, lost] = np.nan
+        epoch = self._referenced(epoch)
+        if lead:
+            epoch = epoch[lead:] - epoch[:lead].sum(axis=0) / lead
         return epoch.T.astype(np.float32)
+
+    def confirm(self, event_t: float, window: epochs.Window) -> None:
+        """For an epoch cut with no margin: a gap at its very end shows only in what follows."""
+        offsets, _ = window.offsets_with_baseline(self._epoch_rate_hz)
+        self._stretch(event_t, offsets, window.stop_s + epochs.MARGIN_S)
 
     def beta_log_power(self, onset_t: float) -> float:
         """At Cz, or the first electrode, over the stimulus epoch and before its low-pass."""
@@ -116,6 +125,10 @@ class EegPipeline:
     def cut_flash(self, onset_t: float) -> EegEpochs:
         return EegEpochs(self.montage.scalp, self.cut(onset_t, epochs.FLASH)[None])
 
+    def _stretch(self, event_t: float, offsets: Floats, reach_s: float) -> tuple[Floats, Floats]:
+        span_t = (event_t + offsets[0], event_t + offsets[-1])
+        return epochs.steady_stretch(self.history, self.rate_hz, *span_t, reach_s - offsets[-1])
+
     def _referenced(self, values: Floats) -> Floats:
         scalp = values[:, : self.montage.scalp_count]
         if not self._reference:
@@ -128,10 +141,10 @@ class EegPipeline:
 
     def _carry_losses(self, lost: Bools, keep: slice) -> Bools:
         """Marks each kept sample where any sample since the one kept before it was lost."""
-        if not lost.any() and not self._lost_since_kept.any():
-            return lost[keep]
-        running = np.cumsum(lost, axis=0) + self._lost_since_kept
+        running = np.cumsum(lost, axis=0)
+        if self._lost_since_kept is not None:
+            running += self._lost_since_kept
         counts = np.vstack([np.zeros_like(running[:1]), running[keep], running[-1:]])
         changed = np.diff(counts, axis=0) > 0
-        self._lost_since_kept = changed[-1]
+        self._lost_since_kept = changed[-1] if changed[-1].any() else None
         return changed[:-1]

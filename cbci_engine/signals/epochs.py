@@ -1,5 +1,6 @@
 """Cutting epochs: an epoch is either right or refused with a reason."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,12 @@ class Window:
     def offsets(self, rate_hz: float) -> Floats:
         return np.arange(round(self.start_s * rate_hz), round(self.stop_s * rate_hz)) / rate_hz
 
+    def offsets_with_baseline(self, rate_hz: float) -> tuple[Floats, int]:
+        """The baseline's offsets come first; the number says how many they are."""
+        lead = int(BASELINE_S * rate_hz) * self.subtracts_baseline
+        baseline = self.start_s + np.arange(-lead, 0) / rate_hz
+        return np.concatenate([baseline, self.offsets(rate_hz)]), lead
+
 
 STIMULUS = Window(0.0, 1.5)
 RESPONSE = Window(-1.0, 0.5)
@@ -34,28 +41,24 @@ FLASH_RATE_HZ = 64
 
 
 def steady_stretch(
-    history: History, rate_hz: float, start_t: float, stop_t: float
+    history: History, rate_hz: float, start_t: float, stop_t: float, margin_s: float = MARGIN_S
 ) -> tuple[Floats, Floats]:
     """The times and values that cover a span, provided that no sample in it is missing.
 
     Amplifiers sample evenly but their stamps jitter, so the times come from a line through the
     stamps of this stretch alone. That needs no settling, follows drift and never smooths a gap.
     """
-    last = history.index_after(stop_t + MARGIN_S)
+    last = history.index_after(stop_t + margin_s)
     if last is None:
         raise Spoilt("no signal for this trial")
-    first = last - int(np.ceil((stop_t - start_t + 3 * MARGIN_S) * rate_hz))
+    first = last - math.ceil((stop_t - start_t + margin_s + 2 * MARGIN_S) * rate_hz)
     if first < 0:
         raise Spoilt("signal began too late")
     stamps = history.times[first : last + 1] - start_t
     index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
     period = index @ stamps / (index @ index)
-    times = stamps.mean() + period * index
-    # One late chunk does not move the median of its neighbours, but lost samples do.
-    length = len(stamps) // 8
-    starts = np.linspace(0, len(stamps) - length, 8).astype(int)
-    wander = np.ptp(np.sort((stamps - times)[starts[:, None] + np.arange(length)])[:, length // 2])
-    if wander > _JITTER_S / 2 or np.abs(np.diff(stamps) - period).max() > 4 * _JITTER_S:
+    times = stamps.sum() / len(stamps) + period * index
+    if _holds_a_gap(stamps - times):
         raise Spoilt("gap in the signal")
     if abs(period * rate_hz - 1) > _RATE_TOLERANCE:
         raise Spoilt("signal is off its nominal rate")
@@ -64,8 +67,18 @@ def steady_stretch(
     return times + start_t, history.values[first : last + 1]
 
 
+def _holds_a_gap(errors_s: Floats) -> bool:
+    """One late chunk does not move the median of its neighbours, but lost samples do."""
+    if errors_s.max() - errors_s.min() <= _JITTER_S / 2:
+        return False
+    length = len(errors_s) // 8
+    starts = np.linspace(0, len(errors_s) - length, 8).astype(int)
+    wander = np.ptp(np.sort(errors_s[starts[:, None] + np.arange(length)])[:, length // 2])
+    return bool(wander > _JITTER_S / 2 or np.abs(np.diff(errors_s)).max() > 4 * _JITTER_S)
+
+
 def resample(times: Floats, values: Floats, at: Floats) -> Floats:
     """Linear interpolation of (samples, channels) at the times `at`."""
-    right = np.clip(np.searchsorted(times, at), 1, len(times) - 1)
-    share = ((at - times[right - 1]) / (times[right] - times[right - 1]))[:, None]
-    return values[right - 1] * (1 - share) + values[right] * share
+    left = times[1:-1].searchsorted(at)
+    share = ((at - times[left]) / (times[left + 1] - times[left]))[:, None]
+    return values[left] * (1 - share) + values[left + 1] * share

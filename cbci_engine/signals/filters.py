@@ -30,23 +30,30 @@ class Leveller:
     """Readies samples for a filter, which a DC offset would ring and one NaN would ruin for good.
 
     Each channel starts from zero at its first finite value, and holds its level over lost samples.
+    A sample beyond `limit` counts as lost.
     """
 
-    def __init__(self, channels: int) -> None:
-        self._origin = np.full(channels, np.nan)
+    def __init__(self, channels: int, limit: float) -> None:
+        self._limit, self._columns = limit, np.arange(channels)
+        self._origin, self._has_origin = np.full(channels, np.nan), False
         self._last = np.zeros(channels)
 
-    def __call__(self, samples: Floats) -> tuple[Floats, Bools]:
-        """The levelled samples, and which of them were lost."""
-        lost = ~np.isfinite(samples)
-        columns = np.arange(samples.shape[1])
-        if np.isnan(self._origin).any():
-            first = np.where(lost, np.nan, samples)[lost.argmin(axis=0), columns]
+    def __call__(self, samples: Floats) -> tuple[Floats, Bools | None]:
+        """The levelled samples, and which of them were lost, if any was."""
+        is_whole = -self._limit <= samples.min() and samples.max() <= self._limit
+        lost = None if is_whole else ~(np.abs(samples) <= self._limit)
+        if not self._has_origin:
+            first = (
+                samples[0]
+                if lost is None
+                else np.where(lost, np.nan, samples)[lost.argmin(axis=0), self._columns]
+            )
             self._origin = np.where(np.isnan(self._origin), first, self._origin)
+            self._has_origin = not np.isnan(self._origin).any()
         levelled = samples - self._origin
-        if lost.any():
+        if lost is not None:
             rows = np.where(lost, 0, np.arange(1, len(samples) + 1)[:, None])
-            levelled = np.vstack([self._last, levelled])[np.maximum.accumulate(rows), columns]
+            levelled = np.vstack([self._last, levelled])[np.maximum.accumulate(rows), self._columns]
         self._last = levelled[-1].copy()
         return levelled, lost
 

@@ -12,8 +12,9 @@ class History:
     def __init__(self, capacity: int, channels: int, dtype: DTypeLike = np.float32) -> None:
         self._capacity = capacity
         # Twice the room keeps the views contiguous at the cost of one move per filling.
-        self._times = np.empty(2 * capacity)
-        self._values = np.empty((2 * capacity, channels), dtype)
+        # Filling it now takes the memory now, and not page by page over the first minutes.
+        self._times = np.full(2 * capacity, np.nan)
+        self._values = np.full((2 * capacity, channels), np.nan, dtype)
         self._end = 0
 
     def append(self, times: Floats, values: Floats) -> None:

@@ -12,7 +12,7 @@ class AppendOnlyFile:
     """Hands each record to the system at once, so that a killed process loses none.
 
     When the disk refuses one, the file is cut back to its last whole record and the rest wait in
-    memory, in order, until there is room again.
+    memory, in order, until there is room again. Past a limit, `expendable` ones are dropped.
     """
 
     def __init__(self, path: Path, must_be_new: bool = False) -> None:
@@ -26,8 +26,8 @@ class AppendOnlyFile:
         self._backlog: deque[bytes] = deque()
         self._backlog_bytes = 0
 
-    def append(self, record: bytes) -> None:
-        if self._backlog_bytes > _MAX_BACKLOG_BYTES and len(record) > 1000:
+    def append(self, record: bytes, expendable: bool = False) -> None:
+        if expendable and self._backlog_bytes > _MAX_BACKLOG_BYTES:
             self.dropped_records += 1
             return
         self._backlog.append(record)
@@ -49,6 +49,14 @@ class AppendOnlyFile:
         except OSError as error:
             self.failure = error
             os.ftruncate(self._handle, self.length)
+
+    def read(self, start: int, stop: int) -> bytes:
+        """Bytes that were appended, whether or not the disk has taken them yet."""
+        with self.path.open("rb") as file:
+            file.seek(start)
+            written = file.read(max(0, min(stop, self.length) - start))
+        waiting = slice(max(0, start - self.length), max(0, stop - self.length))
+        return written + b"".join(self._backlog)[waiting]
 
     def sync(self) -> None:
         """Guards against a power cut too. It can take long, and may run on another thread."""

@@ -2,8 +2,12 @@
 
 import hashlib
 import re
+import sys
+from array import array
+from collections import deque
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import accumulate
 from pathlib import Path
 
 import msgspec
@@ -13,6 +17,7 @@ from cbci_engine.events import SESSION_FORMAT, AnyEvent, Entry
 from cbci_engine.storage.appending import AppendOnlyFile
 
 _SEAL = re.compile(rb',"hash":"([0-9a-f]{64})"\}\r?\n\Z')
+_KEPT_ENTRIES = 500
 _decoder = msgspec.json.Decoder(Entry)
 
 
@@ -20,9 +25,13 @@ _decoder = msgspec.json.Decoder(Entry)
 class LogContent:
     entries: list[Entry]
     last_hash: bytes
-    whole_length: int  # bytes up to the end of the last complete line
+    line_starts: list[int]  # and, last, where the next line would start
     cut_off: bool
     first_altered_line: int | None
+
+    @property
+    def whole_length(self) -> int:
+        return self.line_starts[-1]
 
 
 def read_log(path: Path) -> LogContent:
@@ -42,23 +51,40 @@ def read_log(path: Path) -> LogContent:
             entries.append(_decoder.decode(line))
         except (msgspec.DecodeError, UnicodeError):
             altered.append(number)
-    return LogContent(entries, last_hash, sum(map(len, lines)), cut_off, min(altered, default=None))
+    starts = list(accumulate(map(len, lines), initial=0))
+    return LogContent(entries, last_hash, starts, cut_off, min(altered, default=None))
 
 
 class LogWriter:
+    """Keeps only the latest entries in memory, and reads older ones back from the file."""
+
     def __init__(self, path: Path, earlier: LogContent | None = None) -> None:
         self.file = AppendOnlyFile(path, must_be_new=earlier is None)
-        self.entries = list(earlier.entries) if earlier else []
+        self._starts = array("q", earlier.line_starts if earlier else [0])
+        self._latest: deque[Entry] = deque(maxlen=_KEPT_ENTRIES)
         self._last_hash = earlier.last_hash if earlier else b""
+
+    def __len__(self) -> int:
+        return len(self._starts) - 1
 
     def append(self, event: AnyEvent) -> Entry:
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
-        entry = Entry(len(self.entries), now, event)
+        entry = Entry(len(self), now, event)
         body = msgspec.json.encode(entry).removesuffix(b"}")
         self._last_hash = _hash(self._last_hash, body)
-        self.file.append(body + b',"hash":"' + self._last_hash + b'"}\n')
-        self.entries.append(entry)
+        self.file.append(line := body + b',"hash":"' + self._last_hash + b'"}\n')
+        self._starts.append(self._starts[-1] + len(line))
+        self._latest.append(entry)
         return entry
+
+    def read(self, start: int = 0, stop: int = sys.maxsize) -> list[Entry]:
+        stop, first_kept = min(stop, len(self)), len(self) - len(self._latest)
+        if start >= stop:
+            return []
+        if start >= first_kept:
+            return [self._latest[seq - first_kept] for seq in range(start, stop)]
+        lines = self.file.read(self._starts[start], self._starts[stop])
+        return _decoder.decode_lines(lines)
 
 
 def _hash(previous: bytes, body: bytes) -> bytes:

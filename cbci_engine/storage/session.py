@@ -97,11 +97,11 @@ def amend(folder: Path, event: events.AnyEvent) -> None:
         log = require_amendable(folder)
         os.truncate(folder / LOG, log.whole_length)
         writer = LogWriter(folder / LOG, log)
-        writer.append(event)
+        entry = writer.append(event)
         writer.file.close()
     if writer.file.failure:
         raise writer.file.failure
-    write_session_tables(folder, Ledger(writer.entries))
+    write_session_tables(folder, Ledger([*log.entries, entry]))
 
 
 def require_unused(folder: Path) -> None:
@@ -144,7 +144,7 @@ class Session:
         self.profile = profile
         self.hashes: dict[str, str] = {}
         self.writer = LogWriter(folder / LOG, earlier)
-        self.ledger = Ledger(self.writer.entries)
+        self.ledger = Ledger(earlier.entries if earlier else ())
         self.seed = self.ledger.seed if seed is None else seed
         opening = (__version__, profile.name, profile.member_names, self.seed)
         self.log(events.SessionOpened(events.SESSION_FORMAT, *opening))

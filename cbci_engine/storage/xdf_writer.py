@@ -74,7 +74,8 @@ class XdfWriter:
         self.file.close()
 
     def _append(self, tag: Tag, stream_id: int, content: bytes) -> None:
-        self.file.append(pack_chunk(tag, struct.pack("<I", stream_id) + content))
+        chunk = pack_chunk(tag, struct.pack("<I", stream_id) + content)
+        self.file.append(chunk, expendable=tag is Tag.SAMPLES)
 
 
 def _varint(value: int) -> bytes:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from PyQt6.QtCore import QObject, QTimer, pyqtSignal
+from PyQt6 import sip
+from PyQt6.QtCore import QObject, QSocketNotifier, QTimer, pyqtSignal
 
 from cbci_engine import events, messages
 from cbci_engine.errors import InputError
@@ -17,7 +18,7 @@ from cbci_engine.storage.ledger import Ledger
 from console.client.crew import Crew
 
 LONGEST_SPAN_S = 30
-_POLL_MS = 8
+_POLL_MS = 40  # for heartbeats; a message wakes the console by itself
 _DISPLAY_SAMPLES = 256 * LONGEST_SPAN_S
 _SLICE_S = 0.02  # how long one poll may hold the window
 
@@ -43,7 +44,10 @@ class Live(QObject):
         super().__init__()
         self.crew: Crew | None = None
         self.phase: Phase = "idle"
+        self.watches_contact = False
         self._link: ConsoleLink | None = None
+        self._notifier = QSocketNotifier(QSocketNotifier.Type.Read, self)
+        self._notifier.activated.connect(self._poll)
         self._forget()
         self._poller = QTimer(self)
         self._poller.timeout.connect(self._poll)
@@ -88,6 +92,7 @@ class Live(QObject):
     def release(self) -> None:
         """Waits until every process of the session has ended."""
         self._poller.stop()
+        self._notifier.setEnabled(False)
         if self._link:
             self._link.close()
         if self.crew:
@@ -114,10 +119,12 @@ class Live(QObject):
         if self._link is None:
             self._connect(crew)
             return
+        self._link.watches_contact = self.watches_contact
         deadline = time.perf_counter() + _SLICE_S
         for update in self._link.updates():
             self._take(update, crew)
             if time.perf_counter() > deadline:
+                QTimer.singleShot(0, self._poll)  # what is left wakes nobody
                 return
         if self._link.ended and not (crew.engine and crew.engine.running):
             self._wind_up(crew, closed=self._link.said_goodbye or self.phase == "ending")
@@ -130,6 +137,8 @@ class Live(QObject):
         try:
             if ticket := crew.ticket():
                 self._link = ConsoleLink(ticket, wants_displays=True)
+                self._notifier.setSocket(sip.voidptr(self._link.descriptor))
+                self._notifier.setEnabled(True)
         except InputError as error:
             cancelled = self.phase == "ending"
             self.release()
@@ -159,7 +168,8 @@ class Live(QObject):
                 self._mark(update.event)
                 self.logged.emit(update.event)
             case messages.Traces():
-                self._store(update)
+                for trace in update.traces:
+                    self._store(trace)
             case messages.Marker():
                 self.markers.append(update)
             case messages.Contacts():
@@ -190,12 +200,12 @@ class Live(QObject):
             self.send(crew.start_command(status))
         self.changed.emit()
 
-    def _store(self, traces: messages.Traces) -> None:
-        key = (traces.member, traces.signal)
-        if key not in self.signals or self.signals[key].labels != traces.labels:
-            self.signals[key] = Signal(traces.labels, History(_DISPLAY_SAMPLES, len(traces.labels)))
-        values = np.frombuffer(traces.values, np.float32).reshape(-1, len(traces.labels))
-        self.signals[key].history.append(np.frombuffer(traces.times), values)
+    def _store(self, trace: messages.Trace) -> None:
+        key = (trace.member, trace.signal)
+        if key not in self.signals or self.signals[key].labels != trace.labels:
+            self.signals[key] = Signal(trace.labels, History(_DISPLAY_SAMPLES, len(trace.labels)))
+        values = np.frombuffer(trace.values, np.float32).reshape(-1, len(trace.labels))
+        self.signals[key].history.append(np.frombuffer(trace.times), values)
 
     def _mark(self, event: events.Event) -> None:
         if isinstance(event, events.StimulusShown):

@@ -3,7 +3,7 @@
 from functools import partial
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QShowEvent
+from PyQt6.QtGui import QHideEvent, QShowEvent
 from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
 
 from cbci_engine import messages
@@ -96,8 +96,12 @@ class ContactPage(SessionPage):
         offer(self.member, [(name, name) for name in wearers])
 
     def showEvent(self, event: QShowEvent | None) -> None:
+        self.live.watches_contact = True
         for member in self._maps:
             self._contact_came(member)
+
+    def hideEvent(self, event: QHideEvent | None) -> None:
+        self.live.watches_contact = False
 
     def select(self, member: str, electrode: str) -> None:
         self.member.setCurrentIndex(self.member.findData(member))

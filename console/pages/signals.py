@@ -21,6 +21,7 @@ from console.widgets.traces import Band, Traces
 
 _FRAME_MS = 25
 _SIDE_MS = 250
+_BEHIND_S = 1.5 * messages.TRACES_EVERY_S  # samples come in pieces, and the sweep must not stall
 _GAZE_TRAIL_S = 3.0
 _CHANNEL_SETS = {
     "Key channels": r"Fp1|Fz|Cz|Pz|Oz",
@@ -149,7 +150,7 @@ class SignalsPage(SessionPage):
         self._frozen = {
             id(signal): deepcopy(signal.history) for signal in self.live.signals.values()
         }
-        self._frozen_t, self._frozen_markers = self.live.now_t, list(self.live.markers)
+        self._frozen_t, self._frozen_markers = self.live.now_t - _BEHIND_S, list(self.live.markers)
         self._rebuild()
 
     def _draw_frame(self) -> None:
@@ -157,7 +158,7 @@ class SignalsPage(SessionPage):
             if [*map(id, self._shown)] != [*map(id, self.live.signals.values())]:
                 self._rebuild()
             self.traces.advance(
-                self.live.now_t, self.live.markers if self.markers.isChecked() else ()
+                self.live.now_t - _BEHIND_S, self.live.markers if self.markers.isChecked() else ()
             )
 
     def _draw_sides(self) -> None:

@@ -106,6 +106,8 @@ class TriagePage(SessionPage):
         if isinstance(event, events.Decided) and event.trial not in self._listed:
             self._listed.add(event.trial)
             self._decided.append(self.live.ledger.trials[event.trial])
+        if isinstance(event, events.Decided) and event.final:
+            self.decision.repaint()  # ahead of the tables, which take many times as long
         shown = events.Decided | events.Flagged | events.Overridden | events.ItemSkipped
         if isinstance(event, shown | events.RunEnded):
             self._redraw.start(0)  # once, however many entries came together

@@ -40,11 +40,13 @@ class PictureView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.image, self._placeholder = QImage(), ""
+        self._scaled = QImage()
         self.band: tuple[float, float] | None = None
         self.setMinimumSize(200, 150)
 
     def show_picture(self, png: bytes, placeholder: str = "") -> None:
         self.image, self._placeholder = QImage.fromData(png), placeholder
+        self._scaled = QImage()
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
@@ -57,8 +59,10 @@ class PictureView(QWidget):
             size = self.image.size().scaled(self.size(), Qt.AspectRatioMode.KeepAspectRatio)
             target = QRectF(0, 0, size.width(), size.height())
             target.moveCenter(QRectF(self.rect()).center())
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-            painter.drawImage(target, self.image)
+            if self._scaled.size() != (pixels := size * self.devicePixelRatioF()):
+                smoothly = Qt.TransformationMode.SmoothTransformation
+                self._scaled = self.image.scaled(pixels, transformMode=smoothly)
+            painter.drawImage(target, self._scaled)
             paint_band(painter, target, self.band)
 
 

@@ -12,6 +12,12 @@ from PyQt6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 _TOP = QModelIndex()
 _LINE_HEIGHT = 18
+_ROLES = (
+    Qt.ItemDataRole.DisplayRole.value,
+    Qt.ItemDataRole.ToolTipRole.value,
+    Qt.ItemDataRole.ForegroundRole.value,
+    Qt.ItemDataRole.DecorationRole.value,
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class _Model(QAbstractTableModel):
         super().__init__()
         self.header, self.describe = header, describe
         self.records: Sequence[Any] = []
-        self.described: dict[int, Sequence[Cell | str]] = {}
+        self.described: dict[int, list[dict[int, Any]]] = {}
 
     def rowCount(self, parent: QModelIndex = _TOP) -> int:
         return 0 if parent.isValid() else len(self.records)
@@ -42,20 +48,18 @@ class _Model(QAbstractTableModel):
         return self.header[section] if is_title else None
 
     def data(self, index: QModelIndex, role: int = 0) -> Any:
-        if index.row() not in self.described:
-            self.described[index.row()] = self.describe(self.records[index.row()])
-        cell = self.described[index.row()][index.column()]
-        cell = cell if isinstance(cell, Cell) else Cell(cell)
-        match role:
-            case Qt.ItemDataRole.DisplayRole:
-                return cell.text
-            case Qt.ItemDataRole.ToolTipRole if len(cell.text) > 20:
-                return f"<p>{escape(cell.text)}</p>"
-            case Qt.ItemDataRole.ForegroundRole if cell.colour:
-                return QColor(cell.colour)
-            case Qt.ItemDataRole.DecorationRole if cell.swatch:
-                return QColor(cell.swatch)
-        return None
+        if role not in _ROLES:  # Qt asks for seven in every cell at every paint
+            return None
+        if (cells := self.described.get(row := index.row())) is None:
+            cells = self.described[row] = list(map(_by_role, self.describe(self.records[row])))
+        return cells[index.column()].get(role)
+
+
+def _by_role(cell: Cell | str) -> dict[int, Any]:
+    cell = cell if isinstance(cell, Cell) else Cell(cell)
+    tip = f"<p>{escape(cell.text)}</p>" if len(cell.text) > 20 else None
+    colours = (QColor(name) if name else None for name in (cell.colour, cell.swatch))
+    return dict(zip(_ROLES, (cell.text, tip, *colours), strict=True))
 
 
 class Table(QTableView):

@@ -17,7 +17,7 @@ from tests.support.operating import Lab
 
 
 @contextmanager
-def simulated_team(count=10, name="bars", calibrated=True, **sections):
+def simulated_team(count=10, name="bars", calibrated=True, simulate=None, **sections):
     """Yields a lab with the simulator running, and the team's profile."""
     host, profile = unique("load"), load_profile(find_profile(name))
     members = tuple(simulated_member(f"Sim {n}", f"{host}-{n}") for n in range(1, count + 1))
@@ -26,7 +26,7 @@ def simulated_team(count=10, name="bars", calibrated=True, **sections):
     if calibrated:
         arrive_calibrated(profile, 0, Shelf())
     with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
-        lab.spawn("simulate", "--members", count, "--host", host)
+        (simulate or Lab.spawn)(lab, "simulate", "--members", count, "--host", host)
         yield lab, profile
 
 

@@ -1,11 +1,19 @@
 """The engine's CPU while it acquires, filters, checks contact and records, beside two baselines."""
 
+import statistics
 import subprocess
 import sys
 import time
+from collections import defaultdict
 
 from cbci_engine import link, messages
 from tests.benchmarks._load import await_streams, core_share, lost_samples, simulated_team
+
+STATES = {
+    "engine alone": (False, False),
+    "with a console": (True, False),
+    "with its Contact page open": (True, True),
+}
 
 
 def baseline(name, profile):
@@ -24,29 +32,34 @@ def baseline(name, profile):
 
 
 def engine(lab, profile):
-    operator = lab.engine(profile)
+    """Its share of a core in each state, and the samples lost."""
+    operator, shares = lab.engine(profile), {}
     await_streams(operator)
     operator.link.send(messages.StartRecording())
-    operator.idle(3)
-    watched = core_share(operator.process.pid, operator.idle, 10)
-    operator.link.close()
-    operator.link = link.ConsoleLink(operator.ticket, wants_displays=False)
-    operator.idle(1)
-    alone = core_share(operator.process.pid, operator.idle, 10)
+    for state, (wants_displays, watches_contact) in STATES.items():
+        operator.link.close()
+        operator.link = link.ConsoleLink(operator.ticket, wants_displays)
+        operator.link.watches_contact = watches_contact
+        operator.idle(2)
+        shares[state] = core_share(operator.process.pid, operator.idle, 10)
     lost = lost_samples(operator)
     operator.end()
-    return alone, watched, lost
+    return shares, lost
 
 
-def run():
+def run(rounds=3):
     for count in (10, 1, 32):
+        shares, lost = defaultdict(list), 0
         with simulated_team(count, calibrated=False) as (lab, profile):
-            alone, watched, lost = engine(lab, profile)
-            print(
-                f"{count} members: engine {alone:.1%} of a core, {watched:.1%} while it feeds a "
-                f"console's displays; {lost} samples lost",
-                flush=True,
-            )
-            for name in ("bare", "mne-lsl") if count == 10 else ():
-                share = baseline(name, profile)
-                print(f"  {name}: {share:.1%}; the engine takes {alone / share:.2f} times that")
+            for _ in range(rounds if count == 10 else 1):  # in turns, as a machine's speed wanders
+                own, own_lost = engine(lab, profile)
+                lost += own_lost
+                own |= {
+                    name: baseline(name, profile) for name in ("bare", "mne-lsl") * (count == 10)
+                }
+                for name, share in own.items():
+                    shares[name].append(share)
+        print(f"{count} members, {lost} samples lost")
+        for name, own in shares.items():
+            ratio = f": {sum(own) / sum(shares['bare']):.2f} times bare" if count == 10 else ""
+            print(f"  {name}, {statistics.mean(own):.1%} of a core{ratio}", flush=True)

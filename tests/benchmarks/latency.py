@@ -1,16 +1,21 @@
-"""From the arrival of the last needed sample to the result at a console's end of the link.
+"""From the last needed sample leaving its amplifier, to the result on a real console."""
 
-An inlet of the benchmark's own, on each member's streams, notes when that sample arrives.
-"""
-
-import threading
+import json
+import subprocess
+import sys
+import tempfile
 from bisect import bisect_left
+from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
+from PyQt6.QtCore import QEvent, QObject, QTimer
 
 from cbci_engine import events, messages
 from cbci_engine.acquisition import lsl
 from cbci_engine.signals import epochs, gaze
+from cbci_engine.simulation.devices import RATE_HZ
+from tests.benchmarks._console import application, console_of, spin
 from tests.benchmarks._load import simulated_team
 
 SIGNALS = {
@@ -19,35 +24,30 @@ SIGNALS = {
 }
 
 
-class Arrivals:
-    def __init__(self, source):
-        wanted = f"name='{source.stream}' and source_id='{source.host}'"
-        self._inlet = lsl.pylsl.StreamInlet(lsl.pylsl.resolve_bypred(wanted, timeout=30)[0])
-        self._stamps, self._arrived = [], []
+class Onlooker(QObject):
+    """Notes when each final decision has been painted and handed to the window system."""
 
-    def poll(self):
-        times = self._inlet.pull_chunk(max_samples=256, as_numpy=True)[1]
-        if len(times):
-            self._stamps.append(times[-1])
-            self._arrived.append(lsl.clock())
+    def __init__(self, window):
+        super().__init__()
+        self._window, self.shown_t = window, {}
+        self.kept_t = defaultdict(set)  # epochs are cut from one EEG sample in sixteen
+        self._painting = None
+        window.live.logged.connect(self._painted)  # after the page's own connection
+        window.triage.decision.installEventFilter(self)
 
-    def of(self, stamp_t):
-        return self._arrived[bisect_left(self._stamps, stamp_t)]
+    def eventFilter(self, view, event):
+        if event.type() == QEvent.Type.Paint and view.record and view.record.final:
+            self._painting = view.record.started.trial
+            QTimer.singleShot(0, self._painted)
+        return False
 
+    def note_stamps(self):
+        for (member, signal), own in self._window.live.signals.items():
+            if signal == "eeg":
+                self.kept_t[member].update(own.history.times[-1000:].tolist())
 
-def watch(lab, profile):
-    arrivals = {(m.name, s): Arrivals(getattr(m, s)) for m in profile.members for s in SIGNALS}
-    stop = threading.Event()
-
-    def poll():
-        while not stop.wait(0.002):
-            for each in arrivals.values():
-                each.poll()
-
-    (thread := threading.Thread(target=poll)).start()
-    lab.callback(thread.join)
-    lab.callback(stop.set)
-    return arrivals
+    def _painted(self, *_):
+        self.shown_t.setdefault(self._painting, lsl.clock())
 
 
 def heard_times(operator, is_done):
@@ -64,36 +64,57 @@ def heard_times(operator, is_done):
     return heard
 
 
-def kept_stamps(operator, member):
-    """Epochs are cut from one EEG sample in sixteen. The traces say which."""
-    traces = [t for t in operator.received(messages.Traces) if t.member == member]
-    return np.frombuffer(b"".join(each.times for each in traces if each.signal == "eeg"))
+def watch_triage(trials, departures):
+    def simulate(lab, *arguments):
+        command = [sys.executable, "-m", "tests.benchmarks._timed_simulator", departures]
+        process = lab.enter_context(subprocess.Popen([*command, *map(str, arguments)]))
+        lab.callback(process.terminate)
+
+    with simulated_team(simulate=simulate) as (lab, profile):
+        operator = lab.engine(profile)
+        operator.until(lambda: all(m.has_model and m.seated for m in operator.status.members))
+        with console_of(operator) as window:
+            onlooker = Onlooker(window)
+            window.go(window.triage)
+            window.live.send(messages.StartTriage(trials))
+            for _ in range(trials):  # a trial takes about 3 s
+                spin(5)
+                onlooker.note_stamps()
+                if not window.live.ledger.run:
+                    break
+            spin(1)
+            onlooker.note_stamps()
+            return profile, window.live.ledger, onlooker
 
 
-def decisions(trials=40):
-    with simulated_team() as (lab, profile):
-        operator, arrivals = lab.engine(profile), watch(lab, profile)
-        operator.until(lambda: all(member.has_model for member in operator.status.members))
-        operator.start("triage", trials)
-        heard = heard_times(operator, lambda: operator.ledger.run is None)
-        kept_t = {member: kept_stamps(operator, member) for member in profile.member_names}
+def decisions(trials=100):
+    with tempfile.TemporaryDirectory() as folder:
+        profile, ledger, onlooker = watch_triage(trials, path := Path(folder, "departures"))
+        departures = json.loads(path.read_text())
+    kept_t = {member: sorted(stamps) for member, stamps in onlooker.kept_t.items()}
 
-        def arrival_t(vote, signal):
-            stimulus_s, response_s = SIGNALS[signal]
-            due_t = max(vote.onset_t + stimulus_s, vote.answer_t + response_s) + epochs.MARGIN_S
-            if signal == "eeg":
-                due_t = kept_t[vote.member][np.argmax(kept_t[vote.member] >= due_t)] - 1e-6
-            return arrivals[vote.member, signal].of(due_t)
+    def left_t(member, vote, signal):
+        stimulus_s, response_s = SIGNALS[signal]
+        due_t = max(vote.onset_t + stimulus_s, vote.answer_t + response_s) + epochs.MARGIN_S
+        if signal == "eeg":
+            due_t = kept_t[member.name][bisect_left(kept_t[member.name], due_t)] - 1e-6
+        source = getattr(member, signal)
+        chunks = departures[f"{source.stream}@{source.host}"]
+        at = bisect_left(chunks, [due_t])
+        # Stamps jitter, so a chunk may end after the next one's first sample.
+        is_in_next = signal == "eeg" and (chunks[at][0] - due_t) * RATE_HZ % 1 > 0.01
+        return chunks[at + is_in_next][1]
 
-        delays_ms = []
-        for event, heard_t in heard:
-            if isinstance(event, events.Decided) and event.final:
-                votes = operator.ledger.trials[event.trial].votes.values()
-                if len(votes) == len(profile.members):  # or else the deadline was waited for
-                    needed_t = max(arrival_t(vote, signal) for vote in votes for signal in SIGNALS)
-                    delays_ms.append(1000 * (heard_t - needed_t))
-        median, high = np.percentile(delays_ms, [50, 95])
-        print(f"{len(delays_ms)} decisions: median {median:.1f} ms, 95th percentile {high:.1f} ms")
+    needed_t = {
+        trial: max(left_t(m, record.votes[m.name], s) for m in profile.members for s in SIGNALS)
+        for trial, record in ledger.trials.items()
+        if len(record.votes) == len(profile.members)  # or else the deadline was waited for
+    }
+    trusted = sum("eeg" in report.uses for report in ledger.reports.values())
+    delays_ms = [1000 * (onlooker.shown_t[trial] - needed_t[trial]) for trial in needed_t]
+    median, high, worst = np.percentile(delays_ms, [50, 95, 100])
+    print(f"{len(needed_t)} decisions, with the EEG of {trusted} members in use")
+    print(f"  median {median:.1f} ms, 95th percentile {high:.1f} ms, worst {worst:.1f} ms")
 
 
 def gallery():
@@ -111,5 +132,6 @@ def gallery():
 
 
 def run():
+    application()
     decisions()
     gallery()

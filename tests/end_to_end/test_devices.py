@@ -234,4 +234,4 @@ def test_a_real_recording_runs_live_through_the_engine(data, lab):
         lambda: [d.votes for d in operator.finals if d.votes and "eeg" in d.votes[0].used]
     )
     assert 0.3 < vote.rt_s < 0.6
-    assert len(operator.received(messages.Traces)[-1].labels) == 30
+    assert len(operator.traces[-1].labels) == 30

@@ -1,6 +1,6 @@
 import numpy as np
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.profile import Calibration, EegSource, Markers, Member, Profile, Rsvp, Source, Task
 from cbci_engine.simulation.analyst import simulated_member
 from cbci_engine.storage.models import Shelf
@@ -28,7 +28,7 @@ def test_a_replayed_recording_scores_live_as_it_does_offline(data, lab, tmp_path
     operator.start("screening", limit=40)
     operator.finish_run()
 
-    start_t = np.frombuffer(operator.received(messages.Traces)[0].times)[0]
+    start_t = np.frombuffer(operator.traces[0].times)[0]
     onsets_s = np.array(operator.logged(events.BurstShown)[-1].onsets_t) - start_t
     rows = [min(offline, key=lambda row: abs(float(row["onset"]) - onset)) for onset in onsets_s]
     expected = (

@@ -133,6 +133,10 @@ class Operator:
         return [update for update in self.updates if isinstance(update, kind)]
 
     @property
+    def traces(self):
+        return [trace for update in self.received(messages.Traces) for trace in update.traces]
+
+    @property
     def finals(self):
         return [decided for decided in self.logged(events.Decided) if decided.final]
 

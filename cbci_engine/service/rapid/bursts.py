@@ -1,5 +1,6 @@
 """Bursts in flight: epochs are cut and read as they arrive, and judged when the last is in."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,10 +12,11 @@ from cbci_engine.acquisition.rig import Rig
 from cbci_engine.arrays import Floats
 from cbci_engine.fusion.scores import Screeners
 from cbci_engine.models.flashes import Flash, labelled_flashes
+from cbci_engine.service.due import Due
 from cbci_engine.service.rapid.viewers import Viewers
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.signals.burst import BurstEpochs
-from cbci_engine.signals.epochs import FLASH
+from cbci_engine.signals.epochs import FLASH, MARGIN_S
 from cbci_engine.storage.session import Session
 
 _SIGNAL_PATIENCE_S = 1.5
@@ -40,6 +42,13 @@ class OpenBurst:
     screeners: Screeners
     expected: set[str]  # members whose stations are still flashing
     viewings: dict[str, Viewing]
+
+    @property
+    def due(self) -> Due:
+        waiting = {m: v.signals for m, v in self.viewings.items() if v.signals.needed_t is not None}
+        last_t = max((own.onsets_t[-1] for own in waiting.values()), default=math.inf)
+        needs = tuple((member, "eeg", own.needed_t or 0.0) for member, own in waiting.items())
+        return Due(last_t + FLASH.stop_s + MARGIN_S, needs)
 
 
 class Bursts:
@@ -90,6 +99,11 @@ class Bursts:
 
     def abandon_unanswered(self) -> None:
         self.open = {number: burst for number, burst in self.open.items() if not burst.expected}
+
+    @property
+    def due(self) -> Due:
+        closed = [burst for burst in self.open.values() if burst.is_judged and not burst.expected]
+        return min((burst.due for burst in closed), default=Due())
 
     def tick(self, now: float) -> None:
         for burst in list(self.open.values()):

@@ -8,6 +8,7 @@ from cbci_engine.folders import operator_name
 from cbci_engine.models.flashes import Flashes
 from cbci_engine.service.background import Background
 from cbci_engine.service.desk import Desk
+from cbci_engine.service.due import Due
 from cbci_engine.service.rapid.bursts import Bursts
 from cbci_engine.service.rapid.conductor import BurstConductor
 from cbci_engine.service.rapid.follower import BurstFollower
@@ -66,6 +67,10 @@ class FlashDesk(Desk):
     @property
     def can_extend(self) -> bool:
         return any(self._bursts.calibration.values())
+
+    @property
+    def due(self) -> Due:
+        return min(self._bursts.due, super().due)
 
     def tend_models(self) -> dict[str, str]:
         self._viewers.tend({name: rig.bad for name, rig in self._rig.members.items()})

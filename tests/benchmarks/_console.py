@@ -1,0 +1,40 @@
+"""A real console in the benchmark's own process."""
+
+import sys
+from contextlib import contextmanager
+from functools import cache
+
+from PyQt6.QtCore import QEventLoop, QTimer
+from PyQt6.QtWidgets import QApplication
+
+from console.client.crew import Crew
+from console.client.display import display_problem
+from console.window import Window
+
+
+@cache
+def application():
+    if problem := display_problem():
+        sys.exit(f"This benchmark needs a screen of 1600×1000, such as Xvfb's. {problem}")
+    app = QApplication([])
+    app.setStyle("Fusion")
+    return app
+
+
+def spin(seconds):
+    QTimer.singleShot(int(seconds * 1000), (loop := QEventLoop()).quit)
+    loop.exec()
+
+
+@contextmanager
+def console_of(operator):
+    window = Window()
+    window.resize(1600, 1000)
+    window.show()
+    window.live.attend(Crew(operator.folder))
+    spin(6)
+    try:
+        yield window
+    finally:
+        window.shut_down()
+        window.hide()
