@@ -42,6 +42,11 @@ QT_LIBRARIES = {
 }
 COMMANDS_WITH_WINDOWS = {"", "demo", "run", "station", "test", "bench"}
 DEVELOPMENT_MODULES = {"test": "pytest", "bench": "tests.benchmarks"}
+PRECOMPILE = """
+import compileall, re, sys
+for folder in sys.argv[1:]:
+    compileall.compile_dir(folder, quiet=2, workers=0, rx=re.compile("site-packages.*[^_]tests"))
+"""
 
 
 def say(text: str) -> None:
@@ -83,11 +88,21 @@ def build_environment() -> None:
     fingerprint = hashlib.sha256(recipe).hexdigest()
     if STAMP.exists() and STAMP.read_text() == fingerprint:
         return
-    install = [SCRIPTS / "python", "-m", "pip", "install", "--no-deps"]
+    install = [SCRIPTS / "python", "-m", "pip", "install", "--no-deps", "--no-compile"]
+    # pip would compile on one core, and the libraries' own tests with the rest.
+    precompile = [
+        SCRIPTS / "python",
+        "-c",
+        PRECOMPILE,
+        VENV,
+        ROOT / "cbci_engine",
+        ROOT / "console",
+    ]
     steps: dict[str, list[object]] = {
         "Creating .venv": [sys.executable, "-m", "venv", "--clear", VENV],
         "Installing libraries, which takes a few minutes once": [*install, "-r", LOCK],
         "Installing cbci": [*install, "--quiet", "--no-build-isolation", "-e", ROOT],
+        "Compiling": precompile,
     }
     for number, (title, command) in enumerate(steps.items(), start=1):
         say(f"[{number}/{len(steps)}] {title}")

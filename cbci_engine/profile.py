@@ -54,6 +54,11 @@ class Task(Section, frozen=True):
     seed: Annotated[int, Meta(ge=0, le=2**32)] | None = None
     generated_items: Annotated[int, Meta(ge=1, le=100_000)] = 100
 
+    @property
+    def has_two_questions(self) -> bool:
+        """Whether the user's own images are another kind of picture than those it draws."""
+        return self.kind in ("bars", "scenes", "pairs", "rsvp")
+
 
 class Images(Section, frozen=True):
     folder: str = ""
@@ -257,7 +262,7 @@ class Profile(Section, frozen=True):
         folder = self.images.folder if run != "calibration" else self.images.calibration_folder
         return (
             self.task.folder_question
-            if folder and self.task.kind in ("bars", "scenes", "pairs", "rsvp")
+            if folder and self.task.has_two_questions
             else self.task.question
         )
 

@@ -1,8 +1,12 @@
 """Finding streams by name and host."""
 
+import math
+import threading
+import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from cbci_engine.acquisition import lsl
 from cbci_engine.errors import InputError
@@ -11,6 +15,30 @@ from cbci_engine.signals.stream import StreamSpec
 
 SEARCH_S = 1.2
 _SEARCHES = 5
+_FORGET_AFTER_S = 4.0  # liblsl asks every 1.75 s, and one answer may be lost
+
+
+class Lookout:
+    """The streams in reach, at no wait.
+
+    liblsl looks up its peers' names once, and silently leaves out those it cannot find, such as a
+    computer that is still off. So the search starts afresh every `renew_s` while it is in use.
+    """
+
+    def __init__(self, renew_s: float = 10.0) -> None:
+        self.resolver = lsl.pylsl.ContinuousResolver(forget_after=_FORGET_AFTER_S)
+        self._renew_s, self._renew_t = renew_s, lsl.clock() + renew_s
+
+    def found(self) -> list[Any]:
+        if lsl.clock() > self._renew_t:
+            self._renew_t = math.inf
+            threading.Thread(target=self._renew, daemon=True).start()
+        return list(self.resolver.results())
+
+    def _renew(self) -> None:
+        fresh = lsl.pylsl.ContinuousResolver(forget_after=_FORGET_AFTER_S)
+        time.sleep(SEARCH_S)  # until it knows all that the old one does
+        self.resolver, self._renew_t = fresh, lsl.clock() + self._renew_s
 
 
 def matches(source: Source, name: str, source_id: str, hostname: str) -> bool:
@@ -56,5 +84,5 @@ def discover_named(*sources: Source) -> list[StreamSpec]:
 def _describe(info: Any) -> StreamSpec | None:
     try:
         return StreamSpec.from_xml(lsl.pylsl.StreamInlet(info, recover=False).info(3.0).as_xml())
-    except (lsl.LostError, lsl.TimeoutError):
+    except (RuntimeError, ParseError):  # pylsl's errors are all the former
         return None

@@ -27,7 +27,7 @@ class Feed:
         self.inlet: Inlet | None = None
         self.watch = StreamWatch(0.0, lsl.clock())
         self.wanted_t = lsl.clock()
-        self.ambiguity = ""
+        self.obstacle = ""  # why a stream that was found is not open
         self.was_found = False
         self._candidate = ("", 0.0)
         self._opening: Future[Inlet] | None = None
@@ -55,13 +55,13 @@ class Feed:
         try:
             info = choose(self.source, found)
         except InputError as error:
-            self.ambiguity = str(error)
+            self.obstacle, self._candidate = str(error), ("", 0.0)
             return
-        self.ambiguity = ""
         if info is None or (self.inlet and info.uid() == self.inlet.uid):
+            self.obstacle = ""
             return
         if info.uid() != self._candidate[0]:
-            self._candidate = (info.uid(), lsl.clock())
+            self.obstacle, self._candidate = "", (info.uid(), lsl.clock())
         # Namesakes answer one by one, and the first may be another person's.
         is_certain = self.source.host and self.source.host == info.source_id()
         if is_certain or lsl.clock() - self._candidate[1] > _NAMESAKES_S:
@@ -73,9 +73,11 @@ class Feed:
         if not (self._opening and self._opening.done()):
             return False
         opening, self._opening = self._opening, None
-        if isinstance(opening.exception(), lsl.LostError | lsl.TimeoutError):
+        if failure := opening.exception():
+            self.obstacle = self._explain(failure)
             return False
         self.close()
+        self.obstacle = ""
         self.inlet, self.was_found = opening.result(), True
         spec = self.inlet.spec
         evenly = spec.rate_hz > 0 and spec.kind.casefold() != "gaze"
@@ -94,8 +96,14 @@ class Feed:
     def close(self) -> None:
         if inlet := self.inlet:
             self.inlet = None
-            # Tearing an inlet down waits on its network threads.
             threading.Thread(target=inlet.close, daemon=True).start()
+
+    def _explain(self, failure: BaseException) -> str:
+        if isinstance(failure, lsl.LostError):
+            return ""  # a stream that has just ended is listed for a few seconds more
+        if isinstance(failure, lsl.TimeoutError):
+            return f"{self.source} is found, but does not answer. Is a firewall in LSL's way?"
+        return f"{self.source} is found, but cannot be read: {failure}"
 
 
 def _open(info: Any, opening: Future[Inlet]) -> None:

@@ -45,28 +45,36 @@ class Inlet:
         self._device_offset_s: float | None = None
 
     def pull(self) -> Chunk | None:
-        """All that has arrived. Raises `lsl.LostError` once the source is gone."""
+        """All that has arrived. Raises `lsl.LostError` once the source is gone, whereupon liblsl
+        withholds whatever it had yet to hand over.
+        """
         parts = []
         most = 64 if self.spec.is_text else 1024
-        while True:
-            samples, times = self._inlet.pull_chunk(max_samples=most, as_numpy=True)
-            if len(times):
-                parts.append(Chunk(times, samples))
-            if len(times) < most:
-                break
+        try:
+            while True:
+                samples, times = self._inlet.pull_chunk(max_samples=most, as_numpy=True)
+                if len(times):
+                    parts.append(Chunk(times, samples))
+                if len(times) < most:
+                    break
+        except lsl.LostError:
+            if not parts:  # or else the next pull says so
+                raise
         if not parts:
             return None
         times, samples = Chunk.joined(parts)
         return Chunk(self._to_local_clock(times), samples)
 
     def close(self) -> None:
+        """Can block for half a second, as liblsl's destructor waits for its threads."""
         self._inlet.close_stream()
+        del self._inlet
 
     def _to_local_clock(self, times: Floats) -> Floats:
         now = lsl.clock()
         if now - self._measured_t > 1.0:  # liblsl's own sync goes stale on sparse streams
             self._measured_t = now
-            with suppress(lsl.TimeoutError):
+            with suppress(lsl.LostError):
                 self._offset_s = self._measure_offset(0.0)
         if self._device_offset_s is None:
             # Some eye trackers stamp with their own clock. Arrival is close enough for gaze.

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cbci_engine.acquisition import lsl
+from cbci_engine.acquisition.discovery import Lookout
 from cbci_engine.acquisition.feed import Feed
 from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.acquisition.member import MemberRig
@@ -34,7 +35,7 @@ class Rig:
         self.readers: defaultdict[Feed, list[tuple[MemberRig, str]]] = defaultdict(list)
         self._feed_of: dict[tuple[str, str], Feed] = {}
         self._held: defaultdict[Feed, list[Chunk]] = defaultdict(list)
-        self._resolver = lsl.pylsl.ContinuousResolver(forget_after=3.0)
+        self._lookout = Lookout()
         self._looked_t = self._released_t = 0.0
         for member in profile.members:
             for signal in SIGNALS:
@@ -129,6 +130,6 @@ class Rig:
         if now - self._looked_t >= _LOOK_EVERY_S:
             self._looked_t = now
             if wanting := [feed for feed in self.feeds.values() if feed.is_wanting(now)]:
-                found = self._resolver.results()
+                found = self._lookout.found()
                 for feed in wanting:
                     feed.look(found)

@@ -12,7 +12,14 @@ from cbci_engine.storage import xdf
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.profiles import load_profile
 from cbci_engine.storage.results import result_records
-from cbci_engine.storage.session import PROFILE, amend, file_hash, file_within, require_amendable
+from cbci_engine.storage.session import (
+    PROFILE,
+    amend,
+    claimed,
+    file_hash,
+    file_within,
+    require_amendable,
+)
 from cbci_engine.storage.tables import read_truths
 from cbci_engine.tasks.names import match_names
 
@@ -32,6 +39,11 @@ def erase_from_session(folder: Path, member: str) -> None:
 
     The erasure is logged before any file is replaced, so one that is cut off can be run again.
     """
+    with claimed(folder):
+        _erase(folder, member)
+
+
+def _erase(folder: Path, member: str) -> None:
     logged = [entry.event for entry in require_amendable(folder).entries]
     own = next((m for m in load_profile(folder / PROFILE).members if m.name == member), None)
     if own is None:

@@ -5,13 +5,19 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cbci_engine import link
 from cbci_engine.analysis.playback import Replayed, replay_bursts, replay_decisions
 from cbci_engine.errors import InputError
 from cbci_engine.events import BurstClosed, Entry
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.results import write_session_tables
-from cbci_engine.storage.session import LOG, file_hash, file_within, read_session_log, trim_session
+from cbci_engine.storage.session import (
+    LOG,
+    claimed,
+    file_hash,
+    file_within,
+    read_session_log,
+    trim_session,
+)
 from cbci_engine.storage.xdf import intact_length
 
 _TOLERANCE = 1e-5  # epochs are float32, and processors round them differently
@@ -25,9 +31,12 @@ class Verification:
 
 
 def verify_session(folder: Path, repair: bool = False) -> Verification:
+    with claimed(folder):
+        return _verify(folder, repair)
+
+
+def _verify(folder: Path, repair: bool) -> Verification:
     log = read_session_log(folder)
-    if link.engine_of(folder):
-        raise InputError(f"{folder} is still being recorded. End the session first.")
     result, ledger = Verification(), Ledger(log.entries)
     if log.first_altered_line:
         result.problems.append(f"{LOG} was changed at line {log.first_altered_line}.")

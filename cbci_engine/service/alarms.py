@@ -44,8 +44,8 @@ def drift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
 
 
 def _trouble(feed: Feed, signal: str, now: float) -> str:
-    if feed.ambiguity:
-        return feed.ambiguity
+    if feed.obstacle:
+        return feed.obstacle
     stream = f"The {_NAMES.get(signal, signal)} stream {feed.source}"
     match feed.state(now):
         case "searching" if now - feed.wanted_t > CONNECTING_S:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
+from uuid import uuid4
 
 import zmq
 
@@ -12,12 +13,14 @@ from cbci_engine import pairing
 from cbci_engine.errors import InputError
 from cbci_engine.pairing import Pairing
 
-_CUT_OFF_BYTES = 1_000_000  # ZeroMQ hangs up on a larger frame before it is read
+_CUT_OFF_BYTES = 64_000_000  # ZeroMQ hangs up on a larger frame before it is read
+_BAD_HANDSHAKES = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 
 
 @dataclass(eq=False)
 class Door:
     socket: "zmq.Socket[bytes]"
+    monitor: "zmq.Socket[bytes]"  # tells of peers that never got as far as a message
     pairing: Pairing | None = None
 
 
@@ -33,6 +36,7 @@ class Route(NamedTuple):
 class Doors:
     def __init__(self, members: Sequence[str]) -> None:
         self._members = members
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._poller = zmq.Poller()
         self._doors: dict[zmq.Socket[bytes], Door] = {}
         self.address: str = self._open(None).socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -46,11 +50,17 @@ class Doors:
                     self.problems[member] = f"{error} Pair the station again, or unpair it."
 
     def arrivals(self, wait_s: float) -> Iterator[tuple[Route, list[bytes]]]:
-        """One message from each door that has any, so that no peer can starve another."""
+        """One message from each door that has any, so that no peer can starve another.
+
+        A handshake that failed comes as a message of no frames.
+        """
         for socket, _ in self._poller.poll(math.ceil(wait_s * 1000)):
             if door := self._doors.get(socket):
                 peer, *frames = socket.recv_multipart()
                 yield Route(door, peer), frames
+            elif door := next((d for d in self._doors.values() if d.monitor is socket), None):
+                socket.recv_multipart()
+                yield Route(door, b""), []
 
     def place_of(self, member: str) -> str:
         door = self._door_of(member)
@@ -73,6 +83,7 @@ class Doors:
     def close(self) -> None:
         for door in list(self._doors.values()):
             self._shut(door)
+        self._context.term()  # only this waits for the last messages to leave
 
     def _door_of(self, member: str) -> Door | None:
         doors = self._doors.values()
@@ -89,7 +100,7 @@ class Doors:
         return None
 
     def _open(self, paired: Pairing | None) -> Door:
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
+        socket: zmq.Socket[bytes] = self._context.socket(zmq.ROUTER)
         socket.setsockopt(zmq.LINGER, 500)
         socket.setsockopt(zmq.MAXMSGSIZE, _CUT_OFF_BYTES)
         place = paired.place if paired else "127.0.0.1:*"
@@ -102,10 +113,15 @@ class Doors:
             raise InputError(
                 f"Cannot listen on {place}: {zmq.strerror(error.errno or 0)}."
             ) from None
-        self._poller.register(socket, zmq.POLLIN)
-        door = self._doors[socket] = Door(socket, paired)
+        monitor = socket.get_monitor_socket(_BAD_HANDSHAKES, f"inproc://{uuid4()}")
+        door = self._doors[socket] = Door(socket, monitor, paired)
+        for each in (socket, monitor):
+            self._poller.register(each, zmq.POLLIN)
         return door
 
     def _shut(self, door: Door) -> None:
-        self._poller.unregister(door.socket)
-        self._doors.pop(door.socket).socket.close()
+        del self._doors[door.socket]
+        door.socket.disable_monitor()
+        for socket in (door.monitor, door.socket):
+            self._poller.unregister(socket)
+            socket.close()

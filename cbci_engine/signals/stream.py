@@ -1,16 +1,28 @@
 """What a stream says about itself, whether it is live or in a file."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 from cbci_engine.profile import Source
 
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#0?(?:[0-8]|1[124-9]|2\d|3[01]);")
+
 
 class Channel(NamedTuple):
     label: str
     kind: str = ""
     unit: str = ""
+
+
+def parse_header(xml: str | bytes) -> ElementTree.Element:
+    """liblsl passes on whatever bytes a connector wrote: a µ in Latin-1, or a control character."""
+    try:
+        text = xml if isinstance(xml, str) else xml.decode()
+    except UnicodeDecodeError as error:
+        text = error.object.decode("latin-1")
+    return ElementTree.fromstring(_NOT_XML.sub("", text))
 
 
 @dataclass(frozen=True)
@@ -31,7 +43,7 @@ class StreamSpec:
 
     @staticmethod
     def from_xml(xml: str | bytes) -> "StreamSpec":
-        info = ElementTree.fromstring(xml)
+        info = parse_header(xml)
 
         def text(path: str, node: ElementTree.Element = info) -> str:
             return (node.findtext(path) or "").strip()

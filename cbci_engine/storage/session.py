@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from cbci_engine import __version__, events, link
+from cbci_engine import __version__, events
 from cbci_engine.errors import InputError
 from cbci_engine.folders import file_stem, make_private_folder, user_folder
 from cbci_engine.profile import Profile
@@ -71,11 +71,12 @@ def file_hash(path: Path) -> str:
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Two writers would interleave the log. The system frees the lock of a killed process."""
-    lock = FileLock(user_folder("engines") / f"{file_stem(str(folder.resolve()))}.lock")
+    path = user_folder("engines") / f"{file_stem(str(folder.resolve()))}.lock"
+    lock = FileLock(path, is_singleton=True)  # so that a claim may hold another
     try:
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(f"{folder} is still being recorded. End the session first.") from None
+        raise InputError(f"{folder} is still being recorded or changed. End that first.") from None
     try:
         yield
     finally:
@@ -83,9 +84,8 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 def require_amendable(folder: Path) -> LogContent:
-    log = read_session_log(folder)
-    if link.engine_of(folder):
-        raise InputError(f"{folder} is still being recorded. End the session first.")
+    with claimed(folder):
+        log = read_session_log(folder)
     if log.first_altered_line:
         raise InputError(f"{folder / LOG} is damaged at line {log.first_altered_line}.")
     return log

@@ -23,7 +23,7 @@ _VALUE_TYPES = {"float32": "f4", "double64": "f8"} | {f"int{8 * n}": f"i{n}" for
 
 @dataclass(frozen=True)
 class ChunkPlace:
-    tag: Tag
+    tag: int  # a `Tag`, or one that a later XDF adds and readers skip
     start: int  # of the content, after the tag
     stop: int
 
@@ -38,9 +38,9 @@ def whole_chunks(path: Path) -> Iterator[ChunkPlace]:
             length = int.from_bytes(file.read(width[0]), "little")
             stop = file.tell() + length
             tag = int.from_bytes(file.read(2), "little")
-            if stop > size or length < 2 or not Tag.FILE_HEADER <= tag <= Tag.STREAM_FOOTER:
+            if stop > size or length < 2 or not 0 < tag < 256:
                 return
-            yield ChunkPlace(Tag(tag), file.tell(), stop)
+            yield ChunkPlace(tag, file.tell(), stop)
             file.seek(stop)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbci_engine.arrays import Floats
+from cbci_engine.signals.stream import parse_header
 from cbci_engine.storage.appending import AppendOnlyFile
 
 MAGIC = b"XDF:"
@@ -83,7 +84,7 @@ def _varint(value: int) -> bytes:
     return bytes([width]) + value.to_bytes(width, "little")
 
 
-def pack_chunk(tag: Tag, content: bytes) -> bytes:
+def pack_chunk(tag: int, content: bytes) -> bytes:
     return _varint(len(content) + 2) + struct.pack("<H", tag) + content
 
 
@@ -94,7 +95,7 @@ def _xml(**fields: object) -> bytes:
 
 def _keeping_gaps(info_xml: str) -> bytes:
     """Unless a stream says that it can drop samples, pyxdf smooths gaps over and shifts stamps."""
-    node = info = ElementTree.fromstring(info_xml)
+    node = info = parse_header(info_xml)
     for name in ("desc", "synchronization", "can_drop_samples"):
         child = node.find(name)
         node = ElementTree.SubElement(node, name) if child is None else child

@@ -120,16 +120,17 @@ def record(
     from cbci_engine.service.engine import Engine
     from cbci_engine.service.recording import record_for
     from cbci_engine.storage.models import Shelf
-    from cbci_engine.storage.session import Session, require_unused
+    from cbci_engine.storage.session import Session, claimed, require_unused
     from console.cli.live import stop_on_signals
 
     require_unused(out)
     lsl.allow_peers(peer or ())
     sources = [spec.source for spec in discovery.discover_named(*map(Source.parse, stream))]
     network, storage = Network(peers=tuple(peer or ())), Storage(also_record=tuple(sources))
-    session = Session.create(out, Profile(name="recording", network=network, storage=storage))
-    say(f"Recording {', '.join(map(str, sources))} for {seconds:g} s. Ctrl+C ends early.")
-    alarms = record_for(stop_on_signals(Engine(session, Shelf(), None)), session, seconds)
+    with claimed(out):
+        session = Session.create(out, Profile(name="recording", network=network, storage=storage))
+        say(f"Recording {', '.join(map(str, sources))} for {seconds:g} s. Ctrl+C ends early.")
+        alarms = record_for(stop_on_signals(Engine(session, Shelf(), None)), session, seconds)
     for alarm in alarms:
         say(alarm)
     print(session.folder)

@@ -86,7 +86,6 @@ def engine(
     linger: Annotated[float | None, Option(min=0, help="End after so many idle seconds.")] = None,
 ) -> None:
     """Run the engine alone. Consoles and stations attach to it."""
-    from cbci_engine import link
     from cbci_engine.acquisition.lsl import allow_peers
     from cbci_engine.service.engine import Engine
     from cbci_engine.storage.models import Shelf
@@ -94,8 +93,6 @@ def engine(
     from console.client.launch import load_team_profile, require_members
 
     _require_one_of(profile, resume, [out])
-    if resume and link.engine_of(resume):
-        raise InputError(f"{resume} is still running. Attach to it with `cbci`.")
     chosen = None if resume else require_members(load_team_profile(str(profile)))
     folder = resume or out or new_session_path(chosen.name if chosen else "")
     with claimed(folder):

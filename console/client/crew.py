@@ -21,7 +21,8 @@ _DETACHED: dict[str, Any] = (
 
 
 def cbci_command(*arguments: object) -> list[str]:
-    return [sys.executable, "-P", "-m", "console", *map(str, arguments)]
+    """Its output is UTF-8, which on Windows a pipe's would not be."""
+    return [sys.executable, "-P", "-Xutf8", "-m", "console", *map(str, arguments)]
 
 
 class Child:

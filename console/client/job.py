@@ -44,9 +44,11 @@ class Job(QObject):
             self._last_line = said.splitlines()[-1].removeprefix("cbci: ")
             self.progressed.emit(self._last_line)
 
-    def _finished(self, code: int) -> None:
+    def _finished(self, code: int, status: QProcess.ExitStatus) -> None:
         output = self._process.readAllStandardOutput().data()
-        if code not in (0, 1) or (code and not output):  # 1 is a check that found problems
+        if status == QProcess.ExitStatus.CrashExit:  # the code then means nothing
+            self.failed.emit("The work was stopped from outside, perhaps for want of memory.")
+        elif code not in (0, 1) or (code and not output):  # 1 is a check that found problems
             self.failed.emit(self._last_line)
         elif self._result_type:
             self.done.emit(msgspec.json.decode(output, type=self._result_type))

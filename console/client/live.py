@@ -81,6 +81,7 @@ class Live(QObject):
     def send(self, command: messages.Command) -> None:
         if self._link:
             self._link.send(command)
+            QTimer.singleShot(0, self._poll)
 
     def end(self) -> None:
         """Asks the engine to close its session, without waiting for it."""

@@ -1,5 +1,6 @@
 """Runs a short piece of work off the window's thread."""
 
+import logging
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -35,7 +36,9 @@ class Worker(QObject):
                 return
             try:
                 outcome = work(), ""
-            except (InputError, OSError) as error:
+            except Exception as error:  # or else the page would wait for ever
+                if not isinstance(error, InputError | OSError):
+                    logging.getLogger(__name__).exception("Work for a page failed")
                 outcome = None, explain(error)
             with suppress(RuntimeError):  # the window may have closed meanwhile
                 self._finished.emit(request, *outcome)

@@ -185,9 +185,7 @@ class SetupPage(Page):
         self.task.blockSignals(False)
         self.question.setText(task.question)
         self._folder_question.setText(task.folder_question)
-        self._image_form.setRowVisible(
-            self._folder_question, task.kind in ("bars", "scenes", "pairs", "rsvp")
-        )
+        self._image_form.setRowVisible(self._folder_question, task.has_two_questions)
         self.until_answered.setChecked(task.exposure_s == "until answered")
         self.exposure.setValue(0.25 if task.exposure_s == "until answered" else task.exposure_s)
         self.rating.setChecked(task.rating)

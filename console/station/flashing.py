@@ -12,6 +12,7 @@ from console.station.scenes import Scene
 from console.station.surface import Surface, precise_timer
 
 _LATE_FRAMES = 0.75
+_PAINT_AHEAD_S = 0.025  # so that neither a slow paint nor a late timer makes a late frame
 _REPORT_TOGETHER = 3
 _AFTERMATH_MS = 900  # the last epoch must end before the viewer moves
 
@@ -87,11 +88,11 @@ class Flashing(QObject):
         # A swap that waits for the refresh sets the beat. One that returns early must not.
         beat_t = at_t if at_t > self._due_t - 0.1 * frame_s else self._due_t
         self._due_t = beat_t + (self._image_s if self._at else self._fixation_s)
-        self._next.start(self._surface.ms_until_repaint(self._due_t))
+        self._next.start(self._surface.ms_until_repaint(self._due_t - _PAINT_AHEAD_S))
 
     def _advance(self) -> None:
         self._at += 1
         if self._at < len(self._scenes):
-            self._surface.show(self._scenes[self._at])
+            self._surface.show(self._scenes[self._at], self._due_t)
         else:
             self._ask(0)

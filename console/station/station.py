@@ -1,5 +1,6 @@
 """One analyst's station: a process of its own, so that nothing else can delay a stimulus."""
 
+import gc
 import os
 import signal
 import sys
@@ -25,6 +26,7 @@ from console.station.showing import Showing, Stimulus
 from console.station.surface import Surface
 
 _POLL_MS = 5
+_WHEEL_NOTCH = 120
 _SMOOTH = Qt.TransformationMode.SmoothTransformation
 _ANSWERS: dict[object, Answer] = {
     Qt.MouseButton.LeftButton: "yes",
@@ -49,6 +51,7 @@ class Station(QObject):
         self._preloaded: dict[int, Stimulus] = {}
         self._screen = messages.Screen("Connecting…")
         self._lacks = ""
+        self._wheel = 0
         self._portrait: QImage | None = None
         self._ready_token: int | None = None
         self._burst_images: list[QImage] = []
@@ -73,7 +76,10 @@ class Station(QObject):
         elif isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseButtonPress:
             self._press(event.button(), now)
         elif isinstance(event, QWheelEvent) and self.showing:
-            self.showing.adjust(int(np.sign(event.angleDelta().y())))
+            self._wheel += event.angleDelta().y()  # a touchpad sends a notch in many small parts
+            if notches := int(self._wheel / _WHEEL_NOTCH):
+                self._wheel -= notches * _WHEEL_NOTCH
+                self.showing.adjust(notches)
         return False
 
     def _press(self, control: object, now: float) -> None:
@@ -194,5 +200,6 @@ def run_station(link: StationLink | RemoteLink, screen: int | None, windowed: bo
     window.requestActivate()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: station.close())
+    gc.freeze()  # a full collection would take longer than a frame
     app.exec()
     station.close()

@@ -1,15 +1,21 @@
 """The station's window, which says when each scene reached the screen."""
 
+import math
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 from PyQt6.QtCore import QEvent, QObject, QPoint, QRect, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QOpenGLContext, QPainter, QPaintEvent, QRasterWindow
-from PyQt6.QtOpenGL import QOpenGLWindow
+from PyQt6.QtOpenGL import QOpenGLVersionFunctionsFactory, QOpenGLVersionProfile, QOpenGLWindow
 
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.messages import Stamp
 from console.station import scenes
 from console.station.scenes import Scene
+
+_COLOUR_BUFFER, _SCISSOR_TEST = 0x4000, 0x0C11
 
 
 def precise_timer(parent: QObject, then: Callable[[], None]) -> QTimer:
@@ -34,6 +40,7 @@ class Surface(QObject):
         self.timed_by: Stamp = "frame swap" if has_opengl else "window flush"
         self.scene = Scene()
         self.footer = ""
+        self._swap_t = -math.inf
         self._painted: Scene | None = None
         self._reported: Scene | None = None
 
@@ -46,14 +53,18 @@ class Surface(QObject):
         """Half a frame early, so that the swap lands on the refresh nearest to `due_t`."""
         return max(0, round((due_t - clock() - self.frame_s / 2) * 1000))
 
-    def show(self, scene: Scene) -> None:
-        self.scene = scene
+    def show(self, scene: Scene, due_t: float = -math.inf) -> None:
+        """With `due_t`, paints now and holds the swap back until then. Input waits meanwhile."""
+        self.scene, self._swap_t = scene, due_t - self.frame_s / 2
         self.window.update()
 
-    def paint(self) -> None:
+    def paint(self, finish_drawing: Callable[[], None] = lambda: None) -> None:
         with QPainter(self.window) as painter:
             scenes.paint(painter, QRect(QPoint(), self.window.size()), self.scene, self.footer)
         self._painted = self.scene
+        if clock() < self._swap_t:
+            finish_drawing()
+            time.sleep(max(0.0, self._swap_t - clock()))
 
     def stamp(self) -> None:
         if self._painted is not self._reported:
@@ -65,10 +76,28 @@ class _SwappedWindow(QOpenGLWindow):
     def __init__(self, surface: Surface) -> None:
         super().__init__()
         self._surface = surface
-        self.frameSwapped.connect(surface.stamp)
+        self._gl: Any = None
+        self.frameSwapped.connect(self._await_flip)
+
+    def initializeGL(self) -> None:
+        profile = QOpenGLVersionProfile()
+        profile.setVersion(2, 0)
+        with suppress(ImportError):  # PyQt binds these for desktop OpenGL only
+            self._gl = QOpenGLVersionFunctionsFactory.get(profile, self.context())
 
     def paintGL(self) -> None:
-        self._surface.paint()
+        self._surface.paint(self._gl.glFinish if self._gl else lambda: None)
+
+    def _await_flip(self) -> None:
+        """Many drivers only queue a swap. Drawing on the next buffer has to wait for it."""
+        if self._gl:
+            self.makeCurrent()
+            self._gl.glEnable(_SCISSOR_TEST)
+            self._gl.glScissor(0, 0, 1, 1)
+            self._gl.glClear(_COLOUR_BUFFER)
+            self._gl.glDisable(_SCISSOR_TEST)
+            self._gl.glFinish()
+        self._surface.stamp()
 
 
 class _FlushedWindow(QRasterWindow):

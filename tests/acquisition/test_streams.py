@@ -15,7 +15,7 @@ from cbci_engine.acquisition.rig import Rig
 from cbci_engine.errors import InputError
 from cbci_engine.profile import EegSource, Member, Profile, Source
 from cbci_engine.signals.stream import Channel, StreamSpec
-from tests.support.devices import unique
+from tests.support.devices import eeg_channels, unique
 from tests.support.operating import wait_until
 
 
@@ -47,7 +47,7 @@ def test_seven_outlets_on_one_machine_are_all_found_and_told_apart_by_host(bench
     found = discovery.discover_named(*(spec.source for spec in specs))
     assert sorted(spec.source_id for spec in found) == sorted(spec.source_id for spec in specs)
     rig = rig_for(EegSource(name))
-    wait_until(lambda: "7 streams match" in rig.feeds[Source(name)].ambiguity, rig.poll)
+    wait_until(lambda: "7 streams match" in rig.feeds[Source(name)].obstacle, rig.poll)
     rig.close()
 
 
@@ -78,6 +78,30 @@ def test_a_dead_source_is_noticed_and_its_successor_taken_up(bench, host):
     next_chunk(rig)
     assert feed.state(lsl.clock()) == "live"
     rig.close()
+
+
+def test_the_search_starts_afresh_and_finds_its_streams_again(bench):
+    name, lookout = bench.amplifier().spec.name, discovery.Lookout(renew_s=0.1)
+    wait_until(lambda: name in [info.name() for info in lookout.found()])
+    first = lookout.resolver
+    wait_until(lambda: lookout.found() and lookout.resolver is not first)
+    wait_until(lambda: name in [info.name() for info in lookout.found()])
+
+
+def test_a_header_with_control_characters_is_read_and_an_unreadable_one_is_named(bench):
+    amplifier = bench.amplifier(eeg_channels("Cz\x01 Pz"))
+    rig = rig_for(amplifier.eeg())
+    next_chunk(rig)
+    assert rig.members["A"].signals.eeg.montage.labels == ("Cz", "Pz")
+    rig.close()
+
+    info = lsl.stream_info(StreamSpec(name := unique("odd"), "EEG", 256, (Channel("Cz"),)))
+    info.desc().append_child_value("a:b", "a prefix that XML does not allow")
+    outlet, rig = lsl.pylsl.StreamOutlet(info), rig_for(EegSource(name))
+    wait_until(lambda: "cannot be read" in rig.feed_of("A", "eeg").obstacle, rig.poll)
+    assert name not in [spec.name for spec in discovery.discover()]
+    rig.close()
+    del outlet
 
 
 def packets(counts):

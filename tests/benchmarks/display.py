@@ -1,30 +1,20 @@
-"""Frames a second of the traces, and a station's timing beside them. Needs a display, or Xvfb."""
+"""Frames a second of the traces, and a station's timing beside them."""
 
-import os
 import subprocess
 import sys
 import time
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
-from PyQt6.QtGui import QGuiApplication, QImage
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtCore import QEvent, QObject, QTimer
 
-from cbci_engine import messages
-from cbci_engine.acquisition.lsl import clock
-from console.client.crew import Crew
-from console.client.display import display_problem
-from console.station.flashing import Flashing
-from console.station.scenes import Scene
-from console.station.surface import Surface
-from console.window import Window
-from tests.benchmarks._load import await_streams, simulated_team
+from cbci_engine.signals.history import History
+from console.widgets.traces import Band, Traces
+from tests.benchmarks._console import application, console_of, spin
+from tests.benchmarks._load import await_streams, core_share, simulated_team
 
-
-def spin(seconds):
-    QTimer.singleShot(int(seconds * 1000), (loop := QEventLoop()).quit)
-    loop.exec()
+RATE_HZ, SPAN_S = 128, 10
+FRAME_SAMPLES = 4  # what comes in a thirty-second of a second
 
 
 class Paints(QObject):
@@ -44,22 +34,12 @@ class Paints(QObject):
         return self._count / (time.monotonic() - start)
 
 
-def curve_per_channel(channels=4 * 64, samples=1280):
-    plot, rng = pg.PlotWidget(), np.random.default_rng(0)
-    plot.resize(1600, 1000)
-    plot.setRange(xRange=(0, samples), yRange=(0, channels))
-    curves = [pg.PlotCurveItem(skipFiniteCheck=True) for _ in range(channels)]
-    waves = rng.normal(0, 0.2, (channels, 2 * samples)) + np.arange(channels)[:, None]
-    for curve in curves:
-        plot.addItem(curve)
-
-    def redraw():
-        first = int(time.monotonic() * 128) % samples
-        for curve, wave in zip(curves, waves, strict=True):
-            curve.setData(wave[first : first + samples])
-
-    (timer := QTimer()).timeout.connect(redraw)
+def flat_out(plot, redraw):
+    """`redraw` gets the number of the first new sample. Every frame has as many new ones."""
+    firsts = iter(range(0, 10**9, FRAME_SAMPLES))
+    (timer := QTimer()).timeout.connect(lambda: redraw(next(firsts)))
     timer.start(0)
+    plot.resize(1600, 1000)
     plot.show()
     rate = Paints(plot).per_second()
     timer.stop()
@@ -67,59 +47,48 @@ def curve_per_channel(channels=4 * 64, samples=1280):
     return rate
 
 
-def onset_errors():
-    """In a process of its own, as a station is: 15 Hz by a bare timer, then by the station."""
-    app, surface, count = QGuiApplication([]), Surface(), 150
-    surface.window.resize(800, 600)
-    surface.window.show()
-    images = [QImage(600, 600, QImage.Format.Format_RGB32) for _ in range(count)]
-    bare_t, reports, upcoming = [], [], iter(images * 2)
-    surface.appeared.connect(lambda *_: bare_t.append(clock()))
-    (timer := QTimer(app)).setTimerType(Qt.TimerType.PreciseTimer)
-    timer.timeout.connect(lambda: surface.show(Scene(image=next(upcoming))))
-    spin(1)
-    bare_t.clear()
-    timer.start(round(1000 / 15))
-    spin(count / 15)
-    timer.stop()
-    surface.appeared.disconnect()
-    play = messages.PlayBurst(1, count, 15.0, 0.5, photodiode=False)
-    flashing = Flashing(play, images, surface=surface, report=reports.append)
-    spin(count / 15 + 2)
-    flashing.end()
-    station_t = [onset_t for report in reports for onset_t in report.onsets_t]
-    for name, times in (("bare timer", bare_t), ("station", station_t)):
-        errors_ms = np.percentile(1000 * np.abs(np.diff(times) - 1 / 15), [50, 95, 100])
-        print(f"  {name}: interval error, median, 95th and worst: {errors_ms.round(1)} ms")
-    print(f"  {sum(sum(report.late) for report in reports)} frames logged as late")
+def curve_per_channel(channels=4 * 64, samples=RATE_HZ * SPAN_S):
+    plot, rng = pg.PlotWidget(), np.random.default_rng(0)
+    plot.setRange(xRange=(0, samples), yRange=(0, channels))
+    curves = [pg.PlotCurveItem(skipFiniteCheck=True) for _ in range(channels)]
+    waves = rng.normal(0, 0.2, (channels, 2 * samples)) + np.arange(channels)[:, None]
+    for curve in curves:
+        plot.addItem(curve)
+
+    def redraw(first):
+        for curve, wave in zip(curves, waves, strict=True):
+            curve.setData(wave[first % samples :][:samples])
+
+    return flat_out(plot, redraw)
+
+
+def sweep(members=10, channels=64):
+    plot, rng = Traces(), np.random.default_rng(0)
+    histories = [History(RATE_HZ * 60, channels) for _ in range(members)]
+    lanes = (range(channels), [f"E{n}" for n in range(channels)], "#56b4e9", 100)
+    plot.show_bands([Band(f"M{n}", own, *lanes) for n, own in enumerate(histories)], SPAN_S)
+    waves = rng.normal(0, 20, (1024, FRAME_SAMPLES, channels))
+
+    def redraw(first):
+        times = (first + np.arange(FRAME_SAMPLES)) / RATE_HZ
+        for own in histories:
+            own.append(times, waves[rng.integers(len(waves))])
+        plot.advance(times[-1])
+
+    return flat_out(plot, redraw)
 
 
 def run():
-    if problem := display_problem():
-        print(f"Not run. {problem}")
-        return
-    app = QApplication([])
-    app.setStyle("Fusion")
-    baseline = curve_per_channel()
-    print(f"One curve per channel, 4×64, with nothing else running: {baseline:.1f} a second")
+    application()
+    baseline, ours = np.mean([(curve_per_channel(), sweep()) for _ in range(2)], axis=0)
+    print(f"Flat out, one curve per channel, 4×64: {baseline:.1f} a second")
+    print(f"Flat out, the sweep, 10×64: {ours:.1f} a second, {ours / baseline:.1f} times that")
     with simulated_team(calibrated=False) as (lab, profile):
-        operator = lab.engine(profile)
-        await_streams(operator)
-        window = Window()
-        window.resize(1600, 1000)
-        window.show()
-        window.live.attend(Crew(operator.folder))
-        spin(3)
-        window.signals.channels.setCurrentIndex(1)
-        rate = Paints(window.signals.traces).per_second()
-        print(f"The live console, 10×64: {rate:.1f} a second, {rate / baseline:.1f} times that")
-        sys.stdout.flush()
-        station = subprocess.Popen([sys.executable, "-m", "tests.benchmarks.display"])
-        while station.poll() is None:
-            spin(0.5)
-        window.close()
-
-
-if __name__ == "__main__":
-    os.environ["QT_QPA_UPDATE_IDLE_TIME"] = "0"  # as a station sets it
-    onset_errors()
+        await_streams(operator := lab.engine(profile))
+        with console_of(operator) as window:
+            window.signals.channels.setCurrentIndex(1)
+            rate, share = Paints(window.signals.traces).per_second(), core_share(None, spin, 5)
+            print(f"Live, 10×64: {rate:.1f} a second, on {share:.0%} of a core", flush=True)
+            station = subprocess.Popen([sys.executable, "-m", "tests.benchmarks._onsets"])
+            while station.poll() is None:
+                spin(0.5)

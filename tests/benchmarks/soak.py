@@ -51,7 +51,8 @@ def soak(lab, faults, rng):
             assert acknowledged.setdefault(seq, event) == event, "the log was rewritten"
 
     lab.callback(lambda: [kill(name) for name in commands])
-    victims = rng.choices(["engine", *commands], k=faults)
+    others = [name for name in commands if name != "console"]
+    victims = rng.choices(["engine", "console", *others], [2, 2, 1, 1, 1, 1], k=faults)
     for victim in victims:
         carry_on(rng.uniform(0.1, 3))
         kill("console" if victim == "engine" else victim)  # it would start an engine of its own

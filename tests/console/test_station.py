@@ -2,7 +2,8 @@ import time
 
 import pytest
 from msgspec.structs import replace
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QCoreApplication, QPoint, QPointF, Qt
+from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtTest import QTest
 
 from cbci_engine import events, messages
@@ -58,8 +59,14 @@ def test_an_image_stays_until_answered_and_a_rating_follows(sit):
     operator.until(lambda: operator.logged(events.StimulusShown))
     operator.idle(0.3)
     assert station.surface.scene.image
-    for key in (Qt.Key.Key_Y, Qt.Key.Key_Up, Qt.Key.Key_Up, Qt.Key.Key_Return):
-        QTest.keyClick(station.surface.window, key)
+    window = station.surface.window
+    for key in (Qt.Key.Key_Y, Qt.Key.Key_Up):
+        QTest.keyClick(window, key)
+    idle = (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.ScrollUpdate)
+    for _ in range(9):  # one notch and a bit, as a touchpad sends it
+        scroll = QWheelEvent(QPointF(), QPointF(), QPoint(), QPoint(0, 15), *idle, False)
+        QCoreApplication.sendEvent(window, scroll)
+    QTest.keyClick(window, Qt.Key.Key_Return)
     operator.finish_run()
     assert (operator.finals[0].votes[0].answer, operator.finals[0].votes[0].rating) == ("yes", 70)
     operator.end()

@@ -254,5 +254,6 @@ def test_stored_models_triage_a_folder_with_no_calibration_images(lab, tmp_path)
 def test_a_session_that_is_being_opened_takes_no_second_writer(session):
     before = (session / "events.jsonl").read_bytes()
     with claimed(session):
-        assert "still being recorded" in cbci("engine", "--resume", session).stderr
+        for command in (("engine", "--resume"), ("verify", "--repair")):
+            assert "still being recorded" in cbci(*command, session).stderr
     assert (session / "events.jsonl").read_bytes() == before

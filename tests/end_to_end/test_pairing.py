@@ -1,8 +1,11 @@
 """Stations that join as from another computer. `bench network` repeats this across real hosts."""
 
+import os
 import re
 import socket
 import subprocess
+import tempfile
+from pathlib import Path
 
 import msgspec
 import psutil
@@ -63,16 +66,13 @@ def test_a_code_opens_one_seat_and_nothing_else(lab):
     operator = lab.engine(TEAM)
     assert [address.ip for address in listening(operator)] == ["127.0.0.1"]
     own, other = paired("A"), paired("B")
-    wrong = RemoteLink(msgspec.structs.replace(other, port=own.port), clock)
-    lab.callback(wrong.close)
-    assert not wrong.is_answered(0.5)
-
     shutdown, seated = map(msgspec.msgpack.encode, (messages.Shutdown(), messages.Seated()))
     refused = [
         [own.key.encode(), shutdown],
         [operator.ticket.console_key.encode(), shutdown],
         [other.key.encode(), seated],
         [own.key.encode(), msgspec.msgpack.encode({"type": "Seated", "pad": "x" * 70_000})],
+        [own.key.encode(), bytes(5_000_000)],
     ]
     with zmq.Context.instance().socket(zmq.DEALER) as peer:
         own.secure(peer, "station")
@@ -83,9 +83,30 @@ def test_a_code_opens_one_seat_and_nothing_else(lab):
     assert operator.status.dropped_messages == len(refused)
     assert not operator.status.members[1].seated
 
+    wrong = RemoteLink(msgspec.structs.replace(other, port=own.port), clock)
+    lab.callback(wrong.close)
+    operator.until(lambda: operator.status.dropped_messages > len(refused))
+    assert not wrong.is_answered(0.5)
+
     assert "unpaired" in cbci("pair", "A", "--undo").stdout
     operator.until(lambda: own.port not in [address.port for address in listening(operator)])
     assert list(pairing.remembered("engine")) == ["b"]
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="changing user needs root")
+def test_another_account_cannot_read_the_keys(lab, monkeypatch):
+    with tempfile.TemporaryDirectory() as shared:
+        Path(shared).chmod(0o755)
+        (open_to_all := Path(shared, "note")).write_text("readable")
+        open_to_all.chmod(0o644)
+        monkeypatch.setenv("CBCI_HOME", shared)
+        paired_beforehand("A")
+        operator = lab.engine(TEAM)
+        files = [open_to_all, operator.ticket.path, Path(shared, "pairings", "engine.json")]
+        assert all(file.is_file() for file in files)
+        read = [subprocess.run(["cat", file], user=65534, capture_output=True) for file in files]
+        operator.end()
+    assert [each.stdout for each in read] == [b"readable", b"", b""]
 
 
 def test_the_station_command_keeps_only_a_code_that_works(lab):

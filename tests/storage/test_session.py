@@ -43,6 +43,17 @@ def test_a_log_cut_anywhere_opens_with_its_whole_lines(folder):
     assert read_log(folder / LOG).first_altered_line is None
 
 
+def test_entries_that_left_memory_are_read_back_even_before_the_disk_takes_them(folder):
+    session = Session.resume(folder)
+    for number in range(1400):
+        if number == 600:
+            session.writer.file.failure = OSError("full")
+        session.log(events.RunPaused(f"é{number}"))
+    read = [session.writer.read(start, start + 300) for start in range(0, 1500, 300)]
+    session.close()
+    assert [entry for part in read for entry in part] == read_log(folder / LOG).entries[:-1]
+
+
 def test_a_changed_or_removed_line_breaks_the_chain(folder):
     lines = (folder / LOG).read_bytes().splitlines(keepends=True)
     for changed in (

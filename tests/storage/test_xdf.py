@@ -1,10 +1,13 @@
+import struct
+
 import numpy as np
 import pytest
 import pyxdf
 
 from cbci_engine.storage import xdf
 from cbci_engine.storage.appending import AppendOnlyFile
-from cbci_engine.storage.xdf_writer import XdfWriter
+from cbci_engine.storage.recordings import read_recording
+from cbci_engine.storage.xdf_writer import FILE_HEADER, MAGIC, XdfWriter, pack_chunk
 
 
 def header(name, channels, rate, kind):
@@ -64,3 +67,13 @@ def test_a_full_disk_leaves_whole_records_and_loses_none(tmp_path):
     file.close()
     assert file.path.read_bytes()[::10] == b"abcd"
     assert file.path.stat().st_mode & 0o077 == 0
+
+
+def test_another_recorders_latin_1_header_and_unknown_chunk_are_read(tmp_path):
+    unit = "<desc><channels><channel><label>Cz</label><unit>µV</unit></channel></channels></desc>"
+    own = header("eeg", 1, 100, "float32").replace("</info>", f"{unit}</info>").encode("latin-1")
+    sample = b"\1\0\0\0" + b"\1\1" + b"\x08" + struct.pack("<df", 5.0, 1.5)
+    chunks = [(1, FILE_HEADER), (2, b"\1\0\0\0" + own), (7, b"of a later XDF"), (3, sample)]
+    (path := tmp_path / "a.xdf").write_bytes(MAGIC + b"".join(pack_chunk(*c) for c in chunks))
+    (stream,) = read_recording(path).streams
+    assert (stream.spec.channels[0].unit, stream.read(0, 1).tolist()) == ("µV", [[1.5]])
