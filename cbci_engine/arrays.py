@@ -9,7 +9,6 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.str_]
-Pixels = NDArray[np.uint8]
 
 
 # For one vote at a time, `np.clip` and `np.nan_to_num` cost many times the arithmetic they do.

@@ -16,6 +16,8 @@ class Background:
 
     def __init__(self) -> None:
         self._finished: SimpleQueue[tuple[Callable[[Any], None], Any]] = SimpleQueue()
+        self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._threads = self._undelivered = 0
 
     def run(
         self, work: Callable[[], T], then: Callable[[T], None], failed: Callable[[str], None]
@@ -28,9 +30,20 @@ class Background:
                     logging.getLogger(__name__).exception("A background job failed")
                 self._finished.put((failed, explain(error)))
 
-        threading.Thread(target=attempt, daemon=True).start()
+        self._jobs.put(attempt)
+        self._undelivered += 1
+        # Threads are kept, as each new one would hoard memory of its own. They are daemons, which
+        # a pool's are not, so that a training never holds up the end of a session.
+        if self._undelivered > self._threads:
+            self._threads += 1
+            threading.Thread(target=self._work, daemon=True).start()
 
     def deliver(self) -> None:
         while not self._finished.empty():
             callback, result = self._finished.get()
+            self._undelivered -= 1
             callback(result)
+
+    def _work(self) -> None:
+        while True:
+            self._jobs.get()()

@@ -7,16 +7,10 @@ import numpy as np
 
 from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.events import Answer
-from cbci_engine.profile import EegSource, GazeSource, Member
 from cbci_engine.simulation import devices, head
 from cbci_engine.simulation.people import Judgement, Person, Scene
 
 _UNNOTICED_SALIENCE = 0.4
-
-
-def simulated_member(name: str, host: str) -> Member:
-    eeg = EegSource(devices.eeg_spec(host).name, host, cap=64)
-    return Member(name=name, eeg=eeg, gaze=GazeSource(devices.gaze_spec(host).name, host))
 
 
 class Analyst:

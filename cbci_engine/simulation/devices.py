@@ -10,6 +10,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.signals.montage import CAPS, PINS
 from cbci_engine.signals.stream import Channel, StreamSpec
 from cbci_engine.simulation import head
+from cbci_engine.simulation.members import EEG_STREAM, GAZE_STREAM
 
 RATE_HZ = 2048
 FAULTS = ("offset", "drift", "flat", "railed", "mains", "noisy", "bridged")
@@ -23,7 +24,7 @@ def eeg_spec(host: str, rate_hz: float = RATE_HZ) -> StreamSpec:
     labelled = [("Trig1", "Trigger"), *((pin, "EEG") for pin in PINS)]
     labelled += [(label, "EXG") for label in _EXTERNAL]
     channels = tuple(Channel(label, kind, "microvolts") for label, kind in labelled)
-    return StreamSpec("BioSemi", "EEG", rate_hz, channels, source_id=host, simulated=True)
+    return StreamSpec(EEG_STREAM, "EEG", rate_hz, channels, source_id=host, simulated=True)
 
 
 def gaze_spec(host: str) -> StreamSpec:
@@ -34,7 +35,7 @@ def gaze_spec(host: str) -> StreamSpec:
         for part, kind, unit in (*kinds, ("pupil", "Diameter", "millimeters"))
     )
     rate_hz = head.RATE_HZ / head.GAZE_EVERY
-    return StreamSpec("Tobii", "Gaze", rate_hz, channels, source_id=host, simulated=True)
+    return StreamSpec(GAZE_STREAM, "Gaze", rate_hz, channels, source_id=host, simulated=True)
 
 
 def tracker_samples(gaze: Floats) -> Floats:

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from cbci_engine import link
 from cbci_engine.errors import InputError
-from cbci_engine.profile import MAX_MEMBERS, EegSource, GazeSource, Member, Profile
+from cbci_engine.profile import MAX_MEMBERS, Member, Profile
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.storage.profiles import find_profile, load_profile, write_profile
 from cbci_engine.storage.session import new_session_path, read_session_log, require_unused
 from cbci_engine.storage.text import require_file
@@ -69,14 +70,7 @@ def start_demo(
     if members + seat > MAX_MEMBERS:
         raise InputError(f"A team has at most {MAX_MEMBERS} members.")
     host = f"demo-{secrets.token_hex(3)}"  # two demos at once must not hear each other
-    team = [
-        Member(
-            name=f"Sim {number}",
-            eeg=EegSource("BioSemi", f"{host}-{number}", cap=64),
-            gaze=GazeSource("Tobii", f"{host}-{number}"),
-        )
-        for number in range(1, members + 1)
-    ]
+    team = [simulated_member(f"Sim {n}", f"{host}-{n}") for n in range(1, members + 1)]
     team += [Member(name=VISITOR)] * seat
     task = replace(profile.task, generated_items=max(trials or 0, profile.task.generated_items))
     task = replace(task, drill_words=0)  # the team arrives calibrated, and so drilled

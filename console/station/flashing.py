@@ -34,7 +34,8 @@ class Flashing(QObject):
         self._scenes = [Scene(fixation=True), *flashes, Scene(fixation=True)]
         frames = frames_per_image(play.rate_hz, 1 / surface.frame_s)
         self._image_s, self._fixation_s = frames * surface.frame_s, play.fixation_s
-        self._at, self._due_t = 0, clock()
+        self._at = 0
+        self._due_t = self._expected_t = clock()
         self._unreported: list[tuple[float, bool]] = []
         self._count: int | None = None
         self._over = False
@@ -75,7 +76,7 @@ class Flashing(QObject):
             return
         frame_s, is_last = self._surface.frame_s, self._at == len(self._scenes) - 1
         if scene.image is not None:
-            self._unreported.append((at_t, at_t - self._due_t > _LATE_FRAMES * frame_s))
+            self._unreported.append((at_t, at_t - self._expected_t > _LATE_FRAMES * frame_s))
         if self._unreported and (
             len(self._unreported) >= _REPORT_TOGETHER or self._at >= len(self._scenes) - 2
         ):
@@ -87,7 +88,8 @@ class Flashing(QObject):
             return
         # A swap that waits for the refresh sets the beat. One that returns early must not.
         beat_t = at_t if at_t > self._due_t - 0.1 * frame_s else self._due_t
-        self._due_t = beat_t + (self._image_s if self._at else self._fixation_s)
+        duration_s = self._image_s if self._at else self._fixation_s
+        self._due_t, self._expected_t = beat_t + duration_s, at_t + duration_s
         self._next.start(self._surface.ms_until_repaint(self._due_t - _PAINT_AHEAD_S))
 
     def _advance(self) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 from msgspec.structs import replace
 
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import arrive_calibrated
 from cbci_engine.storage.models import Shelf
 from cbci_engine.storage.profiles import find_profile, load_profile

@@ -13,7 +13,7 @@ from cbci_engine.models.validation import auc, item_folds
 from cbci_engine.models.votes import VoteTable
 from cbci_engine.profile import Model, Profile
 from cbci_engine.signals.eeg import EegEpochs
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import rehearse
 from tests.support.data import DATA
 

@@ -17,7 +17,7 @@ def run(minutes=30):
             while time.monotonic() < start + 60 * minute:
                 operator.tick()
                 operator.updates.clear()
-            if minute < 5 or minute % 5 == 0:
+            if minute in (1, 2) or minute % 5 == 0:
                 print(
                     f"minute {minute}: {engine.memory_info().rss / 1e6:.0f} MB, "
                     f"{len(operator.finals)} decisions, {lost_samples(operator)} samples lost",

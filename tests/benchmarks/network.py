@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.profile import Member, Network, Profile, Source, Storage
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import arrive_calibrated
 from cbci_engine.storage.models import Shelf
 from tests.support.operating import QUICK, Lab, cbci

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from cbci_engine.fusion.viewers import calibrate_viewers
 from cbci_engine.profile import Rsvp
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import rehearse_bursts
 from cbci_engine.storage.profiles import find_profile, load_profile
 

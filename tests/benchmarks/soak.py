@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from cbci_engine import events, messages
 from cbci_engine.profile import Profile
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import arrive_calibrated
 from cbci_engine.storage.models import Shelf
 from cbci_engine.storage.session import read_session_log

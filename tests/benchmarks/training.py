@@ -6,7 +6,7 @@ from cbci_engine.analysis.teams import standing_team_errors
 from cbci_engine.fusion.calibration import calibrate_team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.profile import Profile
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import rehearse
 from tests.benchmarks._timing import median_seconds
 from tests.support.tables import random_votes

@@ -12,7 +12,7 @@ from cbci_engine.analysis.report import render_report
 from cbci_engine.analysis.review import Review
 from cbci_engine.analysis.verify import verify_session
 from cbci_engine.profile import Member
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import arrive_calibrated
 from cbci_engine.storage.models import Shelf
 from cbci_engine.storage.profiles import find_profile, load_profile

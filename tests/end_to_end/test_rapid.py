@@ -2,7 +2,7 @@ import numpy as np
 
 from cbci_engine import events
 from cbci_engine.profile import Calibration, EegSource, Markers, Member, Profile, Rsvp, Source, Task
-from cbci_engine.simulation.analyst import simulated_member
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.storage.models import Shelf
 from tests.support.data import halves
 from tests.support.devices import unique

@@ -4,8 +4,9 @@ import pytest
 from cbci_engine.fusion.calibration import calibrate_team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.profile import Profile
-from cbci_engine.simulation.analyst import Analyst, simulated_member
+from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.devices import eeg_spec
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.people import Person, Scene
 from cbci_engine.simulation.rehearsal import rehearse
 from tests.support.devices import biosemi_channels

@@ -13,7 +13,8 @@ from cbci_engine.models.votes import Observation
 from cbci_engine.profile import Images, Profile
 from cbci_engine.signals.evidence import BETA_POWER, Gatherer
 from cbci_engine.simulation import devices
-from cbci_engine.simulation.analyst import Analyst, simulated_member
+from cbci_engine.simulation.analyst import Analyst
+from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.people import Scene
 from cbci_engine.simulation.rehearsal import rehearse
 from cbci_engine.storage import models
