@@ -1,5 +1,6 @@
 """The `cbci` command. Each command imports what it needs when it runs, so that help is instant."""
 
+import gc
 import io
 import os
 import signal
@@ -46,8 +47,13 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(20_000)  # at the default, collecting takes a fifth of the libraries' import
+    run_command()
+
+
+def run_command(arguments: list[str] | None = None) -> None:
     try:
-        app(prog_name="cbci")
+        app(arguments, prog_name="cbci")
     except (InputError, OSError) as error:
         print(f"cbci: {explain(error)}", file=sys.stderr)
         sys.exit(2)

@@ -56,6 +56,7 @@ def test_weighting_gains_where_rt_tells_and_nothing_once_labels_are_shuffled(rng
         np.mean([table.rt_s.reshape(6, -1)[list(t)].min(axis=0) for t in combinations(range(6), 4)])
     )
 
+    table = table[np.isin(table.member, list("ABC"))]
     right = np.concatenate([rng.permutation(table.correct[rows]) for _, rows in table.by_member()])
     shuffled = replace(table, answer=np.where(right, table.truth, -table.truth))
     null = evaluate(cross_validate(shuffled, Recipe()), sizes=[2, 3])

@@ -1,5 +1,7 @@
 """The engine as a process, with scripted stations."""
 
+import subprocess
+
 import msgspec
 import pytest
 import zmq
@@ -9,6 +11,7 @@ from PIL import Image
 from cbci_engine import events, messages
 from cbci_engine.profile import Calibration, Images, Member, Profile, Storage
 from cbci_engine.storage.session import claimed
+from console.client.crew import cbci_command
 from tests.support.operating import (
     QUICK,
     assert_decisions_follow_from_votes,
@@ -255,5 +258,6 @@ def test_a_session_that_is_being_opened_takes_no_second_writer(session):
     before = (session / "events.jsonl").read_bytes()
     with claimed(session):
         for command in (("engine", "--resume"), ("verify", "--repair")):
-            assert "still being recorded" in cbci(*command, session).stderr
+            done = subprocess.run(cbci_command(*command, session), capture_output=True)
+            assert b"still being recorded" in done.stderr
     assert (session / "events.jsonl").read_bytes() == before

@@ -1,9 +1,11 @@
 """Drives real cbci processes as a console and its stations would."""
 
 import csv
+import io
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from unittest import mock
 
 import pytest
 
@@ -16,21 +18,38 @@ from cbci_engine.profile import Task
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.models import Shelf
 from cbci_engine.storage.profiles import write_profile
+from console.cli import run_command
 from console.client.crew import cbci_command
 from tests.support.tables import random_votes
 
 PATIENCE_S = 60  # only a failing test waits this long
+OFFLINE = ("decide", "detect", "erase", "evaluate", "export", "film", "inspect", "study", "verify")
 QUICK = Task(kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, answer_within_s=20)
 
 
 def cbci(*arguments):
+    """Runs a command. Those that only read and write files run here, which spares the imports."""
+    if arguments[0] in OFFLINE:
+        return _in_this_process([*map(str, arguments)])
     return subprocess.run(
         cbci_command(*arguments),
         stdin=subprocess.DEVNULL,
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         timeout=150,
     )
+
+
+def _in_this_process(arguments):
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        redirect_stdout(out),
+        redirect_stderr(err),
+        mock.patch("sys.stdin", io.StringIO()),
+        pytest.raises(SystemExit) as ended,
+    ):
+        run_command(arguments)
+    return subprocess.CompletedProcess(arguments, ended.value.code, out.getvalue(), err.getvalue())
 
 
 def read_csv(path):
