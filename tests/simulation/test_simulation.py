@@ -41,6 +41,6 @@ def test_the_signal_is_what_the_connector_sends():
 
 
 def test_eeg_alone_is_as_weak_as_real_eeg():
-    profile = Profile(members=tuple(simulated_member(f"M{n}", str(n)) for n in range(5)))
+    profile = Profile(members=tuple(simulated_member(f"M{n}", str(n)) for n in range(10)))
     calibrated = calibrate_team(rehearse(profile, 3, 320), Recipe.of(profile), simulated=True)
     assert 0.58 < np.mean([each.report.eeg_auc for each in calibrated.values()]) < 0.72
