@@ -37,6 +37,7 @@ from console.widgets.header import Badges, Header
 from console.widgets.run_bar import two_step_button
 
 _SIDE_WIDTH = 186
+_ROOMY_SIZE = QSize(1600, 1000)
 
 
 class Step(QPushButton):
@@ -185,9 +186,10 @@ def run_console(crew: Crew | None) -> None:
     app = QApplication(sys.argv[:1])
     app.setStyle("Fusion")
     window = Window()
-    if screen := app.primaryScreen():
-        window.resize(screen.availableSize().boundedTo(QSize(1600, 1000)))
-    window.show()
+    room = screen.availableSize() if (screen := app.primaryScreen()) else _ROOMY_SIZE
+    window.resize(room.boundedTo(_ROOMY_SIZE))
+    # A size leaves out the title bar, which would push the page's foot off a small screen.
+    window.show() if room.height() > _ROOMY_SIZE.height() + 50 else window.showMaximized()
     if crew:
         window.live.attend(crew)
     # A fault in one page must not abort the console in mid-run, which is PyQt's default.

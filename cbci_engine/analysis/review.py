@@ -162,7 +162,7 @@ def team_summary(records: Sequence[TrialRecord]) -> list[str]:
         1.96 * statistics.stdev(gains) / math.sqrt(len(gains)) if len(gains) >= 30 else math.inf
     )
     gain = statistics.fmean(gains)
-    finding = "Chance could explain the difference."
+    finding = "Chance could explain the difference." if gain else "The two did equally well."
     if abs(gain) > margin:
         size = f"{100 * abs(gain):.1f} ± {100 * margin:.1f} points"
         finding = f"Weighting {'helped' if gain > 0 else 'hurt'}, by {size}."

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from cbci_engine.storage.session import (
     claimed,
     file_hash,
     file_within,
-    read_session_log,
+    read_settled_log,
     trim_session,
 )
 from cbci_engine.storage.xdf import intact_length
@@ -31,12 +32,12 @@ class Verification:
 
 
 def verify_session(folder: Path, repair: bool = False) -> Verification:
-    with claimed(folder):
+    with claimed(folder) if repair else nullcontext():
         return _verify(folder, repair)
 
 
 def _verify(folder: Path, repair: bool) -> Verification:
-    log = read_session_log(folder)
+    log = read_settled_log(folder)
     result, ledger = Verification(), Ledger(log.entries)
     if log.first_altered_line:
         result.problems.append(f"{LOG} was changed at line {log.first_altered_line}.")

@@ -31,6 +31,7 @@ _HURRY_S = 0.09  # on either side of the moment when they are taken
 _TURN_S = 0.001  # how long a background job may keep the loop waiting
 _STATUS_EVERY_S = 0.2
 _DROPS_ALARM_S = 10.0
+_WIND_DOWN_S = 2.0
 
 
 class Engine:
@@ -57,11 +58,20 @@ class Engine:
         try:
             while not (self._stopping or until()):
                 self._tick()
+            self._finish_answered_trials()
         finally:
             self._close()
 
     def stop(self) -> None:
         self._stopping = True
+
+    def _finish_answered_trials(self) -> None:
+        """Their epochs close within moments, and the last decision deserves its EEG too."""
+        deadline_t = clock() + _WIND_DOWN_S
+        if self.desk.run:
+            self.desk.run.abort()
+        while self.desk.run and clock() < deadline_t:
+            self._tick()
 
     def _tick(self) -> None:
         for sender, message in self._switchboard.receive(max(0.0, self._pull_t - clock())):

@@ -20,11 +20,12 @@ class AppendOnlyFile:
         self.failure: OSError | None = None
         self.dropped_records = 0
         self.digest = hashlib.sha256()  # of what was appended
-        flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
+        flags = os.O_RDWR | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
         self._handle = os.open(path, flags | (os.O_EXCL if must_be_new else 0), 0o600)
         self.length = os.fstat(self._handle).st_size
         self._backlog: deque[bytes] = deque()
         self._backlog_bytes = 0
+        self._is_closed = False
 
     def append(self, record: bytes, expendable: bool = False) -> None:
         if expendable and self._backlog_bytes > _MAX_BACKLOG_BYTES:
@@ -52,7 +53,8 @@ class AppendOnlyFile:
 
     def read(self, start: int, stop: int) -> bytes:
         """Bytes that were appended, whether or not the disk has taken them yet."""
-        with self.path.open("rb") as file:
+        # While it is open, the handle serves even if someone has moved the folder.
+        with self.path.open("rb") if self._is_closed else open(os.dup(self._handle), "rb") as file:
             file.seek(start)
             written = file.read(max(0, min(stop, self.length) - start))
         waiting = slice(max(0, start - self.length), max(0, stop - self.length))
@@ -67,4 +69,5 @@ class AppendOnlyFile:
             self.retry()
             self.sync()
         finally:
+            self._is_closed = True
             os.close(self._handle)

@@ -74,7 +74,7 @@ def claimed(folder: Path) -> Iterator[None]:
     path = user_folder("engines") / f"{file_stem(str(folder.resolve()))}.lock"
     lock = FileLock(path, is_singleton=True)  # so that a claim may hold another
     try:
-        lock.acquire(blocking=False)
+        lock.acquire(timeout=1.0)  # another command may only be looking
     except Timeout:
         raise InputError(f"{folder} is still being recorded or changed. End that first.") from None
     try:
@@ -83,9 +83,14 @@ def claimed(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def require_amendable(folder: Path) -> LogContent:
+def read_settled_log(folder: Path) -> LogContent:
+    """Refuses a session that is being written."""
     with claimed(folder):
-        log = read_session_log(folder)
+        return read_session_log(folder)
+
+
+def require_amendable(folder: Path) -> LogContent:
+    log = read_settled_log(folder)
     if log.first_altered_line:
         raise InputError(f"{folder / LOG} is damaged at line {log.first_altered_line}.")
     return log

@@ -111,7 +111,7 @@ class CalibrationPage(SessionPage):
                 "The calibration stopped early. Its trials are kept: add a block to train on all."
             )
         if any(report.more_trials_help for report in self.live.ledger.reports.values()):
-            return "The models are saved, and still improving with more trials: a block would help."
+            return "The models are saved. More trials should still improve them."
         return "The models are saved, and have stopped improving: more trials will no longer help."
 
     def _describe(self, member: str) -> list[Cell | str]:

@@ -20,12 +20,12 @@ from console.widgets.path_field import PathField
 
 _PATHS = {
     "folder": ("Images to triage", "A folder of PNG, JPEG or TIFF"),
-    "truth": ("Their truth", "Optional: a table of item and truth"),
+    "truth": ("Triage truth", "Optional: a table of item and truth"),
     "classifier": ("A classifier", "Optional: a table of item, probability and truth"),
     "targets": ("Targets", "Optional: cut-outs to paste, or a portrait"),
     "backgrounds": ("Backgrounds", "Optional: what to paste them on"),
     "calibration_folder": ("Calibration images", "In subfolders yes and no, or with a table"),
-    "calibration_truth": ("Their truth", "A table of item and truth"),
+    "calibration_truth": ("Calibration truth", "A table of item and truth"),
 }
 
 
@@ -159,11 +159,12 @@ class SetupPage(Page):
     def _images_card(self) -> Any:
         form = self._image_form = QFormLayout()
         self._folder_question = QLineEdit()
+        self._folder_question.setToolTip("Asked about your own images, in place of the task's")
         self.paths: dict[str, PathField] = {}
         for key, (title, hint) in _PATHS.items():
             self.paths[key] = PathField(hint, is_folder=key.endswith(("folder", "s")))
             form.addRow(title, self.paths[key])
-        form.addRow("Question on them", self._folder_question)
+        form.addRow("Your question", self._folder_question)
         note = label("Left empty, the task makes its own images where it can.", "muted", wrap=True)
         return card(label("Images", "heading"), form, note, STRETCH)
 

@@ -41,7 +41,10 @@ def engine(lab, profile):
         operator.link = link.ConsoleLink(operator.ticket, wants_displays)
         operator.link.watches_contact = watches_contact
         operator.idle(2)
+        operator.updates.clear()
         shares[state] = core_share(operator.process.pid, operator.idle, 10)
+    checks = len(operator.received(messages.Contacts)) / len(profile.members) / 10
+    print(f"  each head map is refreshed {checks:.1f} times a second")
     lost = lost_samples(operator)
     operator.end()
     return shares, lost

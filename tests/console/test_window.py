@@ -77,6 +77,7 @@ def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until,
     assert (profile.members[1].name, profile.members[1].eeg.cap) == ("Zoë & <i>", 64)
     assert profile.task.exposure_s == "until answered"
     until(lambda: contact.fixes.records)
+    assert window.live.watches_contact
     assert contact.fixes.texts(0)[:3] == ["Zoë & <i>", "Cz (B16)", "Offset +75 mV"]
     assert all("kΩ" not in contact.measure.itemText(n) for n in range(contact.measure.count()))
     contact.fixes.selectRow(0)
@@ -86,6 +87,7 @@ def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until,
 
     signals = window.signals
     window.go(signals)
+    assert not window.live.watches_contact
     pick(signals.member, "Zoë")
     until(lambda: len(signals.streams.records) == 4 and "of 2048 Hz" in signals.streams.texts(0)[3])
     signals.freeze.click()

@@ -15,7 +15,7 @@ from cbci_engine.acquisition.rig import Rig
 from cbci_engine.profile import EegSource, Markers, Member, Profile, Signals, Source, Task
 from cbci_engine.signals.epochs import RESPONSE, STIMULUS
 from tests.support.devices import RESTING_STATUS, biosemi_channels, unique
-from tests.support.operating import cbci, shelve_models, wait_until
+from tests.support.operating import cbci, read_csv, shelve_models, wait_until
 
 LABELS = ("Fz", "Cz", "Pz", "Oz")
 MARKERS = Markers(onset=("show", 5), yes=("left", 6), no=("right",))
@@ -35,6 +35,18 @@ def one_trial(operator, markers, item, sent_late_s=0.0):
     markers.mark("left", onset_t + 0.5)  # sent before its time
     operator.until(lambda: len(operator.finals) > before)
     return {vote.member: vote for vote in operator.finals[-1].votes}
+
+
+def test_ending_the_session_waits_for_the_last_votes_eeg(lab, bench):
+    amplifier, markers = bench.amplifier(), bench.markers()
+    member = Member(name="A", eeg=amplifier.eeg(), markers=markers.source)
+    operator = lab.engine(own_software([member]))
+    operator.start("triage")
+    operator.idle(1.5)
+    markers.mark("left", markers.mark("show/last") + 0.2)
+    operator.until(lambda: operator.logged(events.VoteCast))
+    operator.end()
+    assert [vote["evidence"] for vote in read_csv(operator.folder / "votes.csv")] == ["rt+eeg"]
 
 
 def test_one_members_faults_never_touch_the_other_or_shift_an_epoch(lab, bench):

@@ -71,6 +71,7 @@ class WhatIfTab(CommandTab):
         self.without = choice([], lambda: None)
         self.outcome = QPlainTextEdit()
         self.outcome.setReadOnly(True)
+        self.outcome.setPlaceholderText("Lists the decisions that your choice above would change.")
         self.outcome.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         self.setLayout(
             column(row(self.rule, self.without, self.run, (self.message, 1)), self.outcome)
