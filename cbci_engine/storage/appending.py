@@ -54,7 +54,11 @@ class AppendOnlyFile:
     def read(self, start: int, stop: int) -> bytes:
         """Bytes that were appended, whether or not the disk has taken them yet."""
         # While it is open, the handle serves even if someone has moved the folder.
-        with self.path.open("rb") if self._is_closed else open(os.dup(self._handle), "rb") as file:
+        with (
+            self.path.open("rb")
+            if self._is_closed
+            else os.fdopen(os.dup(self._handle), "rb") as file
+        ):
             file.seek(start)
             written = file.read(max(0, min(stop, self.length) - start))
         waiting = slice(max(0, start - self.length), max(0, stop - self.length))
