@@ -7,8 +7,11 @@ import re
 import tempfile
 import unicodedata
 from pathlib import Path
+from typing import Literal
 
 import platformdirs
+
+SIMULATED_PREFIX = "simulated-"  # of a model's file
 
 
 def home() -> Path:
@@ -27,8 +30,12 @@ def user_folder(name: str) -> Path:
     return make_private_folder(home().expanduser().resolve() / name)
 
 
-def has_stored_model(member: str) -> bool:
-    return any((user_folder("members") / file_stem(member)).glob("*model.npz"))
+def stored_model_kind(member: str) -> Literal["real", "simulated", ""]:
+    """Without loading it. A real model counts before a simulated one."""
+    names = [path.name for path in (user_folder("members") / file_stem(member)).glob("*model.npz")]
+    if any(not name.startswith(SIMULATED_PREFIX) for name in names):
+        return "real"
+    return "simulated" if names else ""
 
 
 def bundled_folder(name: str) -> Path:

@@ -12,7 +12,13 @@ import numpy as np
 
 from cbci_engine import events, profile
 from cbci_engine.errors import InputError, refuse_newer_format
-from cbci_engine.folders import file_stem, make_private_folder, user_folder, write_whole
+from cbci_engine.folders import (
+    SIMULATED_PREFIX,
+    file_stem,
+    make_private_folder,
+    user_folder,
+    write_whole,
+)
 from cbci_engine.fusion.calibration import Calibrated
 from cbci_engine.fusion.group import GroupCalibration
 from cbci_engine.fusion.viewers import CalibratedViewer, Gauge
@@ -150,7 +156,7 @@ class Shelf:
         return paths
 
     def _path(self, member: str, what: str, simulated: bool) -> Path:
-        return self._folder / file_stem(member) / f"{'simulated-' * simulated}{what}.npz"
+        return self._folder / file_stem(member) / f"{SIMULATED_PREFIX * simulated}{what}.npz"
 
 
 def _flatten(value: Any, arrays: dict[str, Any]) -> Any:

@@ -165,7 +165,7 @@ def erase(
     """Erase a member's signals and models for good: from all saved sessions, unless told which."""
     from cbci_engine.analysis.amendments import erase_from_session
     from cbci_engine.analysis.review import list_sessions
-    from cbci_engine.folders import has_stored_model
+    from cbci_engine.folders import stored_model_kind
     from cbci_engine.storage.ledger import Ledger
     from cbci_engine.storage.models import Shelf
     from cbci_engine.storage.session import require_amendable, saved_sessions
@@ -176,7 +176,7 @@ def erase(
     for folder in folders:
         if member not in Ledger(require_amendable(folder).entries).members:
             raise InputError(f"{member} is not a member of {folder}.")
-    if not (folders or has_stored_model(member)):
+    if not (folders or stored_model_kind(member)):
         raise InputError(f"Nothing is stored about {member}.")
     what = (
         f"{member}'s signals and models in {len(folders)} sessions"

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import to_builtins
 from PyQt6.QtWidgets import QComboBox, QLineEdit, QWidget
 
-from cbci_engine.folders import has_stored_model
+from cbci_engine.folders import stored_model_kind
 from cbci_engine.profile import Member, Source
 from cbci_engine.signals.gaze import holds_gaze
 from cbci_engine.signals.montage import likely_cap, wearable_boxes
@@ -15,6 +15,7 @@ from console.widgets.basics import button, choice, label, offer, row
 
 COLUMNS = (("Name", 3), ("EEG stream", 5), ("Cap", 3), ("Eye stream", 4))
 _MODEL_WIDTH, _REMOVE_WIDTH = 100, 84
+_MODEL_STATES = {"real": "✓ Calibrated", "simulated": "Simulated only", "": "None yet"}
 Address = tuple[str, str, int | None]  # stream, host, box
 
 
@@ -101,4 +102,4 @@ class MemberRow(QWidget):
 
     def _show_model(self) -> None:
         name = self.name.text().strip()
-        self._model.setText("✓ Calibrated" if name and has_stored_model(name) else "None yet")
+        self._model.setText(_MODEL_STATES[name and stored_model_kind(name)])

@@ -114,7 +114,9 @@ class ViewersPage(SessionPage):
 
     @staticmethod
     def _describe_team(team: events.TeamOption) -> list[Cell | str]:
-        gains = [f"{auc / team.best_member_auc - 1:+.1%}" for auc in (team.auc, team.predicted_auc)]
+        gains = [
+            f"{auc / team.best_member_auc - 1:+z.1%}" for auc in (team.auc, team.predicted_auc)
+        ]
         accepted = Cell("✓ yes", theme().good) if team.accepted else Cell("✕ no", theme().muted)
         return [
             ", ".join(team.members),

@@ -5,6 +5,7 @@ import pytest
 
 from cbci_engine import events
 from cbci_engine.errors import InputError
+from cbci_engine.folders import stored_model_kind
 from cbci_engine.fusion.calibration import Calibrated, calibrate_team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.profile import Profile
@@ -77,6 +78,7 @@ def test_a_shelved_model_gives_the_same_confidence_and_a_simulated_one_stays_apa
     calibrated, shelf = calibrate_team(table, Recipe(), simulated=True)["A"], models.Shelf()
     shelf.put("A", calibrated, table)
     assert shelf.model("A", simulated=False) is None
+    assert (stored_model_kind("A"), stored_model_kind("B")) == ("simulated", "")
     again = shelf.model("a", simulated=True).model.assess(shelf.trials("a", simulated=True))[0]
     assert "eeg" in calibrated.model.trusted
     np.testing.assert_array_equal(again.log_odds, calibrated.model.assess(table)[0].log_odds)
