@@ -44,7 +44,7 @@ def drift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
 
 
 def _trouble(feed: Feed, signal: str, now: float) -> str:
-    if feed.obstacle:
+    if feed.obstacle and feed.state(now) in ("searching", "silent"):
         return feed.obstacle
     stream = f"The {_NAMES.get(signal, signal)} stream {feed.source}"
     match feed.state(now):
