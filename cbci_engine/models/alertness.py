@@ -9,6 +9,7 @@ The thesis pulls the state to chance, not to the usual level, which shows a stea
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -79,7 +80,7 @@ class StateModel:
         for trial in np.column_stack(series).tolist():
             before.append(ahead := self.predict(state))
             after.append(state := self.update(ahead, *trial))
-        return np.array(before), np.array(after)
+        return _as_rows(before), _as_rows(after)
 
     def smooth(self, series: Series) -> tuple[Floats, Floats, Floats]:
         """Means, variances and the gains between neighbours. Sees the future: for review only."""
@@ -100,6 +101,10 @@ class StateModel:
             own = max(variances[t] - gains[t] ** 2 * variances[t + 1], 0.0)
             paths[t] = gains[t] * paths[t + 1] + np.sqrt(own) * paths[t]
         return paths.T + means
+
+
+def _as_rows(states: list[State]) -> Floats:
+    return np.fromiter(chain.from_iterable(states), float).reshape(-1, 2)
 
 
 def fit_state_model(series: Series, variant: Variant, iterations: int = 200) -> StateModel:

@@ -27,12 +27,12 @@ class XdawnTangent(Extractor):
     def fit_prepared(self, prepared: Floats, y: Bools) -> Self:
         count = max(1, min(self.filters, prepared.shape[2] // 2))
         shares = np.array([y / y.sum(), ~y / (~y).sum()], dtype=prepared.dtype)
+        class_means = (shares @ prepared.reshape(len(y), -1)).reshape(2, *prepared.shape[1:])
         filters, prototypes = [], []
-        for epochs in prepared.swapaxes(0, 1):
+        for epochs, means in zip(prepared.swapaxes(0, 1), class_means.swapaxes(0, 1), strict=True):
             maps = epochs.swapaxes(0, 1).reshape(epochs.shape[1], -1)
             noise = _shrunk(_covariance(maps))  # referencing and blink removal leave it singular
-            means = np.tensordot(shares, epochs, 1)
-            own = [linalg.eigh(_covariance(m), noise)[1][:, : -count - 1 : -1].T for m in means]
+            own = [_strongest(_covariance(mean), noise, count) for mean in means]
             own = [rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in own]
             filters.append(np.vstack(own))
             prototypes.append(np.vstack([rows @ m for rows, m in zip(own, means, strict=True)]))
@@ -59,8 +59,16 @@ def _upper_triangle(size: int) -> tuple[Ints, Ints, Floats]:
 
 
 def _covariance(signals: Floats) -> Floats:
-    centred = signals - signals.mean(axis=-1, keepdims=True)
-    return centred @ centred.swapaxes(-1, -2) / signals.shape[-1]
+    count = signals.shape[-1]
+    # A product gives the means several times faster than `mean` does along short rows.
+    centred = signals - signals @ np.full((count, 1), 1 / count, signals.dtype)
+    return centred @ centred.swapaxes(-1, -2) / count
+
+
+def _strongest(signal: Floats, noise: Floats, count: int) -> Floats:
+    """As rows, the filters with the best ratio of the two."""
+    last = len(noise) - 1
+    return linalg.eigh(signal, noise, subset_by_index=(last + 1 - count, last))[1][:, ::-1].T
 
 
 def _shrunk(covariances: Floats, amount: float = _SHRINKAGE) -> Floats:
