@@ -1,6 +1,6 @@
 """A real console in the benchmark's own process."""
 
-import sys
+import os
 from contextlib import contextmanager
 from functools import cache
 
@@ -14,8 +14,9 @@ from console.window import Window
 
 @cache
 def application():
-    if problem := display_problem():
-        sys.exit(f"This benchmark needs a screen of 1600×1000, such as Xvfb's. {problem}")
+    if display_problem():
+        print("There is no display, so this draws offscreen. Under Xvfb its figures mean more.")
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
     app = QApplication([])
     app.setStyle("Fusion")
     return app

@@ -58,7 +58,7 @@ def run():
     print(f"cbci --help: {timed(cbci_command('--help')):.2f} s")
     print(f"Window shown: {timed([sys.executable, '-c', SHOW_WINDOW]):.2f} s")
     with tempfile.TemporaryDirectory() as scratch:
-        for count in (1000, 10_000, 100_000):
+        for count in (1000, 100_000):
             print(f"Reading {count} images: {read_images(Path(scratch, str(count)), count):.2f} s")
         for rows in (15_000, 150_000):
             print(f"Evaluating {rows} rows: {evaluate_table(Path(scratch, 't.csv'), rows):.1f} s")
