@@ -1,7 +1,6 @@
 """Finding streams by name and host."""
 
 import math
-import threading
 import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from cbci_engine.acquisition import lsl
 from cbci_engine.errors import InputError
 from cbci_engine.profile import Source
 from cbci_engine.signals.stream import StreamSpec
+from cbci_engine.threads import meanwhile
 
 SEARCH_S = 1.2
 _SEARCHES = 5
@@ -32,7 +32,7 @@ class Lookout:
     def found(self) -> list[Any]:
         if lsl.clock() > self._renew_t:
             self._renew_t = math.inf
-            threading.Thread(target=self._renew, daemon=True).start()
+            meanwhile(self._renew)
         return list(self.resolver.results())
 
     def _renew(self) -> None:

@@ -1,8 +1,8 @@
 """A stream that is wanted: found, opened, watched, and found again when it goes."""
 
-import threading
 from collections.abc import Iterable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, Literal
 
 from cbci_engine.acquisition import lsl
@@ -11,6 +11,7 @@ from cbci_engine.acquisition.inlet import Chunk, Inlet
 from cbci_engine.acquisition.watch import StreamWatch
 from cbci_engine.errors import InputError
 from cbci_engine.profile import Source
+from cbci_engine.threads import meanwhile
 
 _NAMESAKES_S = 0.7
 State = Literal["searching", "live", "silent", "faulty"]
@@ -65,8 +66,7 @@ class Feed:
         # Namesakes answer one by one, and the first may be another person's.
         is_certain = self.source.host and self.source.host == info.source_id()
         if is_certain or lsl.clock() - self._candidate[1] > _NAMESAKES_S:
-            self._opening = Future()
-            threading.Thread(target=_open, args=(info, self._opening), daemon=True).start()
+            self._opening = meanwhile(partial(Inlet, info))
 
     def adopt_opened(self) -> bool:
         """Whether a new inlet has just taken over."""
@@ -96,7 +96,7 @@ class Feed:
     def close(self) -> None:
         if inlet := self.inlet:
             self.inlet = None
-            threading.Thread(target=inlet.close, daemon=True).start()
+            meanwhile(inlet.close)
 
     def _explain(self, failure: BaseException) -> str:
         if isinstance(failure, lsl.LostError):
@@ -104,10 +104,3 @@ class Feed:
         if isinstance(failure, lsl.TimeoutError):
             return f"{self.source} is found, but does not answer. Is a firewall in LSL's way?"
         return f"{self.source} is found, but cannot be read: {failure}"
-
-
-def _open(info: Any, opening: Future[Inlet]) -> None:
-    try:
-        opening.set_result(Inlet(info))
-    except Exception as error:
-        opening.set_exception(error)

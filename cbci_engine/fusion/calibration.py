@@ -3,12 +3,13 @@
 import dataclasses
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
 from scipy.special import log_expit
 
-from cbci_engine.arrays import Ints
+from cbci_engine.arrays import Floats, Ints
 from cbci_engine.events import MemberReport
 from cbci_engine.fusion.group import GroupCalibration, fit_group
 from cbci_engine.models.alertness import Series, StateModel, fit_for_live_use
@@ -17,6 +18,7 @@ from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.validation import FOLDS, auc, chance_auc_limit, item_folds, splits
 from cbci_engine.models.votes import VoteTable
 from cbci_engine.signals.evidence import BETA_POWER
+from cbci_engine.threads import meanwhile
 
 Progress = Callable[[float], None]
 MIN_ITEMS = 5
@@ -73,18 +75,25 @@ def calibrate_team(
     rt_only = {member for member in members if errors[member] < recipe.model.min_errors}
     rt_only -= set(table.member[table.is_machine])
     folds = item_folds(table, rng)
-    held_out = held_out_assessment(table, folds, recipe, rt_only, progress)
-    group = fit_group(table, held_out, recipe.rule, rng)
-    still_learning = _is_still_learning(table, folds, held_out, recipe, rt_only)
+    # The folds take about as long as all the rest, and their algebra frees the GIL.
+    folding = meanwhile(partial(held_out_assessment, table, folds, recipe, rt_only, progress))
+    halved = _from_half_the_trials(table, folds, recipe, rt_only)
     # The papers' regressions are fitted too, for asking later what they would have decided.
     team = fit_team(table, dataclasses.replace(recipe, rule="lars"), rt_only)
+    states = {
+        member: _fit_alertness(table[rows])
+        for member, rows in members.items()
+        if not (member in rt_only or team.members[member].machine)
+    }
+    held_out = folding.result()
+    group = fit_group(table, held_out, recipe.rule, rng)
+    still_learning = _is_still_learning(table, held_out, halved)
     calibrated = {}
     for member, rows in members.items():
         model = team.members[member]
         report = _report(table[rows], held_out[rows], folds[rows], model, member not in rt_only)
         report = replace(report, more_trials_help=still_learning)
-        state = None if member in rt_only or model.machine else _fit_alertness(table[rows])
-        kept = (model, team.newcomer, group, report, recipe, simulated, state)
+        kept = (model, team.newcomer, group, report, recipe, simulated, states.get(member))
         calibrated[member] = Calibrated(*kept)
     return calibrated
 
@@ -93,21 +102,28 @@ def _fit_alertness(own: VoteTable) -> StateModel:
     return fit_for_live_use(Series(own.correct.astype(float), own.log_rt, own.feature(BETA_POWER)))
 
 
-def _is_still_learning(
-    table: VoteTable, folds: Ints, held_out: Assessment, recipe: Recipe, rt_only: Collection[str]
-) -> bool:
+def _from_half_the_trials(
+    table: VoteTable, folds: Ints, recipe: Recipe, rt_only: Collection[str]
+) -> Floats | None:
+    """Held-out log-odds from models that had half as much to learn from, if that is enough."""
+    if len(table) < _TRIALS_TO_JUDGE * len(np.unique(table.member)):
+        return None
+    halved, recipe = np.empty(len(table)), dataclasses.replace(recipe, rule="log-odds")
+    for fold in range(FOLDS):
+        train, test = np.isin(folds, [(fold + 1) % FOLDS, (fold + 2) % FOLDS]), folds == fold
+        if not (train.any() and test.any()):
+            return None
+        halved[test] = fit_team(table[train], recipe, rt_only).assess(table[test]).log_odds
+    return halved
+
+
+def _is_still_learning(table: VoteTable, held_out: Assessment, halved: Floats | None) -> bool:
     """Whether the second half of the trials still made held-out confidence clearly better.
 
     Such gains fall about as 1/n, so all further trials together would add about as much again.
     """
-    if len(table) < _TRIALS_TO_JUDGE * len(np.unique(table.member)):
+    if halved is None:
         return True
-    halved = np.empty(len(table))
-    for fold in range(FOLDS):
-        train, test = np.isin(folds, [(fold + 1) % FOLDS, (fold + 2) % FOLDS]), folds == fold
-        if not (train.any() and test.any()):
-            return True
-        halved[test] = fit_team(table[train], recipe, rt_only).assess(table[test]).log_odds
     outcome = np.where(table.correct, 1, -1)
     gain = log_expit(outcome * held_out.log_odds) - log_expit(outcome * halved)
     return bool(gain.mean() > _WORTHWHILE_GAIN)

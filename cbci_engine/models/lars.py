@@ -1,5 +1,6 @@
 """The papers' confidence estimator: one Least Angle Regression per member (Valeriani 2017, 3.2)."""
 
+import threading
 import warnings
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from cbci_engine.models.votes import VoteTable
 from cbci_engine.signals import gaze
 
 _MAX_OUTPUT = 3.0  # so that an artefact cannot dictate the vote
+_QUIETING = threading.Lock()  # warning filters belong to the process, not to a thread
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class LarsFit:
         centred = np.nan_to_num(X - centre)
         spread, coefficients = centred.std(axis=0), np.zeros(X.shape[1])
         if (varies := spread > 1e-12 * np.abs(centre)).any() and np.ptp(target):
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            with _QUIETING, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 z, steps = centred[:, varies] / spread[varies], max(1, len(X) // 10)
                 path = lars_path(z, target - target.mean(), max_iter=steps)[2]
             coefficients[varies] = path[:, -1] / spread[varies]
