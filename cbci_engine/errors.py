@@ -1,5 +1,7 @@
 """The one exception that users see."""
 
+import logging
+
 
 class InputError(Exception):
     """Bad input. The message names the cause, and is shown without a traceback."""
@@ -18,3 +20,10 @@ def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return " ".join(str(error).split()) or type(error).__name__
+
+
+def explain_failed_work(error: Exception) -> str:
+    """For work on a thread, which must report whatever befalls it. A bug also leaves its trace."""
+    if not isinstance(error, InputError | OSError):
+        logging.getLogger(__name__).error("A background job failed", exc_info=error)
+    return explain(error)

@@ -50,8 +50,6 @@ def check_contact(profile: Profile, seconds: float) -> list[MemberContact]:
             if flowing and now >= next_t:
                 next_t += _CHECK_EVERY_S
                 _check_once(rig, checks)
-            for own in rig.members.values():
-                own.traces["eeg"].clear()
             time.sleep(0.01)
         _check_once(rig, checks)
     finally:

@@ -21,8 +21,10 @@ _OHMS_PER_KOHM = {"ohm": 1000.0, "ohms": 1000.0, "ω": 1000.0}
 
 
 class MemberRig:
-    def __init__(self, member: Member, profile: Profile) -> None:
-        self.member = member
+    """With `keeps_traces`, display samples pile up in `traces` until someone takes them."""
+
+    def __init__(self, member: Member, profile: Profile, keeps_traces: bool = False) -> None:
+        self.member, self._keeps_traces = member, keeps_traces
         self.signals = MemberSignals()
         self.bad: tuple[str, ...] = member.eeg.bad if member.eeg else ()
         self.problems: dict[str, str] = {}  # signal -> why its stream cannot be used
@@ -88,12 +90,12 @@ class MemberRig:
         if signal == "eeg" and self.signals.eeg and self._monitor:
             microvolts = self.signals.eeg.microvolts(chunk.samples)
             self._monitor.push(chunk.times, microvolts)
-            self.traces[signal].append(self.signals.eeg.push(chunk.times, microvolts))
+            self._keep(signal, self.signals.eeg.push(chunk.times, microvolts))
             if self.signals.flashes:
                 self.signals.flashes.push(chunk.times, microvolts)
             return self._decode_triggers(chunk)
         if signal == "gaze" and self.signals.gaze:
-            self.traces[signal].append(self.signals.gaze.push(*chunk))
+            self._keep(signal, self.signals.gaze.push(*chunk))
         elif signal == "impedance":
             readings = zip(self._specs[signal].channels, chunk.samples[-1].tolist(), strict=True)
             self._kohms = {
@@ -113,6 +115,10 @@ class MemberRig:
 
     def check_contact(self) -> ContactCheck | None:
         return self._monitor.check(self.bad, self._kohms) if self._monitor else None
+
+    def _keep(self, signal: str, trace: tuple[Floats, Floats]) -> None:
+        if self._keeps_traces:
+            self.traces[signal].append(trace)
 
     def _watch_amplifier(self, spec: StreamSpec) -> None:
         self._monitor, self._triggers, self.amplifier_warnings = None, None, {}

@@ -29,8 +29,8 @@ class Intake:
 
 
 class Rig:
-    def __init__(self, profile: Profile) -> None:
-        self.members = {member.name: MemberRig(member, profile) for member in profile.members}
+    def __init__(self, profile: Profile, keeps_traces: bool = False) -> None:
+        self.members = {m.name: MemberRig(m, profile, keeps_traces) for m in profile.members}
         self.feeds: dict[Source, Feed] = {}
         self.readers: defaultdict[Feed, list[tuple[MemberRig, str]]] = defaultdict(list)
         self._feed_of: dict[tuple[str, str], Feed] = {}

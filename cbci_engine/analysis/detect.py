@@ -13,7 +13,7 @@ from cbci_engine.models.flashes import Flash, Flashes
 from cbci_engine.models.viewer import Viewer
 from cbci_engine.profile import EegSource, Member, Profile
 from cbci_engine.signals.eeg import EegEpochs
-from cbci_engine.signals.epochs import FLASH, MARGIN_S, Spoilt
+from cbci_engine.signals.epochs import FLASH, Spoilt
 from cbci_engine.signals.montage import likely_cap
 from cbci_engine.storage.recordings import read_recording
 
@@ -47,10 +47,9 @@ def read_events(path: Path, profile: Profile, labels: Sequence[str]) -> list[Eve
         raise InputError(f"{path}: {rig.problems['eeg']}")
     events, fed, due = [], 0, np.maximum.accumulate(stream.times)
     for onset_s, label in wanted:
-        while fed < len(due) and not pipeline.history.reaches(onset_s + FLASH.stop_s + MARGIN_S):
+        while fed < len(due) and not pipeline.history.reaches(FLASH.needed_t(onset_s)):
             stop = min(fed + int(5 * spec.rate_hz), len(due))
             rig.push("eeg", Chunk(stream.times[fed:stop], stream.read(fed, stop)))
-            rig.traces["eeg"].clear()
             fed = stop
         try:
             events.append(Event(onset_s, label, pipeline.cut_flash(onset_s)))

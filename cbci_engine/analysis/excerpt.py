@@ -10,6 +10,7 @@ from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.analysis.charts import Chart, Series
 from cbci_engine.analysis.review import Review
 from cbci_engine.errors import InputError
+from cbci_engine.messages import LARGE_PICTURE
 from cbci_engine.storage import xdf
 from cbci_engine.storage.ledger import TrialRecord
 from cbci_engine.storage.session import file_within
@@ -26,9 +27,9 @@ def picture_of(review: Review, item: str) -> bytes:
     images = review.profile.images
     try:
         if images.folder and review.profile.task.kind not in _COMPOSED_ITEMS:
-            return item_in_folder(Path(images.folder), item, images).png(900)
+            return item_in_folder(Path(images.folder), item, images).png(LARGE_PICTURE)
         made = find_items(review.profile, "triage", review.ledger.seed).items
-        return next((each.png(900) for each in made if each.name == item), b"")
+        return next((each.png(LARGE_PICTURE) for each in made if each.name == item), b"")
     except InputError:
         return b""
 
@@ -38,7 +39,8 @@ def signals_around(review: Review, record: TrialRecord) -> list[Chart]:
     streams = _streams_at(review, record)
     curves: dict[str, list[Series]] = {"eeg": [], "gaze": []}
     for member in review.profile.members:
-        rig, onset_t = MemberRig(member, review.profile), _onset_of(review, record, member.name)
+        rig = MemberRig(member, review.profile, keeps_traces=True)
+        onset_t = _onset_of(review, record, member.name)
         for signal, own in curves.items():
             own.append(Series(member.name, [], []))
             stream = streams.get((member.name, signal))

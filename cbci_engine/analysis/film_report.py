@@ -19,7 +19,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.models.cleaning import clean_together
 from cbci_engine.profile import Member
 from cbci_engine.signals.eeg import EegEpochs, EegPipeline
-from cbci_engine.signals.epochs import MARGIN_S, Spoilt
+from cbci_engine.signals.epochs import Spoilt
 from cbci_engine.signals.gaze import find_gaze_layout
 from cbci_engine.signals.montage import find_montage
 from cbci_engine.storage import xdf
@@ -139,7 +139,7 @@ def _eeg_at_cuts(review: Review, member: Member) -> Iterator[tuple[Sighting, Eeg
         pipeline.mark_bad(bad := review.ledger.bad_electrodes.get(member.name, member.eeg.bad))
         good = [at for at, label in enumerate(montage.scalp) if label not in bad]
         for sighting in sightings:
-            needed_t = sighting[2] + film.AROUND_CUT.stop_s + MARGIN_S
+            needed_t = film.AROUND_CUT.needed_t(sighting[2])
             while not pipeline.history.reaches(needed_t) and (chunk := next(chunks, None)):
                 pipeline.push(chunk[0], pipeline.microvolts(chunk[1]))
             with suppress(Spoilt):

@@ -102,7 +102,6 @@ class Playback:
     def _feed(self, member: str, signal: str) -> bool:
         if chunk := next(self._chunks.get((member, signal), iter(())), None):
             self._rigs[member].push(signal, Chunk(*chunk))
-            self._rigs[member].traces[signal].clear()
         return chunk is not None
 
     def _observe(self, vote: VoteCast, missing: dict[str, str]) -> Observation:

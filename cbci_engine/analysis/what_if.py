@@ -8,7 +8,7 @@ from cbci_engine.analysis.review import Review, error_of
 from cbci_engine.errors import InputError
 from cbci_engine.fusion.rules import verdict
 from cbci_engine.models.votes import Observation
-from cbci_engine.profile import Rule
+from cbci_engine.profile import CLASSIFIER, Rule
 
 _NEED_SIGNALS = ("log-odds", "lars", "blend")
 
@@ -17,7 +17,7 @@ def what_if(
     review: Review, rule: Rule | None, without: Collection[str]
 ) -> dict[str, events.Verdict]:
     """Each item's decision. Under the rule that was in use, the logged weights are enough."""
-    if strangers := set(without) - {*review.ledger.members, "classifier"}:
+    if strangers := set(without) - {*review.ledger.members, CLASSIFIER}:
         raise InputError(f"{strangers.pop()} is not a member of this session.")
     if rule == "rating" and not review.profile.task.rating:
         raise InputError("The rating rule needs ratings, and this session asked for none.")

@@ -1,12 +1,11 @@
 """Slow work, kept off the acquisition thread."""
 
-import logging
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from cbci_engine.errors import InputError, explain
+from cbci_engine.errors import explain_failed_work
 
 T = TypeVar("T")
 
@@ -26,9 +25,7 @@ class Background:
             try:
                 self._finished.put((then, work()))
             except Exception as error:  # a failed job must not end the recording
-                if not isinstance(error, InputError | OSError):
-                    logging.getLogger(__name__).exception("A background job failed")
-                self._finished.put((failed, explain(error)))
+                self._finished.put((failed, explain_failed_work(error)))
 
         self._jobs.put(attempt)
         self._undelivered += 1

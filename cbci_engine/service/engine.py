@@ -40,7 +40,7 @@ class Engine:
     def __init__(self, session: Session, shelf: Shelf, linger_s: float | None) -> None:
         self._session, self._linger_s = session, linger_s
         self._background = Background()
-        self.rig = Rig(session.profile)
+        self.rig = Rig(session.profile, keeps_traces=True)
         self._switchboard = Switchboard(session.folder, session.profile.member_names)
         self._roster = Roster(session, shelf, self._background)
         parts = (session, self.rig, self._switchboard, self._background, self._roster)

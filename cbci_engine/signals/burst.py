@@ -1,7 +1,7 @@
 """One member's epochs of one burst, cut as the samples arrive."""
 
 from cbci_engine.signals.eeg import EegEpochs, EegPipeline
-from cbci_engine.signals.epochs import FLASH, MARGIN_S, Spoilt
+from cbci_engine.signals.epochs import FLASH, Spoilt
 
 
 class BurstEpochs:
@@ -14,7 +14,7 @@ class BurstEpochs:
     def needed_t(self) -> float | None:
         """When the next unsettled epoch is complete."""
         waiting = self.onsets_t[len(self.epochs) :]
-        return waiting[0] + FLASH.stop_s + MARGIN_S if waiting else None
+        return FLASH.needed_t(waiting[0]) if waiting else None
 
     def poll(self, pipeline: EegPipeline | None) -> None:
         while (needed_t := self.needed_t) is not None:

@@ -24,6 +24,10 @@ class Window:
     stop_s: float
     subtracts_baseline: bool = True
 
+    def needed_t(self, event_t: float) -> float:
+        """The stamp that a signal must reach for this window around an event."""
+        return event_t + self.stop_s + MARGIN_S
+
     def offsets(self, rate_hz: float) -> Floats:
         return np.arange(round(self.start_s * rate_hz), round(self.stop_s * rate_hz)) / rate_hz
 

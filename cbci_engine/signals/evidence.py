@@ -57,8 +57,7 @@ class Gatherer:
     @property
     def last_needed_t(self) -> float:
         answer_t = self.onset_t if self.answer_t is None else self.answer_t
-        stop_t = max(self.onset_t + epochs.STIMULUS.stop_s, answer_t + epochs.RESPONSE.stop_s)
-        return stop_t + epochs.MARGIN_S
+        return max(epochs.STIMULUS.needed_t(self.onset_t), epochs.RESPONSE.needed_t(answer_t))
 
     @property
     def waiting_for(self) -> list[str]:

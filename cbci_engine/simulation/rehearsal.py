@@ -123,4 +123,3 @@ def _record(analyst: Analyst, rig: MemberRig, until_t: float) -> None:
         ("eeg", "gaze"), analyst.signals_until(until_t + 0.05) or (), strict=False
     ):
         rig.push(signal, chunk)
-        rig.traces[signal].clear()

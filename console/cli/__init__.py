@@ -47,7 +47,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gc.set_threshold(20_000)  # at the default, collecting takes a fifth of the libraries' import
+    gc.set_threshold(20_000)  # by default, collecting takes up to a fifth of the imports' time
     run_command()
 
 

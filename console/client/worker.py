@@ -1,13 +1,12 @@
 """Runs a short piece of work off the window's thread."""
 
-import logging
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 
 from PyQt6.QtCore import QObject, pyqtSignal
 
-from cbci_engine.errors import InputError, explain
+from cbci_engine.errors import explain_failed_work
 
 
 class Worker(QObject):
@@ -37,9 +36,7 @@ class Worker(QObject):
             try:
                 outcome = work(), ""
             except Exception as error:  # or else the page would wait for ever
-                if not isinstance(error, InputError | OSError):
-                    logging.getLogger(__name__).exception("Work for a page failed")
-                outcome = None, explain(error)
+                outcome = None, explain_failed_work(error)
             with suppress(RuntimeError):  # the window may have closed meanwhile
                 self._finished.emit(request, *outcome)
 

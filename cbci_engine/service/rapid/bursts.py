@@ -16,7 +16,7 @@ from cbci_engine.service.due import Due
 from cbci_engine.service.rapid.viewers import Viewers
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.signals.burst import BurstEpochs
-from cbci_engine.signals.epochs import FLASH, MARGIN_S
+from cbci_engine.signals.epochs import FLASH
 from cbci_engine.storage.session import Session
 
 _SIGNAL_PATIENCE_S = 1.5
@@ -48,7 +48,7 @@ class OpenBurst:
         waiting = {m: v.signals for m, v in self.viewings.items() if v.signals.needed_t is not None}
         last_t = max((own.onsets_t[-1] for own in waiting.values()), default=math.inf)
         needs = tuple((member, "eeg", own.needed_t or 0.0) for member, own in waiting.items())
-        return Due(last_t + FLASH.stop_s + MARGIN_S, needs)
+        return Due(FLASH.needed_t(last_t), needs)
 
 
 class Bursts:
