@@ -8,7 +8,9 @@ from typing import Literal
 
 import msgspec
 
-SESSION_FORMAT = 1
+SESSION_FORMAT = 2
+OUTSIDE = "outside the calibrated range"  # a reason for leaving evidence out of a vote
+TEAM = "the team"  # the viewer that feature averaging makes out of everyone
 
 Answer = Literal["yes", "no"]
 Verdict = Literal["yes", "no", "undecided"]
@@ -17,6 +19,13 @@ Purpose = Literal[
     "practice", "drill", "calibration", "triage", "check", "second look", "second answer", "viewing"
 ]
 JUDGED = ("triage", "check", "second look")  # the purposes for which the team decides
+AnswerProblem = Literal["", "unproven", "chance", "one answer", "swapped"]
+ANSWER_PROBLEMS: dict[AnswerProblem, str] = {
+    "swapped": "Seems to have swapped the buttons: wrong far more often than chance allows.",
+    "one answer": "Gave the same answer nearly every time.",
+    "chance": "Answers are no better than chance.",
+    "unproven": "Too few trials to show that the answers are better than chance.",
+}
 Problem = Literal["railed", "flat", "offset", "bridged", "noisy", "mains"]
 
 
@@ -34,6 +43,8 @@ class WeightedVote(Record, frozen=True):
     missing: dict[str, str] = {}  # kind of evidence -> why it could not be used
     rating: float | None = None
     reasons: dict[str, float] = {}  # what raised or lowered the confidence, in log-odds
+    measures: dict[str, float] = {}  # besides RT; later votes are judged against their level
+    pace: float = 1.0  # the member's recent RTs over those of their calibration
 
 
 class MemberReport(Record, frozen=True):
@@ -49,6 +60,20 @@ class MemberReport(Record, frozen=True):
     enough_errors: bool
     verdict: str
     more_trials_help: bool = True  # judged over the whole team
+    d_prime: float | None = None
+    misses: float | None = None
+    false_alarms: float | None = None
+    problem: AnswerProblem = ""  # with one, the calibration is not kept for later sessions
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether more trials of the same kind would be of no use."""
+        return self.problem not in ("", "unproven")
+
+    @property
+    def needs_choice(self) -> bool:
+        """Between another block and the RT-only model."""
+        return not (self.enough_errors or self.has_failed)
 
 
 class ElectrodeContact(Record, frozen=True):
@@ -126,6 +151,7 @@ class Look(Record, frozen=True):
     x: float | None
     x_precision: float
     again: bool
+    threshold: float = 0.5  # as in `Decided`
 
 
 class Event(msgspec.Struct, frozen=True, tag=True, tag_field="event"):
@@ -192,6 +218,7 @@ class ElectrodesMarked(Event, frozen=True):
 class RunStarted(Event, frozen=True):
     run: RunKind
     trials: int
+    extends: bool = False  # adds blocks to the calibration before it
 
 
 class RunPaused(Event, frozen=True):
@@ -286,7 +313,21 @@ class Decided(Event, frozen=True):
     prior_log_odds: float
     majority: Verdict
     votes: tuple[WeightedVote, ...]
-    uncertain: bool = False
+    uncertain: bool = False  # due for a second look
+    threshold: float = 0.5  # the probability above which the stakes make yes the cheaper answer
+
+    @property
+    def is_against_everyone(self) -> bool:
+        """Whether the people all gave one answer, and the decision is the other."""
+        people = [vote for vote in self.votes if vote.used != ("probability",)] or self.votes
+        answers = {vote.answer for vote in people}
+        return len(answers) == 1 and self.decision not in (*answers, "undecided")
+
+    @property
+    def lean(self) -> float:
+        """The probability with the stakes taken in, so that one half is the point of doubt."""
+        for_yes = self.probability * (1 - self.threshold)
+        return for_yes / (for_yes + (1 - self.probability) * self.threshold)
 
 
 class WarningAcknowledged(Event, frozen=True):
@@ -324,6 +365,7 @@ class BurstClosed(Event, frozen=True):
 
 class ViewersTrained(Event, frozen=True):
     teams: tuple[TeamOption, ...]
+    is_new: bool = True  # from this session's calibration, and not from stored flashes
 
 
 class ViewerAdopted(Event, frozen=True):
@@ -353,6 +395,14 @@ class ModelAdopted(Event, frozen=True):
     member: str
     file: str
     report: MemberReport
+
+
+class CalibrationDiscarded(Event, frozen=True):
+    """From here on the member has no model from this session, nor trials to add a block to."""
+
+    member: str
+    stored_too: bool  # whether what earlier sessions had kept for this task was deleted as well
+    by: str
 
 
 class BetaMeasured(Event, frozen=True):
@@ -435,6 +485,7 @@ AnyEvent = (
     | Reviewed
     | ModelsTrained
     | ModelAdopted
+    | CalibrationDiscarded
     | BetaMeasured
     | Benched
     | Noted

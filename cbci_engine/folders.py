@@ -30,9 +30,10 @@ def user_folder(name: str) -> Path:
     return make_private_folder(home().expanduser().resolve() / name)
 
 
-def stored_model_kind(member: str) -> Literal["real", "simulated", ""]:
-    """Without loading it. A real model counts before a simulated one."""
+def stored_model_kind(member: str, task_key: str = "") -> Literal["real", "simulated", ""]:
+    """Without loading it, and for any task unless one is given. A real model counts first."""
     names = [path.name for path in (user_folder("members") / file_stem(member)).glob("*model.npz")]
+    names = [name for name in names if task_key in name]
     if any(not name.startswith(SIMULATED_PREFIX) for name in names):
         return "real"
     return "simulated" if names else ""

@@ -50,6 +50,11 @@ class AcceptRtOnly(Message, frozen=True):
     pass
 
 
+class DiscardCalibration(Message, frozen=True):
+    member: str
+    stored_too: bool = False  # also forgets what earlier sessions kept for this task
+
+
 class StartTriage(Message, frozen=True):
     limit: Annotated[int, Meta(ge=1)] | None = None
     second_look: bool = False
@@ -125,6 +130,7 @@ Command = (
     | StartCalibration
     | ExtendCalibration
     | AcceptRtOnly
+    | DiscardCalibration
     | StartTriage
     | StartScreening
     | ChooseTeam
@@ -163,6 +169,7 @@ class MemberStatus(Record, frozen=True):
     streams: tuple[StreamStatus, ...]
     electrodes_to_fix: int | None
     paired_at: str = ""
+    calibrated_on: str = ""  # the date and the task of their model
 
 
 class RunStatus(Record, frozen=True):

@@ -1,5 +1,6 @@
 """The profile: what a team does, with which people and devices. docs/profiles.md lists the keys."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
@@ -19,7 +20,9 @@ Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*\Z", description
 Cap = Literal[32, 64]
 Label = str | int
 Cost = Annotated[float, Meta(ge=0.001, le=1000)]
-Feature = Literal["rt", "pca", "csp", "ltccsp", "erp", "riemann", "eyes", "rating", "columns"]
+Feature = Literal[
+    "rt", "pca", "csp", "ltccsp", "erp", "riemann", "waveform", "eyes", "rating", "columns"
+]
 Detector = Literal["ensemble", "svm-e20", "svm-e24", "svm-e28"]
 Fusion = Literal["lda", "scores", "features"]
 RSVP_LEVELS = ((5.0, 1), (6.0, 1), (6.0, 3), (10.0, 1), (10.0, 3), (12.0, 1), (15.0, 1))
@@ -73,6 +76,12 @@ class Images(Section, frozen=True):
     tile_px: Annotated[int, Meta(ge=64, le=2560)] | None = None
     tile_overlap: Annotated[float, Meta(ge=0, le=0.75)] = 0.25
 
+    @property
+    def has_two_folders(self) -> bool:
+        """Whether the same name may stand for two different images."""
+        folders = {Path(each).resolve() for each in (self.folder, self.calibration_folder) if each}
+        return len(folders) == 2
+
 
 class Calibration(Section, frozen=True):
     practice_trials: Annotated[int, Meta(ge=0, le=200)] = 20
@@ -99,7 +108,15 @@ class Contact(Section, frozen=True):
 
 
 class Model(Section, frozen=True):
-    features: tuple[Feature, ...] = ("rt", "ltccsp", "riemann", "eyes", "rating", "columns")
+    features: tuple[Feature, ...] = (
+        "rt",
+        "ltccsp",
+        "riemann",
+        "waveform",
+        "eyes",
+        "rating",
+        "columns",
+    )
     epochs: Literal["both", "stimulus", "response"] = "both"
     channels: tuple[str, ...] = ()
     remember: bool = True
@@ -118,6 +135,11 @@ class Decision(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.second_look[0] > self.second_look[1]:
             raise ValueError("second_look must run from the lower probability to the higher")
+
+    @property
+    def second_look_probabilities(self) -> tuple[float, ...]:
+        """The band is given for equal stakes, and moves with the point at which yes is said."""
+        return tuple(p / (p + (1 - p) * self.miss_cost) for p in self.second_look)
 
 
 class Alertness(Section, frozen=True):

@@ -1,18 +1,24 @@
 """Decides a table's unknown items with the code that decides live ones."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from cbci_engine.errors import InputError
-from cbci_engine.events import MemberReport, TrialStarted, WeightedVote
+from cbci_engine.events import ANSWER_PROBLEMS, OUTSIDE, MemberReport, TrialStarted, WeightedVote
 from cbci_engine.fusion.calibration import MIN_ITEMS, calibrate_team
+from cbci_engine.fusion.drift import describe_shift
 from cbci_engine.fusion.team import Team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
 from cbci_engine.profile import Profile
 from cbci_engine.storage.ledger import TrialRecord
 from cbci_engine.storage.tables import InputTable
+
+_MOST_NAMED = 10
 
 
 def decide_table(
@@ -44,7 +50,41 @@ def decide_table(
             rows = _in_time(team, rows, quick, unknown)
         decided = team.decide(number, [votes[row] for row in rows], final=True)
         records.append(TrialRecord(TrialStarted(number, item, "triage", None), "", decided=decided))
-    return records, [each.report for each in calibrated.values()]
+    # A verdict's advice is for a live calibration, and its first sentence says what was found.
+    reports = [each.report for each in calibrated.values()]
+    return records, [
+        structs.replace(r, verdict=r.verdict.partition(". ")[0].rstrip(".") + ".") for r in reports
+    ]
+
+
+def decision_notes(
+    records: Sequence[TrialRecord], reports: Sequence[MemberReport]
+) -> Iterator[str]:
+    """What a reader of the tables alone would overlook."""
+    for report in reports:
+        if report.problem:
+            yield f"{report.member}: {ANSWER_PROBLEMS[report.problem]}"
+    finals = [record.final for record in records if record.final]
+    votes = defaultdict(list)
+    for vote in (vote for final in finals for vote in final.votes):
+        votes[vote.member].append(vote)
+    shifted = defaultdict(list)
+    for member, own in votes.items():
+        shifted[describe_shift(own)].append(member)
+    for text, members in shifted.items():
+        if text:
+            yield f"{_some_of(members)}: {text}"
+    if strangers := [name for name in votes if name not in {report.member for report in reports}]:
+        yield f"{_some_of(strangers)}: Has no item of known truth, so got the team's shared model."
+    if outside := sum(OUTSIDE in vote.missing.values() for own in votes.values() for vote in own):
+        yield f"Votes with evidence {OUTSIDE}, which was left out: {outside}."
+    if against := sum(final.is_against_everyone for final in finals):
+        yield f"Decisions against every member, marked as due for a second look: {against}."
+
+
+def _some_of(members: list[str]) -> str:
+    more = f" and {len(members) - _MOST_NAMED} more" if len(members) > _MOST_NAMED else ""
+    return ", ".join(members[:_MOST_NAMED]) + more
 
 
 def _in_time(team: Team, rows: list[int], quick: list[WeightedVote], table: VoteTable) -> list[int]:

@@ -6,15 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cbci_engine.acquisition.inlet import Chunk
-from cbci_engine.acquisition.member import MemberRig
+from cbci_engine.analysis.recorded_signals import RecordedSignals
 from cbci_engine.errors import InputError
 from cbci_engine.models.flashes import Flash, Flashes
 from cbci_engine.models.viewer import Viewer
-from cbci_engine.profile import EegSource, Member, Profile
+from cbci_engine.profile import Member, Profile
 from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.epochs import FLASH, Spoilt
-from cbci_engine.signals.montage import likely_cap
+from cbci_engine.signals.markers import MarkerMeanings
 from cbci_engine.storage.recordings import read_recording
 
 _CLASSES = ("target", "nontarget")
@@ -28,29 +27,25 @@ class Event:
     epochs: EegEpochs | str  # or why there is none
 
 
-def read_events(path: Path, profile: Profile, labels: Sequence[str]) -> list[Event]:
+def read_events(
+    path: Path, profile: Profile, labels: Sequence[str], member: Member | None = None
+) -> list[Event]:
+    """For a `member`, events are read through the profile's [markers], and otherwise by name."""
     recording = read_recording(path)
-    named = [(time, _label(text)) for time, text in recording.events]
+    meanings = MarkerMeanings(profile.markers) if member and profile.markers else None
+    named = [
+        (t, meanings.read(text)[0] if meanings else _label(text)) for t, text in recording.events
+    ]
     wanted = [(time, label) for time, label in named if label in labels]
     if not wanted:
         others = ", ".join(sorted({text for _, text in recording.events})[:8]) or "none"
         raise InputError(f"{path} has no events named {' or '.join(labels)}. Its events: {others}.")
-    eeg = [s for s in recording.streams if s.spec.kind.casefold() == "eeg" and len(s.times)]
-    if len(eeg) != 1:
-        raise InputError(f"{path} has {len(eeg)} EEG streams, and detection needs exactly one.")
-    stream, spec = eeg[0], eeg[0].spec
-    rig = MemberRig(
-        Member(name="viewer", eeg=EegSource(path.name, cap=likely_cap(spec.channels))), profile
-    )
-    rig.bind("eeg", spec)
-    if (pipeline := rig.signals.flashes) is None:
-        raise InputError(f"{path}: {rig.problems['eeg']}")
-    events, fed, due = [], 0, np.maximum.accumulate(stream.times)
+    signals = RecordedSignals(path, recording, member or Member(name="viewer"), profile)
+    pipeline, events = signals.rig.signals.flashes, []
+    assert pipeline
     for onset_s, label in wanted:
-        while fed < len(due) and not pipeline.history.reaches(FLASH.needed_t(onset_s)):
-            stop = min(fed + int(5 * spec.rate_hz), len(due))
-            rig.push("eeg", Chunk(stream.times[fed:stop], stream.read(fed, stop)))
-            fed = stop
+        while not pipeline.history.reaches(FLASH.needed_t(onset_s)) and signals.feed("eeg"):
+            pass
         try:
             events.append(Event(onset_s, label, pipeline.cut_flash(onset_s)))
         except Spoilt as spoilt:
@@ -58,10 +53,12 @@ def read_events(path: Path, profile: Profile, labels: Sequence[str]) -> list[Eve
     return events
 
 
-def training_flashes(paths: Sequence[Path], profile: Profile) -> Flashes:
+def training_flashes(
+    paths: Sequence[Path], profile: Profile, member: Member | None = None
+) -> Flashes:
     flashes = []
     for number, path in enumerate(paths):
-        events = read_events(path, profile, _CLASSES)
+        events = read_events(path, profile, _CLASSES, member)
         for place, event in enumerate(events):
             if isinstance(event.epochs, EegEpochs):
                 stretch = number * _STRETCHES + place * _STRETCHES // len(events)

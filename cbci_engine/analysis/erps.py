@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import sparse, stats
 
 from cbci_engine.analysis.playback import labelled_observations, session_flashes
 from cbci_engine.analysis.review import Review
@@ -21,7 +21,8 @@ from cbci_engine.signals.epochs import RESPONSE, STIMULUS
 from cbci_engine.signals.positions import map_position
 
 _ALPHA = 0.05
-_FEWEST_PEOPLE = 6  # with fewer, a signed-rank test can never reach 5%
+_NEIGHBOURS_APART = 0.45  # on the head map, which joins those of a 32-channel cap
+_FEWEST_PEOPLE = 6  # with fewer, a permutation test can never reach 5%
 Pair = tuple[Floats, Floats]  # one member's (trials, channels, samples) in each condition
 
 
@@ -33,7 +34,7 @@ class Contrast:
     times_s: Floats
     means: Floats  # (2, channels, samples), with each member counting once
     by_trial: Bools  # where Kruskal-Wallis on pooled trials is significant
-    by_member: Bools | None  # where the signed-rank test on members' means is
+    by_member: Bools | None  # the significant clusters of members' mean differences
 
     @property
     def finding(self) -> str:
@@ -51,7 +52,7 @@ def contrast(
     times_s: Floats,
     members: Sequence[Pair],
 ) -> Iterator[Contrast]:
-    """Both tests are corrected over channels and samples, by Benjamini and Hochberg."""
+    """Over pooled trials, Benjamini and Hochberg's method corrects for channels and samples."""
 
     def significant(p: Floats) -> Bools:
         return (
@@ -67,10 +68,43 @@ def contrast(
         )
         by_member = None
         if len(members) >= _FEWEST_PEOPLE:
-            by_member = significant(
-                stats.wilcoxon(means[:, 0] - means[:, 1], method="exact").pvalue
-            )
+            by_member = _in_significant_clusters(means[:, 0] - means[:, 1], labels)
     yield Contrast(title, names, labels, times_s, means.mean(axis=0), by_trial, by_member)
+
+
+def _in_significant_clusters(differences: Floats, labels: tuple[str, ...]) -> Bools:
+    """From (members, channels, samples). A cluster's mass is its sum of squared t, which lets a
+    strong effect on one electrode count beside a weak and broad one.
+    """
+    from mne.stats import permutation_cluster_1samp_test
+
+    def t_values(each: Floats) -> Floats:
+        spread = np.maximum(each.std(axis=0, ddof=1), 1e-12)
+        return each.mean(axis=0) / spread * np.sqrt(len(each))
+
+    found = np.zeros(differences.shape[1:], dtype=bool)
+    threshold = stats.t.ppf(1 - _ALPHA / 2, len(differences) - 1)
+    if not (np.abs(t_values(differences)) > threshold).any():
+        return found
+    _, clusters, p_values, _ = permutation_cluster_1samp_test(
+        differences.swapaxes(1, 2),
+        threshold,
+        stat_fun=t_values,
+        adjacency=_neighbours(labels),
+        t_power=2,
+        seed=0,
+        verbose="error",
+    )
+    for (samples, channels), p in zip(clusters, p_values, strict=True):
+        found[channels, samples] |= p < _ALPHA
+    return found
+
+
+def _neighbours(labels: tuple[str, ...]) -> sparse.coo_matrix:
+    """An electrode of unknown place has none."""
+    places = np.array([map_position(label) or (np.nan, np.nan) for label in labels])
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    return sparse.coo_matrix((distances < _NEIGHBOURS_APART) | np.eye(len(labels), dtype=bool))
 
 
 def session_contrasts(review: Review) -> list[Contrast]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import get_args
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import stats
@@ -17,7 +17,8 @@ from cbci_engine.analysis.findings import (
     Stopping,
     ViewResult,
 )
-from cbci_engine.arrays import Floats
+from cbci_engine.analysis.member_findings import member_results
+from cbci_engine.arrays import Floats, Ints
 from cbci_engine.errors import InputError
 from cbci_engine.fusion import rules
 from cbci_engine.fusion.calibration import Progress, held_out_assessment
@@ -25,10 +26,11 @@ from cbci_engine.fusion.group import GroupCalibration, fit_group
 from cbci_engine.models import validation
 from cbci_engine.models.member import Assessment, fit_team
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.votes import VIEW, VoteTable
+from cbci_engine.models.votes import SITTING, VIEW, VoteTable
 from cbci_engine.profile import Rule
 from cbci_engine.signals.evidence import BETA_POWER
 
+Baseline = Literal["majority-prior", "without-eeg"]
 DEFAULT: Rule = "log-odds"
 ALWAYS_SHOWN: tuple[Rule, ...] = (DEFAULT, "rt-only", "majority")
 RATIO_SIZES = (2, 3, 4, 5, 7, 9)
@@ -45,11 +47,25 @@ class HeldOut:
     table: VoteTable
     assessment: Assessment
     group: Floats  # (votes, 2): gain and redundancy
+    folds: Ints | None = None
+    without_eeg: Assessment | None = None  # where there is EEG
 
-    def signed(self, rule: Rule) -> tuple[Floats, Floats]:
+    def signed(self, rule: Rule | Baseline) -> tuple[Floats, Floats]:
         """Each vote's weight with the sign of its answer, and the prior that goes with the rule."""
-        weights = rules.weights(rule, self.table.answer, self.assessment)
-        return self.table.answer * weights, self.assessment.prior_log_odds * rules.is_log_odds(rule)
+        if rule == "without-eeg":
+            return replace(self, assessment=self.without_eeg or self.assessment).signed(DEFAULT)
+        if rule == "majority-prior":
+            signed, prior = self.signed(DEFAULT)
+            return self.table.answer * np.abs(signed).mean(), prior
+        answer = self.assessment.answered(self.table).answer
+        weights = rules.weights(rule, answer, self.assessment)
+        return answer * weights, self.assessment.prior_log_odds * rules.is_log_odds(rule)
+
+    @property
+    def baselines(self) -> list[Baseline]:
+        """Those that differ from a rule, and so keep the credit where it belongs."""
+        found: list[Baseline] = ["majority-prior"] if self.assessment.prior_log_odds.any() else []
+        return [*found, "without-eeg"] if self.without_eeg else found
 
 
 def cross_validate(
@@ -67,16 +83,23 @@ def cross_validate(
     else:
         splits = list(validation.splits(validation.item_folds(table, rng)))
     assessment, group = Assessment.blank(len(table)), np.zeros((len(table), 2))
+    folds = np.zeros(len(table), dtype=int)
+    plain_table = replace(table, eeg=np.full(len(table), None))
+    without_eeg = Assessment.blank(len(table)) if table.has_eeg.any() else None
     for done, (train, test) in enumerate(splits, start=1):
         known, plain = table[train], replace(recipe, rule=DEFAULT)
         team = fit_team(known, replace(recipe, rule="lars"))
         assessment.fill(np.flatnonzero(test), team.assess(table[test]))
         inner = held_out_assessment(known, validation.item_folds(known, rng), plain)
         fitted = fit_group(known, inner, DEFAULT, rng)
-        group[test] = fitted.gain, fitted.redundancy
+        group[test], folds[test] = (fitted.gain, fitted.redundancy), done
+        if without_eeg:
+            judged = fit_team(plain_table[train], plain).assess(plain_table[test])
+            without_eeg.fill(np.flatnonzero(test), judged)
         progress(done / len(splits))
     tested = np.flatnonzero(np.isfinite(assessment.log_odds))
-    return HeldOut(table[tested], assessment[tested], group[tested])
+    parts = (assessment[tested], group[tested], folds[tested], without_eeg and without_eeg[tested])
+    return HeldOut(assessment.answered(table)[tested], *parts)
 
 
 def available_rules(table: VoteTable) -> list[Rule]:
@@ -92,13 +115,14 @@ def evaluate(
     folds: str = "item",
 ) -> Findings:
     table = held.table
-    most_voters = max(len(rows) for _, rows in table.by_item())
+    most_voters = max(map(len, table.by_showing()))
     if too_large := [size for size in sizes if size > most_voters]:
         raise InputError(f"No item has {too_large[0]} voters; the most is {most_voters}.")
     if "rating" in chosen and "rating" not in table.features:
         raise InputError("The rating rule needs ratings, and these votes have none.")
     sizes = sorted(set(sizes)) or range(1, min(most_voters, 10) + 1)
-    shown = list(dict.fromkeys([*ALWAYS_SHOWN, *(chosen or available_rules(table))]))
+    named: list[Rule | Baseline] = [*ALWAYS_SHOWN, *(chosen or available_rules(table))]
+    shown = [*dict.fromkeys(named), *held.baselines]
     results: list[RuleResult] = []
     comparisons: list[Comparison] = []
     for size in sizes:
@@ -106,8 +130,7 @@ def evaluate(
         outcomes = {rule: teams.outcome(table, drawn, *held.signed(rule)) for rule in shown}
         time_s = teams.decision_time_s(table, drawn)
         for rule, each in outcomes.items():
-            margin = teams.jackknife_margin(each.without_each, size)
-            rates = (each.error, margin, each.error_on(1), each.error_on(-1))
+            rates = (each.error, each.margin(size), each.error_on(1), each.error_on(-1))
             results.append(RuleResult(rule, size, *rates, time_s))
         comparisons += _compare(held, outcomes, size, seed) if size > 1 else ()
     detail_size = min(sizes, key=lambda size: abs(size - 5))
@@ -115,7 +138,7 @@ def evaluate(
     sources = [
         "rt",
         *["eeg"] * bool(table.has_eeg.any()),
-        *(table.features.keys() - {BETA_POWER, VIEW}),
+        *(table.features.keys() - {BETA_POWER, SITTING, VIEW}),
     ]
     return Findings(
         simulated,
@@ -132,11 +155,12 @@ def evaluate(
         _reliability(expit(held.assessment.log_odds), table.correct.astype(float)),
         _team_reliability(held, drawn),
         tuple(_by_view(held, sizes, seed)) if VIEW in table.features else (),
+        members=tuple(member_results(table, held.assessment, held.without_eeg, held.folds, seed)),
     )
 
 
 def _compare(
-    held: HeldOut, outcomes: dict[Rule, teams.Outcome], size: int, seed: int
+    held: HeldOut, outcomes: dict[Rule | Baseline, teams.Outcome], size: int, seed: int
 ) -> Iterator[Comparison]:
     standing = {
         rule: teams.standing_team_errors(held.table, *held.signed(rule), size, seed)
@@ -148,8 +172,8 @@ def _compare(
         if len(gains) >= _MIN_TEAMS_TO_TEST:
             raw_p = stats.wilcoxon(gains, alternative="greater").pvalue if gains.any() else 1.0
             p = min(1.0, float(raw_p) * len(others))
-        margin = teams.jackknife_margin(outcomes[rule].without_each - ours.without_each, size)
-        yield Comparison(rule, size, outcomes[rule].error - ours.error, margin, len(gains), p)
+        gain = outcomes[rule].less(ours)
+        yield Comparison(rule, size, gain.error, gain.margin(size), len(gains), p)
 
 
 def _by_view(held: HeldOut, sizes: Sequence[int], seed: int) -> Iterator[ViewResult]:
@@ -195,7 +219,7 @@ def _stopping(held: HeldOut, drawn: list[teams.Panel]) -> Iterator[Stopping]:
     for panel in drawn:
         errors = teams.errors_of(_running_sums(held, panel, DEFAULT))
         by_majority = teams.errors_of(_running_sums(held, panel, "majority"))
-        times = np.nan_to_num(held.table.rt_s)[panel.rows][panel.teams]
+        times = panel.waits_s(held.table)[panel.teams]
         sureness = expit(np.abs(_running_sums(held, panel, "rt-only") * _slopes(held, panel)))
         sureness[:, -1] = 1.0
         picked: dict[tuple[str, float], list[Floats]] = {}

@@ -1,8 +1,9 @@
 """Runs a session's recording through the live signal path again."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from cbci_engine.storage import models, xdf
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.profiles import load_profile
 from cbci_engine.storage.session import PROFILE, file_within
+from cbci_engine.tasks.names import CALIBRATION_PREFIX
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,13 @@ class Playback:
         self.viewers: dict[str, CalibratedViewer] = {}
         self._rigs = {m.name: MemberRig(m, self.profile) for m in self.profile.members}
         self._chunks: dict[tuple[str, str], Iterator[Any]] = {}
+        self._ahead: dict[tuple[int, str], Observation] = {}
+        self._missing: dict[int, dict[str, dict[str, str]]] = {}  # by trial, member and signal
+        for event in (entry.event for entry in entries):
+            if isinstance(event, events.EvidenceGathered):
+                self._missing[event.trial] = event.missing
+            elif isinstance(event, events.Decided) and event.final:
+                self._missing[event.trial] = {v.member: v.missing for v in event.votes if v.missing}
 
     def follow(self, entry: Entry) -> None:
         self.ledger.apply(entry)
@@ -62,6 +71,10 @@ class Playback:
                 self._chunks[event.member, event.signal] = chunks
             case events.ElectrodesMarked():
                 self._rigs[event.member].mark_bad(event.bad)
+            case events.CalibrationDiscarded():
+                self.calibrated.pop(event.member, None)
+                for name in (event.member, TEAM):
+                    self.viewers.pop(name, None)
             case events.ViewerAdopted():
                 path = file_within(self._folder, event.file)
                 self.viewers[event.member] = models.load(path, CalibratedViewer)
@@ -74,18 +87,25 @@ class Playback:
         settings = self.ledger.decision(self.profile)
         if rule not in (None, settings.rule):
             settings = Decision(rule=rule or settings.rule)
-        return Team(self.calibrated, settings, self.ledger.benched)
+        return Team(self.calibrated, settings, self.ledger.benched, self.ledger.format)
+
+    def decide(
+        self, trial: int, observed: Iterable[Observation], rule: Rule | None = None
+    ) -> events.Decided:
+        """Call it before following the trial's own final decision."""
+        team, recent = self.team(rule), self.ledger.recent
+        votes = [
+            team.weigh_observation(each, rule is None, recent.get(each.vote.member, ()))
+            for each in observed
+        ]
+        votes += team.weigh_classifier(self.ledger.trials[trial].classifier)
+        return team.decide(trial, votes, final=True)
 
     def observe_trial(self, end: events.Decided | events.EvidenceGathered) -> list[Observation]:
         """Goes without what the live engine did, since a recording cannot show a late arrival."""
         cast = self.ledger.trials[end.trial].votes
-        missing = (
-            {v.member: v.missing for v in end.votes}
-            if isinstance(end, events.Decided)
-            else end.missing
-        )
         members = [member for member in self.profile.member_names if member in cast]
-        return [self._observe(cast[member], missing.get(member, {})) for member in members]
+        return [self._observe_in_turn(cast[member]) for member in members]
 
     def observe_burst(self, end: events.BurstClosed) -> dict[str, list[EegEpochs | None]]:
         record, epochs = self.ledger.screening.bursts[end.burst], {}
@@ -104,17 +124,23 @@ class Playback:
             self._rigs[member].push(signal, Chunk(*chunk))
         return chunk is not None
 
-    def _observe(self, vote: VoteCast, missing: dict[str, str]) -> Observation:
+    def _observe_in_turn(self, vote: VoteCast) -> Observation:
+        """A trial that waited for a team-mate may end after later ones, whose signals follow."""
+        unsettled = (self.ledger.trials[n].votes.get(vote.member) for n in self.ledger.unsettled)
+        for each in sorted(filter(None, unsettled), key=lambda each: each.onset_t):
+            is_due = each.onset_t < vote.onset_t and each.trial in self._missing
+            if is_due and (each.trial, each.member) not in self._ahead:
+                self._ahead[each.trial, each.member] = self._observe(each)
+        return self._ahead.pop((vote.trial, vote.member), None) or self._observe(vote)
+
+    def _observe(self, vote: VoteCast) -> Observation:
         rig = self._rigs[vote.member]
         signals = tuple(signal for signal in ("eeg", "gaze") if getattr(rig.member, signal))
         gatherer = Gatherer(vote.onset_t, signals)
         gatherer.answer_t = vote.answer_t
-        for signal, reason in missing.items():
+        for signal, reason in self._missing.get(vote.trial, {}).get(vote.member, {}).items():
             gatherer.give_up(signal, reason)
-        gatherer.poll(rig.signals)
-        for signal in gatherer.waiting_for:
-            while signal in gatherer.waiting_for and self._feed(vote.member, signal):
-                gatherer.poll(rig.signals)
+        gatherer.gather_from(rig.signals, partial(self._feed, vote.member))
         return Observation(vote, gatherer.evidence())
 
 
@@ -122,15 +148,12 @@ def replay_decisions(folder: Path, entries: list[Entry]) -> Iterator[Replayed]:
     """Each final decision, made again from the recording, the votes and the models."""
     playback = Playback(folder, entries)
     for entry in entries:
-        playback.follow(entry)
         if isinstance(logged := entry.event, events.Decided) and logged.final:
-            team = playback.team()
-            votes = [team.weigh_observation(each) for each in playback.observe_trial(logged)]
-            votes += team.weigh_classifier(playback.ledger.trials[logged.trial].classifier)
-            again = team.decide(logged.trial, votes, final=True)
+            again = playback.decide(logged.trial, playback.observe_trial(logged))
             yield Replayed(
                 logged, _with_erased(logged, again, playback) if playback.erased else again
             )
+        playback.follow(entry)
 
 
 def _with_erased(
@@ -163,41 +186,56 @@ def replay_bursts(
 
 def session_flashes(folder: Path, entries: list[Entry]) -> dict[str, Flashes]:
     """Each member's flashes of known truth, but for practice."""
+    listed = listed_flashes(folder, entries, ("calibration", "triage"))
+    return {member: Flashes.of(own) for member, own in listed.items() if own}
+
+
+def listed_flashes(
+    folder: Path, entries: list[Entry], purposes: Collection[events.Purpose], from_seq: int = 0
+) -> defaultdict[str, list[Flash]]:
     playback = Playback(folder, entries)
     flashes: defaultdict[str, list[Flash]] = defaultdict(list)
     for entry in entries:
         playback.follow(entry)
-        if isinstance(closed := entry.event, events.BurstClosed):
+        if isinstance(closed := entry.event, events.BurstClosed) and entry.seq >= from_seq:
             started = playback.ledger.screening.bursts[closed.burst].started
-            for member, epochs in playback.observe_burst(closed).items():
-                flashes[member] += labelled_flashes(started, epochs) * (
-                    started.purpose != "practice"
-                )
-    return {member: Flashes.of(own) for member, own in flashes.items() if own}
+            if started.purpose in purposes:
+                for member, epochs in playback.observe_burst(closed).items():
+                    flashes[member] += labelled_flashes(started, epochs)
+    return flashes
 
 
 def labelled_observations(
-    folder: Path, entries: list[Entry], from_seq: int = 0
+    folder: Path,
+    entries: list[Entry],
+    from_seq: int = 0,
+    purposes: Collection[events.Purpose] = ("calibration", "triage", "check"),
 ) -> list[LabelledObservation]:
-    """Every vote of known truth with its evidence, but for practice and second looks."""
+    """Every vote of known truth with its evidence, but for practice, second looks and what was
+    discarded.
+    """
     playback, in_the_end, labelled = Playback(folder, entries), Ledger(entries), []
+    images, calibration = playback.profile.images, in_the_end.calibration
     for entry in entries:
         playback.follow(entry)
         event = entry.event
         if isinstance(event, events.EvidenceGathered | events.Decided) and entry.seq >= from_seq:
             started = in_the_end.trials[event.trial].started  # a truth may be imported later
-            if getattr(event, "final", True) and started.truth and started.purpose != "second look":
-                observed = playback.observe_trial(event)
-                labelled += [LabelledObservation(o, started.item, started.truth) for o in observed]
+            if getattr(event, "final", True) and started.truth and started.purpose in purposes:
+                item, is_labelled = started.item, started.purpose != "triage"
+                # Format 1 let a calibration image have the name of another that was triaged.
+                if is_labelled and item in in_the_end.items and images.has_two_folders:
+                    item = CALIBRATION_PREFIX + item
+                labelled += [
+                    LabelledObservation(each, item, started.truth)
+                    for each in playback.observe_trial(event)
+                    if started.purpose != "calibration"
+                    or not calibration.is_discarded(each.vote.member, event.trial)
+                ]
     return labelled
 
 
 def untrained_calibration_start(entries: list[Entry]) -> int | None:
-    """Where the calibration trials begin that came after the last training or triage."""
-    first = None
-    for entry in entries:
-        if isinstance(entry.event, events.ModelsTrained | events.Decided):
-            first = None
-        elif isinstance(entry.event, events.EvidenceGathered) and first is None:
-            first = entry.seq
-    return first
+    """Where the latest calibration begins, if it has trials that nothing was trained on."""
+    calibration = Ledger(entries).calibration
+    return calibration.began.seq if calibration.began and not calibration.is_trained else None

@@ -1,6 +1,5 @@
 """A session as a supervisor sees it, from its log alone."""
 
-import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +9,9 @@ from pathlib import Path
 import msgspec
 
 from cbci_engine import events, link
+from cbci_engine.analysis.summary import error_of as error_of
+from cbci_engine.analysis.summary import error_summary
+from cbci_engine.analysis.summary import wilson_interval as wilson_interval
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Entry
 from cbci_engine.profile import Profile
@@ -106,7 +108,7 @@ FILTERS: dict[str, Callable[[TrialRecord], bool]] = {
     "Errors": is_wrong,
     "Disagreements": lambda r: bool(r.final and len({vote.answer for vote in r.final.votes}) > 1),
     "Overturned the majority": overturns_majority,
-    "Low certainty": lambda r: bool(r.final and 0.25 < r.final.probability < 0.75),
+    "Low certainty": lambda r: bool(r.final and 0.25 < r.final.lean < 0.75),
     "Overrides": lambda record: record.override is not None,
     "Flagged": lambda record: record.flagged,
 }
@@ -119,17 +121,10 @@ def reasons_in_words(vote: events.WeightedVote) -> str:
     parts = [
         f"{names.get(name, name)} {share:+.1f}" for name, share in ordered if abs(share) >= 0.05
     ]
+    pace = [f"measured against {vote.pace:.1f} times the calibrated RT"] * (vote.pace != 1)
     return ", ".join(
-        [*parts, *(f"no {names.get(k, k)} ({why})" for k, why in vote.missing.items())]
+        [*parts, *pace, *(f"no {names.get(k, k)} ({why})" for k, why in vote.missing.items())]
     )
-
-
-def wilson_interval(hits: float, count: int) -> tuple[float, float]:
-    """95%, for a proportion."""
-    z2, share = 1.96**2, hits / count
-    half = math.sqrt(z2 * (share * (1 - share) / count + z2 / (4 * count**2)))
-    centre, scale = share + z2 / (2 * count), 1 + z2 / count
-    return max(0.0, (centre - half) / scale), min(1.0, (centre + half) / scale)
 
 
 def team_summary(records: Sequence[TrialRecord]) -> list[str]:
@@ -138,39 +133,17 @@ def team_summary(records: Sequence[TrialRecord]) -> list[str]:
     if not finals:
         return ["The team decided no items in this session."]
     said = Counter(final.decision for final, _ in finals)
-    overturned, overridden = (
-        sum(map(FILTERS[k], records)) for k in ("Overturned the majority", "Overrides")
+    overturned, overridden, flagged = (
+        sum(map(FILTERS[k], records)) for k in ("Overturned the majority", "Overrides", "Flagged")
     )
     sentences = [
         f"Of {len(finals)} items, the team said yes to {said['yes']} and no to {said['no']}, and "
         f"left {said['undecided']} undecided. Weighting overturned the majority on {overturned}, "
-        f"and an operator overrode {overridden}."
+        f"and an operator overrode {overridden} and flagged {flagged}."
     ]
-    known = [
-        (error_of(f.decision, truth), error_of(f.majority, truth)) for f, truth in finals if truth
-    ]
-    if not known:
+    if not (known := [(final, truth) for final, truth in finals if truth]):
         return [*sentences, "No truth is known, so nothing can be said about errors."]
-
-    def rate(errors: Sequence[float]) -> str:
-        low, high = wilson_interval(sum(errors), len(errors))
-        return f"{sum(errors) / len(errors):.1%} (95% interval {low:.1%} to {high:.1%})"
-
-    ours, theirs = zip(*known, strict=True)
-    gains = [majority - weighted for weighted, majority in known]
-    margin = (
-        1.96 * statistics.stdev(gains) / math.sqrt(len(gains)) if len(gains) >= 30 else math.inf
-    )
-    gain = statistics.fmean(gains)
-    finding = "Chance could explain the difference." if gain else "The two did equally well."
-    if abs(gain) > margin:
-        size = f"{100 * abs(gain):.1f} ± {100 * margin:.1f} points"
-        finding = f"Weighting {'helped' if gain > 0 else 'hurt'}, by {size}."
-    return [
-        *sentences,
-        f"On the {len(known)} of known truth, the weighted decision erred on {rate(ours)} and the "
-        f"plain majority on {rate(theirs)}. {finding}",
-    ]
+    return [*sentences, *error_summary(known)]
 
 
 def pair_summary(ledger: Ledger) -> list[str]:
@@ -192,10 +165,6 @@ def pair_summary(ledger: Ledger) -> list[str]:
         before, after = (_mean(errors) for errors in zip(*known, strict=True))
         text += f" Their errors went from {before} to {after}."
     return [text]
-
-
-def error_of(decision: events.Verdict, truth: events.Answer) -> float:
-    return 0.5 if decision == "undecided" else float(decision != truth)
 
 
 ALERTNESS_TITLES = (

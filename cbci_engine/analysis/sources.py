@@ -7,10 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from cbci_engine.analysis.playback import labelled_observations
+from cbci_engine.analysis.recorded_votes import Say, read_recorded_votes
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, answer_of, sign
 from cbci_engine.models.votes import VoteTable
+from cbci_engine.profile import Profile
+from cbci_engine.signals.markers import is_unnamed
 from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.recordings import is_recording
 from cbci_engine.storage.session import read_session_log
 from cbci_engine.storage.tables import InputTable, TableOptions, read_votes
 
@@ -23,6 +27,8 @@ def read_sources(paths: Sequence[Path], options: TableOptions) -> InputTable:
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("The same table or session is named twice.")
     parts = [_read_session(p) if p.is_dir() else read_votes(p, options) for p in paths]
+    if len(parts) > 1:
+        parts = [_with_own_unnamed_items(part, n) for n, part in enumerate(parts, start=1)]
     if len({part.simulated for part in parts}) > 1:
         raise InputError("Simulated and real votes cannot be combined.")
     truths: dict[str, Answer | None] = {}
@@ -47,12 +53,31 @@ def read_sources(paths: Sequence[Path], options: TableOptions) -> InputTable:
     return InputTable(replace(joined, truth=truth), truths, parts[0].simulated)
 
 
+def read_recordings(paths: Sequence[Path], profile: Profile, say: Say) -> InputTable:
+    if others := [path for path in paths if not is_recording(path)]:
+        raise InputError(f"{others[0]} is no recording, and cannot be evaluated together with any.")
+    if profile.is_rsvp:
+        raise InputError("Recordings of rapid presentation hold no votes. Use `cbci detect`.")
+    recorded = read_recorded_votes(paths, profile, say)
+    votes = recorded.votes
+    truths: dict[str, Answer | None] = {i: answer_of(votes.truth[r[0]]) for i, r in votes.by_item()}
+    return InputTable(votes, truths, recorded.simulated)
+
+
+def _with_own_unnamed_items(part: InputTable, number: int) -> InputTable:
+    """The first trial of one day has nothing in common with the first of another."""
+    names = {item: f"{number}/{item}" if is_unnamed(item) else item for item in part.truths}
+    items = np.array([names[item] for item in part.votes.item], dtype=str)
+    truths = {names[item]: truth for item, truth in part.truths.items()}
+    return InputTable(replace(part.votes, item=items), truths, part.simulated)
+
+
 def _read_session(folder: Path) -> InputTable:
     entries = read_session_log(folder).entries
-    first_showings = {
-        (each.observation.vote.member, each.item): each
-        for each in reversed(labelled_observations(folder, entries))
-    }
-    votes = VoteTable.of(list(first_showings.values())[::-1])
-    truths: dict[str, Answer | None] = {i: answer_of(votes.truth[r[0]]) for i, r in votes.by_item()}
+    votes = VoteTable.of(labelled_observations(folder, entries))
+    truths: dict[str, Answer | None] = {}
+    for item, rows in votes.by_item():
+        if np.ptp(votes.truth[rows]):
+            raise InputError(f"{folder}: {item} was shown both as a target and as none.")
+        truths[item] = answer_of(votes.truth[rows[0]])
     return InputTable(votes, truths, Ledger(entries).simulated)

@@ -9,7 +9,7 @@ from math import comb
 import numpy as np
 from scipy import stats
 
-from cbci_engine.arrays import Floats, Ints
+from cbci_engine.arrays import Floats, Ints, filled
 from cbci_engine.fusion.rules import TIE
 from cbci_engine.models.votes import VoteTable
 
@@ -40,13 +40,19 @@ class Panel:
     def membership(self) -> Floats:
         return _membership(self.teams, len(self.rows))
 
+    def waits_s(self, table: VoteTable) -> Floats:
+        """(voters, items). A vote with no RT takes as long as the item's slowest that has one."""
+        return np.maximum.accumulate(filled(table.rt_s[self.rows]), axis=0)
+
 
 def panels(table: VoteTable, size: int, seed: int) -> Iterator[Panel]:
     """Teams are drawn among each item's own voters, as not everyone sees every item."""
     by_count: defaultdict[int, list[Ints]] = defaultdict(list)
-    for _, rows in table.by_item():
+    # As live, a classifier is heard at once, and a vote with no RT last.
+    turn = np.where(table.is_machine, -np.inf, filled(table.rt_s, np.inf))
+    for rows in table.by_showing():
         if len(rows) >= size:
-            by_count[len(rows)].append(rows[np.argsort(np.nan_to_num(table.rt_s[rows]))])
+            by_count[len(rows)].append(rows[np.argsort(turn[rows], kind="stable")])
     for count, items in by_count.items():
         rng = np.random.default_rng([seed, count, size])
         for start in range(0, len(items), _ITEMS_AT_ONCE):
@@ -62,6 +68,25 @@ class Outcome:
     item_errors: Floats
     item_truths: Ints
     without_each: Floats
+    items: Ints | None = None  # the same number for each showing of one image
+
+    def less(self, other: "Outcome") -> "Outcome":
+        errors, without = (
+            self.item_errors - other.item_errors,
+            self.without_each - other.without_each,
+        )
+        return Outcome(errors, self.item_truths, without, self.items)
+
+    def margin(self, size: int) -> float | None:
+        """Half of a 95% interval for other people on other items of the same kind."""
+        items = np.arange(len(self.item_errors)) if self.items is None else self.items
+        totals = np.bincount(
+            np.unique(items, return_inverse=True)[1], self.item_errors - self.error
+        )
+        if (over_people := jackknife_margin(self.without_each, size)) is None or len(totals) < 2:
+            return None
+        standard_error = np.sqrt(len(totals) * totals.var(ddof=1)) / len(items)
+        return float(np.hypot(over_people, stats.t.ppf(0.975, len(totals) - 1) * standard_error))
 
     @property
     def error(self) -> float:
@@ -84,8 +109,9 @@ def outcome(table: VoteTable, drawn: list[Panel], signed: Floats, prior: Floats)
             without = (absent @ errors) / absent.sum(axis=1, keepdims=True)
         np.add.at(change, member[panel.rows], np.nan_to_num(without - mean))
     every = np.concatenate(item_errors)
-    truths = np.concatenate([table.truth[panel.rows[0]] for panel in drawn])
-    return Outcome(every, truths, every.mean() + change / len(every))
+    firsts = np.concatenate([panel.rows[0] for panel in drawn])
+    items = np.unique(table.item[firsts], return_inverse=True)[1]
+    return Outcome(every, table.truth[firsts], every.mean() + change / len(every), items)
 
 
 def jackknife_margin(without_each: Floats, size: int) -> float | None:
@@ -97,8 +123,7 @@ def jackknife_margin(without_each: Floats, size: int) -> float | None:
 
 def decision_time_s(table: VoteTable, drawn: list[Panel]) -> float:
     """The mean wait for a team's slowest voter."""
-    rt_s = np.nan_to_num(table.rt_s)
-    waits = [rt_s[panel.rows][panel.teams[:, -1]].mean(axis=0) for panel in drawn]
+    waits = [panel.waits_s(table)[panel.teams[:, -1]].mean(axis=0) for panel in drawn]
     return float(np.concatenate(waits).mean())
 
 
@@ -107,7 +132,7 @@ def standing_team_errors(
 ) -> Floats:
     """The error of each fixed team of people, on the items that all of them answered."""
     member = np.unique(table.member, return_inverse=True)[1]
-    item = np.unique(table.item, return_inverse=True)[1]
+    item = table.showing
     towards_truth, voted = np.zeros((2, member.max() + 1, item.max() + 1))
     towards_truth[member, item], voted[member, item] = signed * table.truth, 1
     item_prior = np.zeros(item.max() + 1)

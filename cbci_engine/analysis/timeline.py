@@ -53,6 +53,9 @@ def _tell(event: events.Event) -> tuple[str, str, str] | None:
             return "skipped", "", f"{event.item}: {event.reason}"
         case events.ModelAdopted() | events.ViewerAdopted():
             return "model", event.member, f"New model. {event.report.verdict}"
+        case events.CalibrationDiscarded():
+            what = "stored models for this task were" if event.stored_too else "calibration was"
+            return "model", event.by, f"{event.member}'s {what} discarded"
         case events.ElectrodesMarked():
             return (
                 "electrodes",

@@ -54,17 +54,12 @@ def tell_outcome(review: Review, decisions: dict[str, events.Verdict]) -> str:
 def _reweighed(review: Review, rule: Rule) -> Iterator[tuple[int, events.Decided]]:
     playback = Playback(review.folder, review.entries)
     for entry in review.entries:
-        if rule in _NEED_SIGNALS or not isinstance(entry.event, events.StreamRecorded):
-            playback.follow(entry)
         if isinstance(logged := entry.event, events.Decided) and logged.final:
-            team, record = playback.team(rule), playback.ledger.trials[logged.trial]
             observed = (
                 playback.observe_trial(logged)
                 if rule in _NEED_SIGNALS
-                else map(Observation, record.votes.values())
+                else map(Observation, playback.ledger.trials[logged.trial].votes.values())
             )
-            votes = [team.weigh_observation(each, explain=False) for each in observed]
-            yield (
-                logged.trial,
-                team.decide(logged.trial, votes + team.weigh_classifier(record.classifier), True),
-            )
+            yield logged.trial, playback.decide(logged.trial, observed, rule)
+        if rule in _NEED_SIGNALS or not isinstance(entry.event, events.StreamRecorded):
+            playback.follow(entry)

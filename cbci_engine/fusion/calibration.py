@@ -10,19 +10,23 @@ from msgspec.structs import replace
 from scipy.special import log_expit
 
 from cbci_engine.arrays import Floats, Ints
+from cbci_engine.conditions import Origin, utc_now
 from cbci_engine.events import MemberReport
+from cbci_engine.fusion import rules
 from cbci_engine.fusion.group import GroupCalibration, fit_group
+from cbci_engine.fusion.verdicts import member_report
 from cbci_engine.models.alertness import Series, StateModel, fit_for_live_use
 from cbci_engine.models.member import Assessment, MemberModel, fit_team
+from cbci_engine.models.pooled import PooledLogistic
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.validation import FOLDS, auc, chance_auc_limit, item_folds, splits
+from cbci_engine.models.validation import FOLDS, item_folds, splits
 from cbci_engine.models.votes import VoteTable
+from cbci_engine.profile import Rule
 from cbci_engine.signals.evidence import BETA_POWER
 from cbci_engine.threads import meanwhile
 
 Progress = Callable[[float], None]
 MIN_ITEMS = 5
-_CHANCE_Z = 1.64
 _TRIALS_TO_JUDGE = 80
 _WORTHWHILE_GAIN = 0.005  # in log-loss per vote
 
@@ -38,10 +42,26 @@ class Calibrated:
     recipe: Recipe
     simulated: bool
     alertness: StateModel | None = None
+    date: str = ""
+    cap: tuple[str, ...] = ()
+    items_seen: tuple[str, ...] = ()  # which so cannot serve as check items
+    # Under a papers' rule: the log-odds of being right, as a line in the log of the weight.
+    weight_curve: tuple[float, float] | None = None
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.recipe.task, self.date, self.cap, self.model.electrodes)
+
+    def as_rt_only(self) -> "Calibrated":
+        """Once someone with too few errors is to get no further block."""
+        if self.report.enough_errors or self.report.problem:
+            return self
+        verdict = "Uses the RT-only model: there were too few errors to learn more from."
+        return dataclasses.replace(self, report=replace(self.report, verdict=verdict))
 
     def fits(self, member: str, recipe: Recipe) -> bool:
         """Whether training with `recipe` would give this model, as far as matters."""
-        used = self.model.eeg.reader.cleaner.labels if self.model.eeg else ()
+        used = self.model.electrodes
         trained_without = self.recipe.bad.get(self.report.member, ())
         bad = set(recipe.bad.get(member, ()))
         same_electrodes = not used or (bad.isdisjoint(used) and bad.issuperset(trained_without))
@@ -86,16 +106,39 @@ def calibrate_team(
         if not (member in rt_only or team.members[member].machine)
     }
     held_out = folding.result()
+    table = held_out.answered(table)
+    curves = _weight_curves(table, held_out, recipe.rule)
     group = fit_group(table, held_out, recipe.rule, rng)
     still_learning = _is_still_learning(table, held_out, halved)
     calibrated = {}
     for member, rows in members.items():
-        model = team.members[member]
-        report = _report(table[rows], held_out[rows], folds[rows], model, member not in rt_only)
-        report = replace(report, more_trials_help=still_learning)
-        kept = (model, team.newcomer, group, report, recipe, simulated, states.get(member))
-        calibrated[member] = Calibrated(*kept)
+        model, own = team.members[member], table[rows]
+        judged = (held_out[rows], folds[rows], model, recipe.rule, member not in rt_only)
+        report = replace(member_report(own, *judged), more_trials_help=still_learning)
+        calibrated[member] = Calibrated(
+            *(model, team.newcomer, group, report, recipe, simulated, states.get(member)),
+            date=utc_now(),
+            cap=own.eeg[own.has_eeg][-1].labels if model.electrodes else (),
+            items_seen=() if model.machine else tuple(np.unique(own.item).tolist()),
+            weight_curve=curves.get(member),
+        )
     return calibrated
+
+
+def _weight_curves(
+    table: VoteTable, held_out: Assessment, rule: Rule
+) -> dict[str, tuple[float, float]]:
+    """A papers' weight is no probability. This gives the one that held-out votes bear out."""
+    if rules.is_log_odds(rule):
+        return {}
+    log_weight = rules.log_weights(rules.weights(rule, table.answer, held_out))
+    names, member = np.unique(table.member, return_inverse=True)
+    terms = np.column_stack([np.ones(len(table)), log_weight - log_weight.mean()])
+    regression = PooledLogistic(np.array([0.1, 0.1]), np.array([1.0, np.inf]))
+    regression.fit(terms, table.correct, member, np.zeros(len(table)))
+    slope = max(float(regression.shared_[1]), 0.0)
+    intercepts = regression.coefficients_[:, 0] - slope * log_weight.mean()
+    return {str(name): (float(each), slope) for name, each in zip(names, intercepts, strict=True)}
 
 
 def _fit_alertness(own: VoteTable) -> StateModel:
@@ -126,32 +169,4 @@ def _is_still_learning(table: VoteTable, held_out: Assessment, halved: Floats | 
         return True
     outcome = np.where(table.correct, 1, -1)
     gain = log_expit(outcome * held_out.log_odds) - log_expit(outcome * halved)
-    return bool(gain.mean() > _WORTHWHILE_GAIN)
-
-
-def _report(
-    own: VoteTable, held_out: Assessment, folds: Ints, model: MemberModel, enough_errors: bool
-) -> MemberReport:
-    overall, rt, eeg = (
-        auc(scores, own.correct, folds)
-        for scores in (held_out.log_odds, held_out.rt_log_odds, held_out.eeg_score)
-    )
-    errors = int((~own.correct).sum())
-    uses = model.evidence
-    verdict = _verdict(len(own), errors, overall, enough_errors)
-    if enough_errors and own.has_eeg.any() and "eeg" not in uses:
-        verdict += " EEG added nothing, so it is left out."
-    member = str(own.member[0])
-    return MemberReport(member, len(own), errors, overall, rt, eeg, uses, enough_errors, verdict)
-
-
-def _verdict(trials: int, errors: int, overall: float | None, enough_errors: bool) -> str:
-    if not enough_errors:
-        return f"Too few errors to learn from ({errors}). Add blocks, or use the RT-only model."
-    if (trials / 2 - errors) < _CHANCE_Z * np.sqrt(trials) / 2:
-        return "Answers are no better than chance. Check the instructions and calibrate again."
-    if overall is None or overall < chance_auc_limit(errors, trials - errors, _CHANCE_Z):
-        return "Weak: right and wrong answers look alike, so votes count by accuracy alone."
-    if overall < 0.7:
-        return "Fair: the model tells right answers from wrong ones somewhat."
-    return "Good: the model tells right answers from wrong ones well."
+    return bool(np.mean(gain * ~table.is_machine) > _WORTHWHILE_GAIN)

@@ -35,22 +35,21 @@ def fit_group(
     table: VoteTable, held_out: Assessment, rule: Rule, rng: np.random.Generator
 ) -> GroupCalibration:
     """Fits on held-out weights, over random teams of every size among each item's voters."""
+    table = held_out.answered(table)
     weights = rules.weights(rule, table.answer, held_out)
     unit = 1.0 if rules.is_log_odds(rule) else float(weights.mean()) or 1.0
     signed_weights = table.answer * weights / unit
     prior_log_odds = held_out.prior_log_odds * rules.is_log_odds(rule)
-    # Someone who saw an image twice is still one voter.
-    items = [
-        rows[np.unique(table.member[rows], return_index=True)[1]] for _, rows in table.by_item()
-    ]
     draws = max(1, _SAMPLED_TEAMS // len(table))
     towards_truth, sizes, shares = [], [], []
-    for rows in items:
+    for rows in table.by_showing():
         orders = rng.permuted(np.tile(rows, (draws, 1)), axis=1)
         sums = signed_weights[orders].cumsum(axis=1) + prior_log_odds[rows[0]]
         towards_truth.append((sums * table.truth[rows[0]]).ravel())
         sizes.append(np.tile(np.arange(1, len(rows) + 1), draws))
-        shares.append(np.full(sums.size, 1 / sums.size))  # an item counts once, however many teams
+        shares.append(
+            np.full(sums.size, 1 / sums.size)
+        )  # a showing counts once, however many teams
     margins, voters, share = map(np.concatenate, (towards_truth, sizes, shares))
     start = np.array([0.0, logit(_TYPICAL_REDUNDANCY)])
 

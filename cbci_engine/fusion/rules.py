@@ -37,6 +37,10 @@ def weights(rule: Rule, answer: Ints, votes: Assessment) -> Floats:
             return 0.75 * np.exp(4 - votes.rt_s) + 0.25 * np.exp(2.5 - votes.neural_lars)  # 4.2
 
 
+def log_weights(weights: Floats) -> Floats:
+    return np.log(np.maximum(weights, 0.01))  # a rating may be zero
+
+
 def is_log_odds(rule: Rule) -> bool:
     """Only then can the base rate be added to the weights."""
     return rule in ("log-odds", "rt-only")

@@ -1,5 +1,6 @@
 """The team's judgement of flashed images. Live runs and replay both judge here."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -35,7 +36,7 @@ class Screeners:
     ) -> None:
         self._viewers, self._settings = viewers, profile.rsvp
         share = profile.decision.target_share or profile.calibration.target_share
-        self._prior = float(logit(share))
+        self._prior, self._miss_cost = float(logit(share)), profile.decision.miss_cost
         wanted = [name for name in chosen or profile.member_names if name in viewers]
         self.people = [name for name in wanted if viewers[name].report.above_chance]
         by_features = self._settings.fusion == "features" and TEAM in viewers
@@ -81,19 +82,22 @@ class Screeners:
             centred = scores[name] - self._viewers[name].target.separation / 2
             evidence[name] = round(evidence.get(name, 0.0) + float(weight * centred), 5)
         probability = float(expit(margin(self._prior, evidence.values())))
+        with_stakes = self._prior + math.log(self._miss_cost)
+        lean = float(expit(margin(with_stakes, evidence.values())))
         low, high = self._settings.doubtful
         looks, was_lost = (before.looks if before else 0) + 1, 2 * len(voters) <= len(self._voters)
         return Look(
             item,
             looks,
-            verdict(self._prior, evidence.values()),
+            verdict(with_stakes, evidence.values()),
             probability,
-            self._prior,
+            with_stakes,
             {name: round(score, 3) for name, score in scores.items() if name != TEAM},
             evidence,
             self._side(places, before.right_log_odds if before else None),
             *self._place(places, before),
-            again=looks < self._settings.max_looks and (was_lost or low < probability < high),
+            again=looks < self._settings.max_looks and (was_lost or low < lean < high),
+            threshold=1 / (1 + self._miss_cost),
         )
 
     def _weights_of(self, voters: tuple[str, ...]) -> Floats:

@@ -4,16 +4,18 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.special import expit, logit
 
 from cbci_engine.arrays import Floats
-from cbci_engine.events import Decided, WeightedVote, answer_of, sign
+from cbci_engine.events import SESSION_FORMAT, Decided, WeightedVote, answer_of, sign
 from cbci_engine.fusion import rules
+from cbci_engine.fusion.basis import bases_of
 from cbci_engine.fusion.calibration import Calibrated
 from cbci_engine.fusion.group import GroupCalibration
 from cbci_engine.models.machine import classifier_votes
 from cbci_engine.models.member import Assessment, MemberModel, untrained_model
-from cbci_engine.models.votes import MACHINE_LOG_ODDS, LabelledObservation, Observation, VoteTable
+from cbci_engine.models.votes import SHORTEST_RT_S, LabelledObservation, Observation, VoteTable
 from cbci_engine.profile import Decision
 
 
@@ -23,8 +25,15 @@ class Team:
         calibrated: Mapping[str, Calibrated],
         settings: Decision | None = None,
         benched: Collection[str] = (),
+        session_format: int = SESSION_FORMAT,
     ):
-        self._settings = settings or Decision()
+        """A session of format 1 replays under its own rule, which followed no drift."""
+        self._settings, self._is_format_1 = settings or Decision(), session_format == 1
+        self._weight_curves = {
+            member: each.weight_curve
+            for member, each in calibrated.items()
+            if each.recipe.rule == self._settings.rule
+        }
         self._models = {
             m: each.model.serving(self._settings.rule) for m, each in calibrated.items()
         }
@@ -44,33 +53,20 @@ class Team:
         )
 
     def weigh(self, table: VoteTable, explain: bool = False) -> list[WeightedVote]:
-        """Each vote's confidence and weight, which depend on no other vote."""
+        """Each vote's confidence and weight. They rest on that member's earlier rows, whose level
+        they are measured against, and on no other vote.
+        """
         votes: dict[int, WeightedVote] = {}
-        rule = self._settings.rule
         for member, rows in table.by_member():
-            own, model = table[rows], self._models.get(member, self._newcomer)
-            assessment, refusals = model.assess(own)
-            weights = rules.weights(rule, own.answer, assessment) * (member not in self._benched)
-            bench = {"weight": "benched"} if member in self._benched else {}
-            reasons = model.explain(own, assessment) if explain and rule != "rt-only" else None
-            confidence = expit(assessment.rt_log_odds if rule == "rt-only" else assessment.log_odds)
-            used, rating = _evidence_used(own, model, assessment), own.feature("rating")
-            for at, row in enumerate(rows):
-                votes[row] = WeightedVote(
-                    member,
-                    answer_of(own.answer[at]),
-                    _known(own.rt_s[at]),
-                    float(confidence[at]),
-                    float(weights[at]),
-                    used=used[at][:1] if rule == "rt-only" else used[at],
-                    missing=({"eeg": refusals[at]} if refusals[at] else {}) | bench,
-                    rating=_known(rating[at]),
-                    reasons=reasons[at] if reasons else {},
-                )
+            votes.update(zip(rows, self._weigh_own(member, table[rows], (), explain), strict=True))
         return [votes[row] for row in range(len(table))]
 
-    def weigh_observation(self, observation: Observation, explain: bool = True) -> WeightedVote:
-        (vote,) = self.weigh(VoteTable.of([LabelledObservation(observation, "", None)]), explain)
+    def weigh_observation(
+        self, observation: Observation, explain: bool = True, earlier: Sequence[WeightedVote] = ()
+    ) -> WeightedVote:
+        """`earlier` are the member's latest votes, oldest first."""
+        table = VoteTable.of([LabelledObservation(observation, "", None)])
+        (vote,) = self._weigh_own(observation.vote.member, table, earlier, explain)
         vote.missing.update(observation.evidence.missing)
         return vote
 
@@ -91,36 +87,74 @@ class Team:
         prior_log_odds = base + (shift + math.log(settings.miss_cost)) / slope
         probability = float(expit(slope * rules.margin(base, signed) + shift))
         decision = rules.verdict(prior_log_odds, signed)
-        low, high = settings.second_look
-        return Decided(
-            trial,
-            final,
-            decision,
-            probability,
-            prior_log_odds,
-            majority=rules.verdict(0.0, [sign(vote.answer) for vote in votes]),
-            votes=tuple(votes),
-            uncertain=bool(votes) and (decision == "undecided" or low < probability < high),
+        majority = rules.verdict(0.0, [sign(vote.answer) for vote in votes])
+        decided = Decided(
+            *(trial, final, decision, probability, prior_log_odds, majority, tuple(votes)),
+            threshold=1 / (1 + settings.miss_cost),
         )
+        low, high = settings.second_look
+        is_doubtful = decision == "undecided" or low < decided.lean < high
+        if votes and (is_doubtful or decided.is_against_everyone):
+            return replace(decided, uncertain=True)
+        return decided
 
     def has_heard_enough(self, provisional: Decided, people: int) -> bool:
         """Whether the trial may close without the slower members."""
-        settings, sureness = self._settings, abs(provisional.probability - 0.5) + 0.5
+        settings, sureness = self._settings, abs(provisional.lean - 0.5) + 0.5
         by_count = settings.fastest is not None and people >= settings.fastest
         return by_count or (settings.close_at is not None and sureness >= settings.close_at)
+
+    def _weigh_own(
+        self, member: str, own: VoteTable, earlier: Sequence[WeightedVote], explain: bool
+    ) -> list[WeightedVote]:
+        rule, model = self._settings.rule, self._models.get(member, self._newcomer)
+        if self._is_format_1:
+            measures = model.measure(own, None)
+        else:
+            own = model.restated(own)
+            measures = model.measure(own, [_measures_of(vote) for vote in earlier])
+        assessment = model.judge(own, measures)
+        weights = rules.weights(rule, own.answer, assessment)
+        confidence = expit(self._log_odds_right(member, model, assessment, weights))
+        is_benched, explains = member in self._benched, explain and rule == "log-odds"
+        reasons = model.explain(own, assessment, measures) if explains else [{}] * len(own)
+        rating, bases = own.feature("rating"), bases_of(own, model, measures, rule)
+        return [
+            WeightedVote(
+                member,
+                answer_of(own.answer[row]),
+                _known(own.rt_s[row]),
+                float(confidence[row]),
+                0.0 if is_benched else float(weights[row]),
+                used=used,
+                missing=missing | ({"weight": "benched"} if is_benched else {}),
+                rating=_known(rating[row]),
+                reasons=reasons[row],
+                measures=measures.besides_rt(row),
+                pace=round(math.exp(measures.shift[row, 0]), 2),
+            )
+            for row, (used, missing) in enumerate(bases)
+        ]
+
+    def _log_odds_right(
+        self, member: str, model: MemberModel, assessment: Assessment, weights: Floats
+    ) -> Floats:
+        """From the same evidence as the weights, so that what is shown is what decides."""
+        rule = self._settings.rule
+        if rule == "rt-only":
+            return assessment.rt_log_odds
+        if rule == "log-odds" or self._is_format_1:
+            return assessment.log_odds
+        track_record = (float(model.rt_only.coefficients[0]), 0.0)
+        intercept, slope = self._weight_curves.get(member) or track_record
+        return intercept + slope * rules.log_weights(weights)
 
 
 def _known(value: Floats) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
-def _evidence_used(
-    own: VoteTable, model: MemberModel, assessment: Assessment
-) -> list[tuple[str, ...]]:
-    derived = {
-        "eeg": assessment.eeg_score,
-        "gaze": assessment.gaze_score,
-        "probability": own.feature(MACHINE_LOG_ODDS),
-    }
-    present = {name: np.isfinite(derived.get(name, own.feature(name))) for name in model.evidence}
-    return [tuple(name for name in present if present[name][row]) for row in range(len(own))]
+def _measures_of(vote: WeightedVote) -> dict[str, float]:
+    if vote.rt_s is None:
+        return vote.measures
+    return vote.measures | {"rt": math.log(max(vote.rt_s, SHORTEST_RT_S))}

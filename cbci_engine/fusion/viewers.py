@@ -7,8 +7,9 @@ from functools import reduce
 import numpy as np
 
 from cbci_engine.arrays import Bools, Floats
+from cbci_engine.conditions import Origin, TaskConditions, utc_now
 from cbci_engine.errors import InputError
-from cbci_engine.events import TeamOption, ViewerReport
+from cbci_engine.events import TEAM, TeamOption, ViewerReport
 from cbci_engine.fusion.calibration import Progress
 from cbci_engine.fusion.selection import rank_teams
 from cbci_engine.models.flashes import Flashes
@@ -18,7 +19,6 @@ from cbci_engine.models.viewer import Viewer, held_out_readings
 from cbci_engine.profile import Profile, Rsvp
 from cbci_engine.signals.eeg import EegEpochs
 
-TEAM = "the team"  # the viewer that feature averaging makes out of everyone
 _CLIP_SD = 5.0
 _CHANCE_Z = 2.33
 
@@ -64,6 +64,13 @@ class CalibratedViewer:
     bad: tuple[str, ...]
     simulated: bool
     teams: tuple[TeamOption, ...] = ()  # among those calibrated together
+    task: TaskConditions | None = None
+    date: str = ""
+    cap: tuple[str, ...] = ()
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.task, self.date, self.cap, self.viewer.cleaner.labels)
 
     def fits(self, settings: Rsvp, bad: Sequence[str]) -> bool:
         same = ("detector", "cascade", "position")
@@ -101,7 +108,12 @@ def calibrate_viewers(
             failures[member] = str(error)
             continue
         report = _report(member, own, held_out, viewer)
-        viewers[member] = CalibratedViewer(viewer, *gauges, {}, report, settings, marked, simulated)
+        viewers[member] = CalibratedViewer(
+            *(viewer, *gauges, {}, report, settings, marked, simulated),
+            task=TaskConditions.of(profile),
+            date=utc_now(),
+            cap=own.epochs[-1].labels,
+        )
         scores[member] = held_out[:, 0]
         progress(done / len(flashes))
     people = [member for member in viewers if member != TEAM]

@@ -1,13 +1,13 @@
 """The log-odds that an answer is right, from RT and whatever else was measured with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
 
 from cbci_engine.arrays import Floats, Ints, clipped, filled
 from cbci_engine.models.pooled import PooledLogistic
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.models.votes import SITTING, VoteTable
 
 CLIP_SD = 4.0
 MAX_LOG_ODDS = 7.0
@@ -39,6 +39,12 @@ class ConfidenceModel:
         parts[:, 1] += answer * self.prior_log_odds
         return np.concatenate([parts[:, :2], by_measure], axis=1)
 
+    def flat(self, log_odds: float) -> "ConfidenceModel":
+        """Gives every answer this much beyond the base rate, whatever its measures."""
+        coefficients = np.zeros_like(self.coefficients)
+        coefficients[0] = log_odds
+        return replace(self, coefficients=coefficients)
+
 
 def fit_confidence(
     table: VoteTable, measures: Floats
@@ -49,12 +55,16 @@ def fit_confidence(
     team_scale = _centre_and_spread(measures, 0.0, 0.0)
     scales = []
     for number, rows in enumerate(members.values()):
-        centre, spread = _centre_and_spread(measures[rows], *team_scale)
-        index[rows], z[rows] = number, (measures[rows] - centre) / spread
+        own = _at_latest_level(measures[rows], table.feature(SITTING)[rows])
+        centre, spread = _centre_and_spread(own, *team_scale)
+        index[rows], z[rows] = number, (own - centre) / spread
         scales.append((centre, spread))
-    prior = target_log_odds(table)
-    regression = PooledLogistic(*_penalties(measures.shape[1]))
-    regression.fit(_terms(table.answer, z), table.correct, index, table.answer * prior)
+    terms, (shared, own_penalty) = _terms(table.answer, z), _penalties(measures.shape[1])
+    regression = PooledLogistic(shared * _design_effects(table, terms, index), own_penalty)
+    # The share of targets as it fell out, or else the answer's terms would learn its luck.
+    observed, showings = _observed_log_odds(table)
+    regression.fit(terms, table.correct, index, table.answer * observed)
+    prior = _shrunk(observed, showings)
     models = {
         name: ConfidenceModel(*scale, coefficients, prior)
         for name, scale, coefficients in zip(members, scales, regression.coefficients_, strict=True)
@@ -69,11 +79,44 @@ def constant_confidence(confidence: float) -> ConfidenceModel:
 
 
 def target_log_odds(table: VoteTable) -> float:
-    """The log-odds of a target, shrunk to even as far as chance could explain the imbalance."""
-    truths = table.truth[np.unique(table.item, return_index=True)[1]]
-    observed = float(logit(((truths > 0).sum() + 1) / (len(truths) + 2)))
-    chance_variance = 4 / len(truths)
+    """The log-odds that a showing is of a target."""
+    return _shrunk(*_observed_log_odds(table))
+
+
+def _observed_log_odds(table: VoteTable) -> tuple[float, int]:
+    truths = table.truth[np.unique(table.showing, return_index=True)[1]]
+    return float(logit(((truths > 0).sum() + 1) / (len(truths) + 2))), len(truths)
+
+
+def _shrunk(observed: float, showings: int) -> float:
+    """Towards even, as far as chance could explain the imbalance."""
+    chance_variance = 4 / showings
     return observed * max(0.0, 1 - 2 * chance_variance / max(observed**2, 1e-12))
+
+
+def _design_effects(table: VoteTable, terms: Floats, member: Ints) -> Floats:
+    """How many times each term's evidence is overcounted by taking all votes as independent.
+
+    Votes on one item err together, so a hundred people on thirty items are little more than thirty
+    observations. This is the ratio of the cluster-robust variance to the plain one.
+    """
+    residual = table.correct - (np.bincount(member, table.correct) / np.bincount(member))[member]
+    ridge = terms.T @ terms + np.eye(terms.shape[1])
+    scores = terms * (residual - terms @ np.linalg.solve(ridge, terms.T @ residual))[:, None]
+    item = np.unique(table.item, return_inverse=True)[1]
+    clustered = np.array([np.square(np.bincount(item, each)).sum() for each in scores.T])
+    return np.maximum(clustered / np.maximum(np.square(scores).sum(axis=0), 1e-9), 1.0)
+
+
+def _at_latest_level(values: Floats, sitting: Floats) -> Floats:
+    """One member's measures, with every sitting moved to the level of the last."""
+    sittings, own = np.unique(filled(sitting), return_inverse=True)
+    if len(sittings) == 1:
+        return values
+    known, belongs = np.isfinite(values), np.eye(len(sittings))[own].T
+    deviations = filled(values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1))
+    levels = belongs @ deviations / (belongs @ known + 1)
+    return values - levels[own] + levels[-1]
 
 
 def _terms(answer: Ints, z: Floats) -> Floats:
@@ -86,9 +129,9 @@ def _terms(answer: Ints, z: Floats) -> Floats:
 
 def _penalties(measures: int) -> tuple[Floats, Floats]:
     """(shared, own) for each column of `_terms`."""
-    intercept, answer, unusual_rt = (0.1, 1.0), (1000.0, 20.0), (30.0, 50.0)
-    slopes = [(2.0, 30.0), *[(2.0, 150.0)] * (measures - 1)]
-    slopes_by_answer = [(100.0, np.inf), *[(300.0, np.inf)] * (measures - 1)]
+    intercept, answer, unusual_rt = (0.1, 1.0), (100.0, 10.0), (30.0, 200.0)
+    slopes = [(2.0, 30.0), *[(2.0, 40.0)] * (measures - 1)]
+    slopes_by_answer = [(100.0, 300.0), *[(10.0, np.inf)] * (measures - 1)]
     columns = [intercept, answer, unusual_rt, *slopes, *slopes_by_answer]
     shared, own = np.array(columns).T
     return shared, own

@@ -80,19 +80,26 @@ class Candidate(Generic[T]):
 
 def try_eeg(table: VoteTable, recipe: Recipe) -> Candidate[EegDecoder] | None:
     """Fits one member's EEG decoder, unless their clean epochs are too few."""
-    extractors = make_extractors(recipe.model.features)
+    extractors = make_extractors(recipe.model.features, epochs=recipe.model.epochs)
     if not extractors or (reader := EegReader.fit(table, recipe)) is None:
         return None
     rows, X, _ = reader.read(table)
     if not is_learnable(table.correct[rows]):
         return None
     fitted = [_fit_one_kind(extractor, X, table, rows) for extractor in extractors]
-    readouts, held_out = zip(*fitted, strict=True)
-    evidence = np.array([_evidence_beyond_rt(table, scores) for scores in held_out])
-    shares = np.maximum(evidence, 0) ** 2 + 1e-6
-    scales = shares / shares.sum() / np.maximum(np.nanstd(held_out, axis=1), 1e-12)
-    decoder = EegDecoder(reader, extractors, readouts, scales)
-    return Candidate(decoder, scales @ held_out, _is_convincing(evidence))
+    readouts, held_out = tuple(each[0] for each in fitted), np.array([each[1] for each in fitted])
+    spreads = np.maximum(np.nanstd(held_out, axis=1), 1e-12)
+
+    def scales(votes: Ints) -> Floats:
+        evidence = [_evidence_beyond_rt(table[votes], scores[votes]) for scores in held_out]
+        shares = np.maximum(evidence, 0) ** 2 + 1e-6
+        return shares / np.linalg.norm(shares) / spreads
+
+    # Mixed by the other folds' results, or else the luckiest kind would look better than it is.
+    mixed = _held_out(table, rows, lambda fit, test: scales(rows[fit]) @ held_out[:, rows[test]])
+    convinces = _is_convincing([_evidence_beyond_rt(table, scores) for scores in held_out])
+    trusted = convinces and _is_convincing([_evidence_beyond_rt(table, mixed)])
+    return Candidate(EegDecoder(reader, extractors, readouts, scales(rows)), mixed, trusted)
 
 
 def try_gaze(table: VoteTable, recipe: Recipe) -> Candidate[Readout] | None:

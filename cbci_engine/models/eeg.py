@@ -13,13 +13,15 @@ from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.riemann import XdawnTangent
 from cbci_engine.models.validation import is_learnable
 from cbci_engine.models.votes import VoteTable
-from cbci_engine.models.waveforms import ErpAmplitudes, SpatioTemporalPca
+from cbci_engine.models.waveforms import ErpAmplitudes, SpatioTemporalPca, WaveformLda
 from cbci_engine.signals.montage import label_key
 
 _EPOCH_KINDS = {"both": (0, 1), "stimulus": (0,), "response": (1,)}
 
 
-def make_extractors(features: Sequence[str], as_papers: bool = False) -> tuple[Extractor, ...]:
+def make_extractors(
+    features: Sequence[str], as_papers: bool = False, epochs: str = "both"
+) -> tuple[Extractor, ...]:
     """The papers' rules get the papers' features only, with variances not logged."""
     makers: dict[str, Callable[[], Extractor]] = {
         "pca": SpatioTemporalPca,
@@ -29,7 +31,10 @@ def make_extractors(features: Sequence[str], as_papers: bool = False) -> tuple[E
         "riemann": XdawnTangent,
     }
     allowed = ("pca", "csp", "ltccsp") if as_papers else makers
-    return tuple(makers[name]() for name in allowed if name in features)
+    extractors = [makers[name]() for name in allowed if name in features]
+    if "waveform" in features and not as_papers:
+        extractors += [WaveformLda(place) for place in range(len(_EPOCH_KINDS[epochs]))]
+    return tuple(extractors)
 
 
 @dataclass(frozen=True)

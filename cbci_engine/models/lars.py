@@ -99,3 +99,12 @@ class PapersModel:
     def predict(self, table: VoteTable) -> tuple[Floats, Floats]:
         everything, neural = self.features.of(table)
         return self.everything.predict(everything), self.neural.predict(neural)
+
+    def evidence(self, neural_only: bool) -> tuple[str, ...]:
+        """The kinds of feature that the regression took up."""
+        features = self.features
+        behaviour = ("gaze" if name in gaze.FEATURES else name for name in features.behaviour)
+        kinds = (*["eeg"] * features.eeg_width, *features.columns, *behaviour)
+        coefficients = (self.neural if neural_only else self.everything).coefficients
+        taken = {kind for kind, weight in zip(kinds, coefficients, strict=False) if weight}
+        return tuple(kind for kind in dict.fromkeys(("rt", *kinds)) if kind in taken)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from cbci_engine.arrays import Floats
+from cbci_engine.arrays import Floats, Ints
 from cbci_engine.events import Answer, sign
 from cbci_engine.models.confidence import MAX_LOG_ODDS, target_log_odds
 from cbci_engine.models.pooled import PooledLogistic
@@ -44,13 +44,26 @@ class MachineModel:
     @staticmethod
     def fit(table: VoteTable) -> "MachineModel":
         prior, count = target_log_odds(table), len(table)
-        X = np.column_stack([np.ones(count), table.feature(MACHINE_LOG_ODDS)])
+        said = table.feature(MACHINE_LOG_ODDS)
+        # Midway between the classes the evidence is about nil, wherever the classifier puts that.
+        middle = np.mean([said[table.truth == truth].mean() for truth in np.unique(table.truth)])
+        X = np.column_stack([np.ones(count), said - middle])
         regression = PooledLogistic(np.ones(2), np.full(2, np.inf))
         regression.fit(X, table.truth > 0, np.zeros(count, dtype=int), np.full(count, prior))
         intercept, slope = regression.shared_.tolist()
-        return MachineModel(intercept, slope, prior)
+        return MachineModel(intercept - slope * float(middle), slope, prior)
 
     def log_odds(self, table: VoteTable) -> Floats:
         """That each of its answers is right."""
-        evidence = self.intercept + self.slope * table.feature(MACHINE_LOG_ODDS)
-        return np.clip(table.answer * (self.prior_log_odds + evidence), -MAX_LOG_ODDS, MAX_LOG_ODDS)
+        of_target = self.prior_log_odds + self._evidence(table)
+        return np.clip(table.answer * of_target, -MAX_LOG_ODDS, MAX_LOG_ODDS)
+
+    def answers(self, table: VoteTable) -> Ints:
+        """Yes where it makes a target likelier than the base rate, even if still unlikely.
+
+        A classifier that points the wrong way keeps its own answers, which then weigh nothing.
+        """
+        return np.where(self._evidence(table) > 0, 1, -1) if self.slope > 0 else table.answer
+
+    def _evidence(self, table: VoteTable) -> Floats:
+        return self.intercept + self.slope * table.feature(MACHINE_LOG_ODDS)

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from cbci_engine.arrays import Bools, Floats, Ints, filled
 from cbci_engine.models.confidence import (
-    MAX_LOG_ODDS,
     ConfidenceModel,
     constant_confidence,
     fit_confidence,
@@ -17,8 +16,10 @@ from cbci_engine.models.confidence import (
 from cbci_engine.models.decoders import EegDecoder, Readout, try_eeg, try_gaze
 from cbci_engine.models.lars import PapersModel
 from cbci_engine.models.machine import MachineModel
+from cbci_engine.models.measures import Earlier, Measures, follow_drift
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.votes import MACHINE_LOG_ODDS, VIEW, VoteTable
+from cbci_engine.models.skill import Skill
+from cbci_engine.models.votes import MACHINE_LOG_ODDS, SITTING, VIEW, VoteTable
 from cbci_engine.profile import Rule
 from cbci_engine.signals import gaze
 from cbci_engine.signals.evidence import BETA_POWER
@@ -40,6 +41,7 @@ class Assessment:
     neural_lars: Floats
     rt_s: Floats  # these two as measured, or else as is usual for the member
     rating: Floats
+    answer: Floats = field(default_factory=lambda: np.empty(0))  # a classifier's may be restated
 
     @staticmethod
     def blank(votes: int) -> "Assessment":
@@ -51,6 +53,13 @@ class Assessment:
 
     def __getitem__(self, rows: Ints) -> "Assessment":
         return Assessment(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def answered(self, table: VoteTable) -> VoteTable:
+        """These votes, with the answers that the log-odds are about."""
+        if len(self.answer) != len(table):
+            return table
+        restated = np.where(np.isnan(self.answer), table.answer, self.answer)
+        return replace(table, answer=restated.astype(int))
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,25 @@ class MemberModel:
             return ("probability",)
         return (*["rt"] * (self.uses_rt and self.is_trained), *self.trusted, *self.columns)
 
+    @property
+    def electrodes(self) -> tuple[str, ...]:
+        """Those that any of its parts reads."""
+        reader = self.eeg.reader if self.eeg else self.papers and self.papers.features.reader
+        return reader.cleaner.labels if reader else ()
+
+    def evidence_under(self, rule: Rule) -> tuple[str, ...]:
+        """What this rule's weights rest on."""
+        if self.machine:
+            return self.evidence
+        if rule in PAPERS_REGRESSIONS and self.papers:
+            regression = self.papers.evidence(neural_only=rule == "blend")
+            return (*["rt"] * (rule == "blend"), *regression)
+        if rule in ("majority", "rating"):
+            return ("rating",) if rule == "rating" else ("answer",)
+        if rule in ("rt", "rt-only"):
+            return ("rt",) * (self.is_trained or rule == "rt")
+        return tuple(dict.fromkeys((*["rt"] * (rule == "blend"), *self.evidence)))
+
     def serving(self, rule: Rule) -> "MemberModel":
         """Without the parts that this rule's weights and confidences never use."""
         return replace(
@@ -83,57 +111,100 @@ class MemberModel:
             papers=self.papers if rule in PAPERS_REGRESSIONS else None,
         )
 
+    def restated(self, table: VoteTable) -> VoteTable:
+        return replace(table, answer=self.machine.answers(table)) if self.machine else table
+
     def assess(self, table: VoteTable) -> tuple[Assessment, list[str]]:
         """Also says, for each vote, why its EEG was refused, or "". Never reads `table.truth`."""
+        measures = self.measure(table)
+        return self.judge(table, measures), measures.refusals
+
+    def measure(self, table: VoteTable, earlier: Earlier | None = ()) -> Measures:
+        """`table` is in the order of answering, and follows the votes in `earlier`.
+
+        With None for those, drift is not followed, as in sessions of format 1.
+        """
         absent = np.full(len(table), np.nan)
-        eeg, reasons = self.eeg.score(table) if self.eeg else (absent, [""] * len(table))
+        eeg, refusals = self.eeg.score(table) if self.eeg else (absent, [""] * len(table))
         eyes = self.gaze.score(table.columns(gaze.FEATURES)) if self.gaze else absent
-        measures, has_more = self._measures(table, eeg, eyes)
-        quick = self.rt_only.log_odds(table.answer, table.log_rt[:, None])
-        full = self.full.log_odds(table.answer, measures) if has_more.any() else quick
-        best = np.where(has_more, full, quick)
-        prior, usual_rt_s = self.full.prior_log_odds, math.exp(self.rt_only.centre[0])
-        # Nobody sees an image and answers this soon, so such a vote says nothing about it.
-        too_soon = table.rt_s < min(_ANTICIPATION_S, usual_rt_s / 2)
-        if too_soon.any():
+        scores = [s if n in self.trusted else absent for n, s in (("eeg", eeg), ("gaze", eyes))]
+        measured = np.array([table.log_rt, *scores, *map(table.feature, self.columns)]).T
+        names = ("rt", "eeg", "gaze", *self.columns)
+        shift: Floats = np.zeros(measured.shape)
+        outside: Bools = np.zeros(measured.shape, dtype=bool)
+        if earlier is not None and self.is_trained and not self.machine:
+            past = np.array([[vote.get(name, np.nan) for name in names] for vote in earlier])
+            series = np.vstack([past.reshape(-1, len(names)), measured])
+            series[self._is_too_soon(np.exp(series[:, 0])), 0] = np.nan
+            centre = np.append(self.rt_only.centre, self.full.centre[1:])
+            spread = np.append(self.rt_only.spread, self.full.spread[1:])
+            shift, outside = follow_drift((series - centre) / spread, len(earlier))
+            shift *= spread
+        return Measures(names, measured, shift, outside, eeg, eyes, refusals)
+
+    def judge(self, table: VoteTable, measures: Measures) -> Assessment:
+        values, has_more = self._inputs(measures)
+        quick = self.rt_only.log_odds(table.answer, measures.values[:, :1])
+        full = self.full.log_odds(table.answer, values) if has_more.any() else quick
+        best, prior = np.where(has_more, full, quick), self.full.prior_log_odds
+        if (too_soon := self._is_too_soon(table.rt_s)).any():
             best, quick = (np.where(too_soon, table.answer * prior, each) for each in (best, quick))
         if self.machine:
             best = quick = self.machine.log_odds(table)
             prior = self.machine.prior_log_odds
         expected_f = -np.tanh(best / 2)  # for whoever has no regression of their own
         lars, neural_lars = self.papers.predict(table) if self.papers else (expected_f, expected_f)
-        rt_s = filled(table.rt_s, usual_rt_s)
-        rating = filled(table.feature("rating"), self.usual_rating)
-        priors = np.full(len(table), prior)
-        return Assessment(best, quick, priors, eeg, eyes, lars, neural_lars, rt_s, rating), reasons
+        return Assessment(
+            best,
+            quick,
+            np.full(len(table), prior),
+            measures.eeg_score,
+            measures.gaze_score,
+            lars,
+            neural_lars,
+            filled(table.rt_s, self.usual_rt_s),
+            filled(table.feature("rating"), self.usual_rating),
+            table.answer.astype(float),
+        )
 
-    def explain(self, table: VoteTable, assessment: Assessment) -> list[dict[str, float]]:
+    def explain(
+        self, table: VoteTable, assessment: Assessment, measures: Measures | None = None
+    ) -> list[dict[str, float]]:
         """For each vote, the parts that add up to its log-odds."""
-        measures, has_more = self._measures(table, assessment.eeg_score, assessment.gaze_score)
-        names = ("track record", "answer given", "rt", "eeg", "gaze", *self.columns)
+        if self.machine:
+            return [{"probability": total} for total in assessment.log_odds.tolist()]
+        measures = measures or self.measure(table)
+        values, has_more = self._inputs(measures)
+        names = ("track record", "answer given", *measures.names)
         shares_of = {}
         if not has_more.all():
-            shares_of[False] = self.rt_only.shares(table.answer, table.log_rt[:, None])
+            shares_of[False] = self.rt_only.shares(table.answer, measures.values[:, :1])
         if has_more.any():
-            shares_of[True] = self.full.shares(table.answer, measures)
+            shares_of[True] = self.full.shares(table.answer, values)
         explained = []
-        for row, total in enumerate(assessment.log_odds.tolist()):
-            shares = shares_of[bool(has_more[row])][row].tolist()
-            if abs(sum(shares) - total) > 1e-6 and abs(total) < MAX_LOG_ODDS:
-                explained.append(
-                    {"probability" if self.machine else "too soon to have seen": total}
-                )
-            else:
-                explained.append({n: round(x, 3) for n, x in zip(names, shares, strict=False) if x})
+        for row, too_soon in enumerate(self._is_too_soon(table.rt_s)):
+            shares = dict(zip(names, shares_of[bool(has_more[row])][row].tolist(), strict=False))
+            if np.isnan(measures.values[row, 0]) or not self.uses_rt:
+                shares["track record"] += shares.pop("rt")  # what a typical RT would have added
+            if too_soon:
+                shares = {"too soon to have seen": float(assessment.log_odds[row])}
+            explained.append({n: round(x, 3) for n, x in shares.items() if x or too_soon})
         return explained
 
-    def _measures(self, table: VoteTable, eeg: Floats, eyes: Floats) -> tuple[Floats, Bools]:
+    @property
+    def usual_rt_s(self) -> float:
+        return math.exp(self.rt_only.centre[0])
+
+    def _is_too_soon(self, rt_s: Floats) -> Bools:
+        """Nobody sees an image and answers this soon, so such a vote says nothing about it."""
+        return rt_s < min(_ANTICIPATION_S, self.usual_rt_s / 2)
+
+    def _inputs(self, measures: Measures) -> tuple[Floats, Bools]:
         """What the full regression takes, and which votes have more than their RT for it."""
-        absent = np.full(len(table), np.nan)
-        scores = [s if n in self.trusted else absent for n, s in (("eeg", eeg), ("gaze", eyes))]
-        log_rt = table.log_rt if self.uses_rt else absent
-        measures = np.array([log_rt, *scores, *map(table.feature, self.columns)]).T
-        return measures, (np.isfinite(measures[:, 1:]).sum(axis=1) > 0) | (not self.uses_rt)
+        values = measures.values
+        if not self.uses_rt:
+            values[:, 0] = np.nan
+        return values, (np.isfinite(values[:, 1:]).sum(axis=1) > 0) | (not self.uses_rt)
 
 
 @dataclass(frozen=True)
@@ -142,9 +213,12 @@ class TeamModel:
     newcomer: MemberModel
 
     def assess(self, table: VoteTable) -> Assessment:
+        """Each member's rows are taken to be in the order of answering."""
         assessment = Assessment.blank(len(table))
         for member, rows in table.by_member():
-            assessment.fill(rows, self.members.get(member, self.newcomer).assess(table[rows])[0])
+            model = self.members.get(member, self.newcomer)
+            own = model.restated(table[rows])
+            assessment.fill(rows, model.judge(own, model.measure(own)))
         return assessment
 
 
@@ -155,29 +229,39 @@ def untrained_model() -> MemberModel:
 
 
 def fit_team(table: VoteTable, recipe: Recipe, rt_only: Collection[str] = ()) -> TeamModel:
-    """Trains on votes that all have a truth. Members in `rt_only` get no decoders."""
+    """Trains on votes that all have a truth. Members in `rt_only` get no decoders.
+
+    Someone who swapped the buttons or gave one answer throughout would mislead the team's
+    regression. They are left out of it, and their votes weigh nothing.
+    """
     people = table if table.is_machine.all() else table[~table.is_machine]
     columns, uses_rt = _further_columns(people, recipe), "rt" in recipe.model.features
-    scores = np.full((len(people), 2), np.nan)
+    scores, is_pooled = np.full((len(people), 2), np.nan), np.ones(len(people), dtype=bool)
     personal: dict[str, dict[str, Any]] = {}
+    left_out: dict[str, float] = {}
     team_rating = _usual_rating(people, 1.0)
     for member, rows in people.by_member():
         own = people[rows]
         personal[member] = {"usual_rating": _usual_rating(own, team_rating)}
-        if member not in rt_only:
+        if (skill := Skill.of(own)).problem in ("swapped", "one answer"):
+            left_out[member], is_pooled[rows] = min(skill.log_odds, 0.0), False
+        elif member not in rt_only:
             decoders, scores[rows] = _fit_decoders(own, recipe)
             personal[member] |= decoders
         if recipe.rule in PAPERS_REGRESSIONS and not own.is_machine.any():
             personal[member]["papers"] = PapersModel.fit(own, recipe, columns)
+    pool = is_pooled if is_pooled.any() else ~is_pooled
     log_rt = people.log_rt if uses_rt else np.full(len(people), np.nan)
-    quick, quick_newcomer = fit_confidence(people, people.log_rt[:, None])
-    full, shared = fit_confidence(
-        people, np.column_stack([log_rt, scores, people.columns(columns)])
-    )
+    measures = np.column_stack([log_rt, scores, people.columns(columns)])
+    quick, quick_newcomer = fit_confidence(people[pool], people.log_rt[pool, None])
+    full, shared = fit_confidence(people[pool], measures[pool])
+    for member, log_odds in left_out.items():
+        quick[member], full[member] = quick_newcomer.flat(log_odds), shared.flat(log_odds)
+        personal[member] |= {"uses_rt": False}
     newcomer = MemberModel(quick_newcomer, shared, columns, team_rating, uses_rt)
     members = {
-        name: replace(newcomer, rt_only=quick[name], full=full[name], **personal[name])
-        for name in full
+        name: replace(newcomer, rt_only=quick[name], full=full[name], **own_parts)
+        for name, own_parts in personal.items()
     }
     if len(machine := table[table.is_machine]):
         members[str(machine.member[0])] = replace(newcomer, machine=MachineModel.fit(machine))
@@ -201,7 +285,7 @@ def _further_columns(table: VoteTable, recipe: Recipe) -> tuple[str, ...]:
     return tuple(
         name
         for name in table.features
-        if name not in (*gaze.FEATURES, BETA_POWER, MACHINE_LOG_ODDS, VIEW)
+        if name not in (*gaze.FEATURES, BETA_POWER, MACHINE_LOG_ODDS, SITTING, VIEW)
         and ("rating" if name == "rating" else "columns") in recipe.model.features
     )
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from cbci_engine.conditions import TaskConditions
 from cbci_engine.profile import Model, Profile, Rule, Signals
 
 
@@ -11,11 +12,13 @@ class Recipe:
     signals: Signals = field(default_factory=Signals)
     bad: dict[str, tuple[str, ...]] = field(default_factory=dict)  # member -> electrodes
     rule: Rule = "log-odds"
+    task: TaskConditions | None = None
 
     @staticmethod
     def of(profile: Profile) -> "Recipe":
         bad = {member.name: member.eeg.bad for member in profile.members if member.eeg}
-        return Recipe(profile.model, profile.signals, bad, profile.decision.rule)
+        task = TaskConditions.of(profile, "triage" if profile.is_rsvp else "calibration")
+        return Recipe(profile.model, profile.signals, bad, profile.decision.rule, task)
 
     @property
     def settings(self) -> tuple[Model, Signals, Rule]:

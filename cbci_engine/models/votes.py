@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from cbci_engine.arrays import Bools, Floats, Ints, Texts
+from cbci_engine.arrays import Bools, Floats, Ints, Texts, filled
 from cbci_engine.events import Answer, VoteCast, sign
 from cbci_engine.signals.evidence import Evidence
 
 VIEW = "view"  # which camera a member saw: it groups votes, and is no feature
+SITTING = "sitting"  # when the calibration that a vote is from began, in Unix time; no feature
+SHORTEST_RT_S = 0.01  # real tables hold RTs of zero, which have no logarithm
 MACHINE_LOG_ODDS = "machine_log_odds"  # of a target; only a classifier's votes have it
 
 
@@ -97,7 +99,7 @@ class VoteTable:
 
     @property
     def log_rt(self) -> Floats:
-        return np.log(np.maximum(self.rt_s, 0.01))  # real tables hold RTs of zero
+        return np.log(np.maximum(self.rt_s, SHORTEST_RT_S))
 
     def feature(self, name: str) -> Floats:
         if name == "rt":
@@ -113,6 +115,20 @@ class VoteTable:
     def by_item(self) -> Iterator[tuple[str, Ints]]:
         return rows_by(self.item)
 
+    @property
+    def showing(self) -> Ints:
+        """A number shared by the votes on one showing of an item, at most one from each member."""
+        sitting = filled(self.feature(SITTING))
+        image = _codes(self.item, self.truth, sitting)
+        own = _codes(image, self.member)
+        order = np.argsort(own, kind="stable")
+        repeat = np.empty(len(self), dtype=int)
+        repeat[order] = np.arange(len(self)) - np.searchsorted(own[order], own[order])
+        return _codes(image, repeat)
+
+    def by_showing(self) -> Iterator[Ints]:
+        return (rows for _, rows in rows_by(self.showing))
+
 
 def _measures_of(vote: VoteCast) -> dict[str, float]:
     after_end = None if vote.sound_s is None else vote.rt_s - vote.sound_s
@@ -120,7 +136,16 @@ def _measures_of(vote: VoteCast) -> dict[str, float]:
     return {name: value for name, value in measures.items() if value is not None}
 
 
-def rows_by(column: Texts) -> Iterator[tuple[str, Ints]]:
+def _codes(*columns: Texts | Ints | Floats) -> Ints:
+    """Numbers the distinct combinations of values from 0."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        values, own = np.unique(column, return_inverse=True)
+        codes = codes * len(values) + own
+    return np.unique(codes, return_inverse=True)[1]
+
+
+def rows_by(column: Texts | Ints) -> Iterator[tuple[str, Ints]]:
     """Each value with its rows, in order of first appearance."""
     if len(column) == 1:  # a live vote, for which sorting would be the greater part
         return iter([(str(column[0]), np.arange(1))])

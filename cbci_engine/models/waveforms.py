@@ -7,6 +7,7 @@ from sklearn.decomposition import PCA
 
 from cbci_engine.arrays import Bools, Floats
 from cbci_engine.models.extractor import Extractor
+from cbci_engine.models.linear import ToeplitzLda
 
 
 class SpatioTemporalPca(Extractor):
@@ -50,3 +51,30 @@ class ErpAmplitudes(Extractor):
 
     def transform(self, X: Floats) -> Floats:
         return (self.whitener_ @ self.prepare(X)).reshape(len(X), -1)
+
+
+class WaveformLda(Extractor):
+    """One epoch's time course, read by block-Toeplitz LDA. The output is (trials, 1).
+
+    Neighbouring samples are averaged, and a large cap is cut to its leading spatial components,
+    which keeps the covariance small enough to fit inside every fold.
+    """
+
+    def __init__(self, epoch: int = 0, components: int = 12) -> None:
+        self.epoch = epoch
+        self.components = components
+
+    def prepare(self, X: Floats) -> Floats:
+        epochs = X[:, self.epoch]
+        return (epochs[..., :-1:2] + epochs[..., 1::2]) / 2
+
+    def fit_prepared(self, prepared: Floats, y: Bools) -> Self:
+        axes = np.eye(prepared.shape[1], dtype=prepared.dtype)
+        if len(axes) > self.components:
+            maps = prepared.swapaxes(0, 1).reshape(len(axes), -1)
+            axes = np.linalg.eigh(maps @ maps.T)[1][:, -self.components :]
+        self.weights_ = axes @ ToeplitzLda().fit(axes.T @ prepared, y).weights_
+        return self
+
+    def transform(self, X: Floats) -> Floats:
+        return self.prepare(X).reshape(len(X), -1) @ self.weights_.reshape(-1, 1)

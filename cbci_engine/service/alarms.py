@@ -1,17 +1,19 @@
 """What is wrong right now. Each alarm is logged once when it starts and once when it ends."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 from cbci_engine import events
 from cbci_engine.acquisition.feed import Feed
 from cbci_engine.acquisition.rig import CONNECTING_S, SIGNALS, Rig
 from cbci_engine.events import AlarmRaised
-from cbci_engine.fusion.drift import track
+from cbci_engine.fusion.drift import describe_shift, track
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.session import Session
 
 _NAMES = {"eeg": "EEG", "markers": "marker"}
 _RATE_TOLERANCE = 0.02
+_VOTES_TO_JUDGE = 15
 
 
 def reconcile(session: Session, current: Mapping[str, AlarmRaised]) -> None:
@@ -41,6 +43,12 @@ def drift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
         if track(outcomes).is_drifting:
             text = "Is wrong on check items more often than the model expects. Rest, or calibrate."
             yield AlarmRaised(f"drift/{member}", member, text)
+
+
+def shift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
+    for member, votes in ledger.recent.items():
+        if text := describe_shift(list(islice(reversed(votes), _VOTES_TO_JUDGE))):
+            yield AlarmRaised(f"shift/{member}", member, text)
 
 
 def _trouble(feed: Feed, signal: str, now: float) -> str:

@@ -1,29 +1,33 @@
 """Starts and ends runs, and knows why one cannot start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 from cbci_engine import events, messages
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.rig import Rig
-from cbci_engine.analysis.playback import labelled_observations, untrained_calibration_start
+from cbci_engine.analysis.playback import labelled_observations
 from cbci_engine.errors import InputError
 from cbci_engine.events import Purpose, RunKind
 from cbci_engine.folders import operator_name
+from cbci_engine.fusion.calibration import Calibrated
 from cbci_engine.models.votes import LabelledObservation, VoteTable
+from cbci_engine.profile import CLASSIFIER
 from cbci_engine.service.background import Background
 from cbci_engine.service.conductor import Conductor
 from cbci_engine.service.displays import Displays
 from cbci_engine.service.due import Due
 from cbci_engine.service.follower import Follower
 from cbci_engine.service.library import Library, Stock
+from cbci_engine.service.model_store import ModelStore
 from cbci_engine.service.recorder import Recorder
-from cbci_engine.service.roster import Roster
 from cbci_engine.service.run import Run
 from cbci_engine.service.switchboard import Switchboard
 from cbci_engine.service.trials import Trials
+from cbci_engine.service.voting_mode import VotingMode, VotingModels
 from cbci_engine.storage.session import Session
-from cbci_engine.tasks import agenda
+from cbci_engine.storage.shelf import Shelf
 from cbci_engine.tasks.agenda import Agenda
 from cbci_engine.tasks.items import Item
 
@@ -38,27 +42,33 @@ class Desk:
         rig: Rig,
         switchboard: Switchboard,
         background: Background,
-        roster: Roster,
+        shelf: Shelf,
     ) -> None:
         self._session, self._rig, self._profile = session, rig, session.profile
-        self._switchboard, self._background, self._roster = switchboard, background, roster
+        self._switchboard, self._background = switchboard, background
+        self._votes: VotingModels = ModelStore(
+            session, shelf, background, VotingMode(session, shelf)
+        )
+        self.models: ModelStore[Any, Any, Any] = self._votes  # those that a calibration trains
         self.recorder = Recorder(session, rig)
         self.displays = Displays(rig, switchboard)
         self.library = Library(session, background)
-        self.trials = Trials(session, rig, roster, self.recorder, self.share_log)
+        self.trials = Trials(session, rig, self._votes, self.recorder, self.share_log)
         self.run: Run | None = None
         self.items_left: int | None = None
         self._chore = ""  # background work that every run must wait for
-        self._restore_calibration()
+        self._check_shortage = ""
 
     def blocker(self, kind: RunKind, second_look: bool = False) -> str:
         if self.run:
             return f"The {self.run.kind} is running."
         if reason := self.recorder.disk_stop() or self.stock_of(kind).blocker:
             return reason
+        if self.library.stock["triage"].is_pending:  # its names decide those of labelled images
+            return self.library.stock["triage"].blocker
         if self._chore:
             return self._chore
-        if self.training_progress is not None:
+        if self.models.progress is not None:
             return "The models are being trained."
         if connecting := self._rig.still_connecting(clock()):
             return f"Connecting to {connecting[0].stream}…"
@@ -76,8 +86,11 @@ class Desk:
         return self._triage_blocker(second_look) if kind == "triage" else ""
 
     def _triage_blocker(self, second_look: bool) -> str:
-        if self._roster.team is None:
-            return "Nobody has a model yet. Run a calibration first."
+        if self._votes.team is None:
+            return f"Nobody has a model yet. {self._votes.why_none() or 'Run a calibration first.'}"
+        people = [each for each in self._votes.models.values() if not each.model.machine]
+        if people and all(each.report.has_failed for each in people):
+            return "Everyone's calibration has failed. Calibrate again, or discard it."
         if self._profile.decision.check_share and self.library.stock["calibration"].blocker:
             return f"Check items need labelled images. {self.library.stock['calibration'].blocker}"
         if second_look and self._profile.markers:
@@ -90,15 +103,11 @@ class Desk:
         return self.library.stock["calibration" if kind == "calibration" else "triage"]
 
     def has_model(self, member: str) -> bool:
-        return self._roster.has_model(member) or not self.library.task.takes_answers
-
-    @property
-    def training_progress(self) -> float | None:
-        return self._roster.progress
+        return member in self.models.models or not self.library.task.takes_answers
 
     @property
     def can_extend(self) -> bool:
-        return bool(self.trials.calibration)
+        return self._session.ledger.calibration.began is not None and self._has_trials()
 
     @property
     def due(self) -> Due:
@@ -107,11 +116,17 @@ class Desk:
     def share_log(self) -> None:
         self._switchboard.share_log(self._session.writer.read)
 
-    def tend_models(self) -> dict[str, str]:
-        """Loads and retrains what needs it. Returns what is wrong with whose model."""
-        self._roster.load()
-        self._roster.follow({name: rig.bad for name, rig in self._rig.members.items()})
-        return dict(self._roster.trouble)
+    def refresh_models(self) -> None:
+        if self.library.task.takes_answers:
+            self._votes.refresh(self._rig.members)
+
+    def alarms(self) -> Iterator[events.AlarmRaised]:
+        for member, text in (self._votes.problems() | self.models.problems()).items():
+            yield events.AlarmRaised(f"model/{member}", member, text)
+        if self.run:
+            yield from self.run.alarms()
+        if self.run and self._check_shortage:
+            yield events.AlarmRaised("checks", "", self._check_shortage)
 
     def obey(self, command: messages.Message) -> None:
         match command:
@@ -120,13 +135,15 @@ class Desk:
             case messages.ExtendCalibration():
                 self.extend_calibration(command.blocks)
             case messages.AcceptRtOnly():
-                self._roster.accept_rt_only()
+                self._votes.accept_awaited(Calibrated.as_rt_only)
+            case messages.DiscardCalibration():
+                self.discard_calibration(command.member, command.stored_too)
             case messages.StartTriage():
                 self.start_triage(command.limit, command.second_look)
             case messages.SetStakes():
                 stakes = (command.target_share, command.miss_cost, operator_name())
                 self._session.log(events.StakesSet(*stakes))
-                self._roster.regroup()
+                self._votes.regroup()
             case messages.StartRecording():
                 self.start_recording()
             case messages.Pause():
@@ -166,7 +183,7 @@ class Desk:
     def start_calibration(self) -> None:
         self._require_clear("calibration")
         self.trials.calibration.clear()
-        self._roster.begin_calibration()
+        self._votes.awaiting.clear()
         plan, library = self._profile.calibration, self.library
         self._start(
             "calibration",
@@ -182,12 +199,23 @@ class Desk:
             more = library.task.blocks(blocks, library.deck(), library.rng)
             return [*library.task.opening("calibration"), *more]
 
-        self._start("calibration", steps, blocks * profile.calibration.block_trials)
+        self._start("calibration", steps, blocks * profile.calibration.block_trials, extends=True)
+
+    def discard_calibration(self, member: str, stored_too: bool) -> None:
+        if member not in self._profile.member_names:
+            raise InputError(f"{member} is not in this team.")
+        if self.run or self._chore or self.models.progress is not None:
+            raise InputError("A calibration can be discarded only while nothing is running.")
+        self.models.discard(member, stored_too)
+        self._votes.drop(member)
+        self._session.write_tables()
 
     def start_triage(self, limit: int | None, second_look: bool) -> None:
         self._require_clear("triage", second_look)
         profile, library = self._profile, self.library
-        if library.classifier and self._roster.enlist_classifier(library.classifier.calibrated):
+        if library.classifier and CLASSIFIER not in self._votes.models:
+            self._votes.adopt(CLASSIFIER, library.classifier.calibrated)
+        if library.classifier and CLASSIFIER in self._votes.models:
             self.trials.classifier = library.classifier.probabilities
         planned: list[tuple[Item, Purpose]]
         if second_look:
@@ -196,7 +224,8 @@ class Desk:
         else:
             planned = [(item, "triage") for item in library.items_left()[:limit]]
             if planned and profile.decision.check_share:
-                planned = agenda.with_checks(planned, profile, library.deck(), library.rng)
+                seen = {item for each in self._votes.models.values() for item in each.items_seen}
+                planned, self._check_shortage = library.with_checks(planned, seen)
         self._start("triage", lambda: library.task.triage(planned), limit or 0)
 
     def require_run(self) -> Run:
@@ -231,26 +260,50 @@ class Desk:
 
     def end_run(self, run: Run) -> None:
         self.run = self.items_left = None
+        self._check_shortage = ""
         self._session.log(self.displays.snapshot())
         self._session.log(events.RunEnded(run.kind, run.aborted))
         self._session.write_tables()
         if run.kind == "calibration" and not run.aborted:
-            self._train()
+            self.models.train(self._trials_to_train_on())
 
-    def _train(self) -> None:
-        self._roster.train(VoteTable.of(self.trials.calibration))
+    def restore_calibration(self) -> None:
+        """One that a restart left unfinished lives on in the recording, and can be carried on."""
+        calibration = self._session.ledger.calibration
+        if not (calibration.began and calibration.is_unfinished):
+            return
 
-    def _restore_calibration(self) -> None:
-        """A calibration that was cut off lives on in the recording, and can be added to."""
+        def restored(trials: Any) -> None:
+            self._chore = ""
+            self._take_restored(trials)
+            if calibration.awaiting:
+                self.models.train(self._trials_to_train_on(), set(calibration.awaiting))
+
+        def failed(reason: str) -> None:
+            self._chore = ""
+            self.models.report_trouble(f"The interrupted calibration is lost: {reason}")
+
+        self._chore = "Restoring the interrupted calibration…"
         entries = self._session.writer.read()
-        if (first := untrained_calibration_start(entries)) is not None:
-            self._chore = "Restoring the interrupted calibration…"
+        read = partial(self._read_calibration, entries, calibration.began.seq)
+        self._background.run(read, restored, failed)
 
-            def restored(trials: list[LabelledObservation]) -> None:
-                self.trials.calibration, self._chore = trials, ""
+    def _read_calibration(self, entries: list[events.Entry], from_seq: int) -> Any:
+        return labelled_observations(self._session.folder, entries, from_seq, ["calibration"])
 
-            gather = partial(labelled_observations, self._session.folder, entries, first)
-            self._background.run(gather, restored, lambda _: restored([]))
+    def _take_restored(self, trials: Any) -> None:
+        self.trials.calibration = trials
+
+    def _has_trials(self) -> bool:
+        return bool(self.trials.calibration)
+
+    def _trials_to_train_on(self) -> dict[str, Any]:
+        counts = self._session.ledger.calibration.counts
+        by_member: dict[str, list[LabelledObservation]] = {}
+        for each in self.trials.calibration:
+            if counts((vote := each.observation.vote).member, vote.trial):
+                by_member.setdefault(vote.member, []).append(each)
+        return {member: VoteTable.of(own) for member, own in by_member.items()}
 
     def _require_clear(self, kind: RunKind, second_look: bool = False) -> None:
         if reason := self.blocker(kind, second_look):
@@ -265,13 +318,19 @@ class Desk:
         self.start_recording()
         self._session.log(self.displays.snapshot())
 
-    def _start(self, kind: RunKind, plan: Callable[[], Agenda], followed_trials: int) -> None:
+    def _begin(self, run: Run, extends: bool) -> None:
+        self.run = run
+        extends = extends and self.can_extend
+        self._session.log(events.RunStarted(run.kind, run.total, extends))
+
+    def _start(
+        self, kind: RunKind, plan: Callable[[], Agenda], followed_trials: int, extends: bool = False
+    ) -> None:
         session, markers = self._session, self._profile.markers
         steps = [] if markers else plan()  # other software brings its own items
         self._prepare_run()
         if markers:
-            self.run = Follower(kind, followed_trials, markers, session, self.trials)
-            return
-        self.run = Conductor(
-            kind, steps, session, self.trials, self.library, self._switchboard, self._background
-        )
+            self._begin(Follower(kind, followed_trials, markers, session, self.trials), extends)
+        else:
+            parts = (self.trials, self.library, self._switchboard, self._background)
+            self._begin(Conductor(kind, steps, session, *parts), extends)

@@ -19,7 +19,6 @@ from cbci_engine.service.background import Background
 from cbci_engine.service.desk import Desk
 from cbci_engine.service.due import Due
 from cbci_engine.service.rapid.desk import FlashDesk
-from cbci_engine.service.roster import Roster
 from cbci_engine.service.switchboard import Console, Switchboard
 from cbci_engine.signals.advice import to_fix
 from cbci_engine.storage.models import Shelf
@@ -42,9 +41,9 @@ class Engine:
         self._background = Background()
         self.rig = Rig(session.profile, keeps_traces=True)
         self._switchboard = Switchboard(session.folder, session.profile.member_names)
-        self._roster = Roster(session, shelf, self._background)
-        parts = (session, self.rig, self._switchboard, self._background, self._roster)
-        self.desk = FlashDesk(*parts, shelf) if session.profile.is_rsvp else Desk(*parts)
+        desk = FlashDesk if session.profile.is_rsvp else Desk
+        self.desk = desk(session, self.rig, self._switchboard, self._background, shelf)
+        self.desk.restore_calibration()
         self._stopping = False
         self._pull_t = self._chores_t = self._status_t = 0.0
         self._busy_t = clock()
@@ -205,6 +204,7 @@ class Engine:
             send(b"")
 
     def _take_stock(self, now: float) -> None:
+        self.desk.refresh_models()
         alarms.reconcile(self._session, {alarm.key: alarm for alarm in self._alarms(now)})
         status = self._status(now)
         self._switchboard.announce(status)
@@ -223,17 +223,17 @@ class Engine:
             yield AlarmRaised(f"pairing/{member}", member, text)
         if now - self._switchboard.dropped_t < _DROPS_ALARM_S:
             yield AlarmRaised("messages", "", "Messages are being dropped: malformed, or keyless.")
-        for member, text in self.desk.tend_models().items():
-            yield AlarmRaised(f"model/{member}", member, text)
+        yield from self.desk.alarms()
         yield from self.desk.trials.vigil.alarms()
         yield from alarms.drift_alarms(self._session.ledger)
+        yield from alarms.shift_alarms(self._session.ledger)
         if self.desk.run:
             yield from self.desk.displays.contact_alarms()
         if text := self.desk.recorder.disk_stop() or self.desk.recorder.disk_warning():
             yield AlarmRaised("disk", "", text)
 
     def _status(self, now: float) -> messages.Status:
-        desk, seated, progress = self.desk, self._switchboard.seated(), self.desk.training_progress
+        desk, seated, progress = self.desk, self._switchboard.seated(), self.desk.models.progress
         to_do = {name: len(to_fix(contact)) for name, contact in desk.displays.contacts.items()}
         members = tuple(
             messages.MemberStatus(
@@ -243,6 +243,7 @@ class Engine:
                 self.rig.status_of(m, now),
                 to_do.get(m),
                 self._switchboard.doors.place_of(m),
+                str(desk.models.models[m].origin) if m in desk.models.models else "",
             )
             for m in self.rig.members
         )
@@ -256,7 +257,7 @@ class Engine:
             lacks_items=tuple(kind for kind in desk.kinds if desk.stock_of(kind).failed),
             items_left=desk.items_left,
             can_extend=desk.can_extend,
-            awaiting_choice=tuple(self._roster.awaiting),
+            awaiting_choice=tuple(desk.models.awaiting),
             dropped_messages=self._switchboard.dropped,
         )
 

@@ -1,19 +1,22 @@
 """The items that this session can show, checked before any run starts."""
 
-from dataclasses import dataclass, field
+from collections.abc import Set
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from cbci_engine import events
-from cbci_engine.events import RunKind
+from cbci_engine.events import Purpose, RunKind
 from cbci_engine.service.background import Background
 from cbci_engine.service.classifier import Classifier, load_classifier
 from cbci_engine.storage.session import Session
 from cbci_engine.storage.supply import Supply, find_items
+from cbci_engine.tasks import agenda, checks
 from cbci_engine.tasks.agenda import Deck
 from cbci_engine.tasks.catalogue import task_of
 from cbci_engine.tasks.items import Item, LabelledDeck
+from cbci_engine.tasks.names import CALIBRATION_PREFIX
 from cbci_engine.tasks.task import Generator
 
 
@@ -23,6 +26,10 @@ class Stock:
     blocker: str = "Checking the images…"
     failed: bool = False
     generate: Generator | None = None
+
+    @property
+    def is_pending(self) -> bool:
+        return bool(self.blocker) and not self.failed
 
 
 class Library:
@@ -56,8 +63,39 @@ class Library:
         return (
             partial(stock.generate, rng=self.rng)
             if stock.generate
-            else LabelledDeck(stock.items, self.rng)
+            else LabelledDeck(self._for_calibration(), self.rng)
         )
+
+    def with_checks(
+        self, planned: list[tuple[Item, Purpose]], seen_earlier: Set[str]
+    ) -> tuple[list[tuple[Item, Purpose]], str]:
+        """Mixes in check items that look like the rest. Also says why they are too few, or ""."""
+        if not self._profile.images.folder and (generate := self.task.generator()):
+            deck = partial(generate, rng=self.rng)
+            return agenda.with_checks(planned, self._profile, deck, self.rng), ""
+        if self.stock["calibration"].generate:
+            return planned, (
+                "There are no check items, as generated ones would stand out among your images. "
+                "Choose labelled images like them in Setup."
+            )
+        shown = {record.started.item for record in self._session.ledger.trials.values()}
+        shown.update(*(b.started.items for b in self._session.ledger.screening.bursts.values()))
+        shown.update(item.name for item in self.stock["triage"].items)
+        earlier = {name.removeprefix(CALIBRATION_PREFIX) for name in seen_earlier}
+        unseen = [
+            item
+            for item in self._named_apart(self.stock["calibration"].items)
+            if item.truth
+            and item.name not in shown
+            and item.name.removeprefix(CALIBRATION_PREFIX) not in earlier
+        ]
+        shortage = ""
+        if len(unseen) < (wanted := checks.checks_wanted(len(planned), self._profile)):
+            shortage = (
+                f"This run has {len(unseen)} check items in place of {wanted}, as the team has "
+                "seen every other labelled image. Add labelled images."
+            )
+        return checks.with_unseen_checks(planned, unseen, self._profile, self.rng), shortage
 
     def items_left(self) -> list[Item]:
         ledger = self._session.ledger
@@ -70,14 +108,30 @@ class Library:
         return [item for item in self.stock["triage"].items if not ledger.is_done(item.name)]
 
     def remember(self, item: Item) -> None:
-        self._by_name[item.name] = item
+        self._by_name.setdefault(item.name, item)
 
     def named(self, name: str) -> Item | None:
         return self._by_name.get(name)
 
+    def _for_calibration(self) -> list[Item]:
+        items = self.stock["calibration"].items
+        is_checked = self._profile.decision.check_share and self._profile.images.folder
+        return self._named_apart(checks.without_reserve(items) if is_checked else items)
+
+    def _named_apart(self, labelled: list[Item]) -> list[Item]:
+        """Everything that follows knows an item by its name alone."""
+        if not self._profile.images.has_two_folders:
+            return labelled
+        taken = {item.name for item in self.stock["triage"].items}
+        return [
+            replace(item, name=CALIBRATION_PREFIX + item.name) if item.name in taken else item
+            for item in labelled
+        ]
+
     def _checked(self, stock: Stock, found: Supply) -> None:
         stock.items, stock.generate, stock.blocker = found.items, found.generate, ""
-        self._by_name |= {item.name: item for item in found.items}
+        if stock is self.stock["triage"]:
+            self._by_name |= {item.name: item for item in found.items}
         for name, reason in found.unreadable.items():
             if name not in self._session.ledger.skipped:
                 self._session.log(events.ItemSkipped(name, reason))

@@ -2,7 +2,7 @@
 
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Sized
+from collections.abc import Iterator, Sized
 from typing import Protocol
 
 from cbci_engine import events
@@ -26,7 +26,6 @@ class Run(ABC):
         self.session, self._in_flight = session, in_flight
         self.paused_for = ""
         self.aborted = False
-        session.log(events.RunStarted(kind, total))
 
     def pause(self, reason: str) -> None:
         """The trial under way runs to its end."""
@@ -62,6 +61,9 @@ class Run(ABC):
 
     def screen(self, member: str) -> Screen:
         return Screen("Paused", "Relax for a moment.") if self.paused_for else Screen()
+
+    def alarms(self) -> Iterator[events.AlarmRaised]:
+        return iter(())
 
     def hear(self, marker: Marker) -> None:  # noqa: B027
         """Most runs have no use for markers."""

@@ -10,8 +10,8 @@ from cbci_engine.fusion.team import Team
 from cbci_engine.models.votes import LabelledObservation, Observation
 from cbci_engine.service.due import Due
 from cbci_engine.service.recorder import Recorder
-from cbci_engine.service.roster import Roster
 from cbci_engine.service.vigil import Vigil
+from cbci_engine.service.voting_mode import VotingModels
 from cbci_engine.signals import epochs
 from cbci_engine.signals.evidence import BETA_POWER, Evidence, Gatherer
 from cbci_engine.storage.session import Session
@@ -33,7 +33,7 @@ class OpenTrial:
     views: dict[str, int] = field(default_factory=dict)
     classifier: list[WeightedVote] = field(default_factory=list)
     provisional: list[WeightedVote] = field(default_factory=list)
-    weighed: dict[str, tuple[Team, int, WeightedVote]] = field(default_factory=dict)
+    weighed: dict[str, tuple[object, WeightedVote]] = field(default_factory=dict)
 
     @property
     def is_judged(self) -> bool:
@@ -53,15 +53,15 @@ class Trials:
         self,
         session: Session,
         rig: Rig,
-        roster: Roster,
+        models: VotingModels,
         recorder: Recorder,
         publish: Callable[[], None],
     ) -> None:
         self._publish = publish
-        self._session, self._rig, self._roster, self._recorder = session, rig, roster, recorder
+        self._session, self._rig, self._models, self._recorder = session, rig, models, recorder
         self._task = session.profile.task
         self._last_number = max(session.ledger.trials, default=0)
-        self.vigil = Vigil(session, roster)
+        self.vigil = Vigil(session, models)
         self.open: dict[int, OpenTrial] = {}
         self.classifier: dict[str, float] = {}  # item -> its probability of a target
         self.calibration: list[LabelledObservation] = []
@@ -73,7 +73,7 @@ class Trials:
     def start(self, started: events.TrialStarted, members: list[str]) -> OpenTrial:
         self._session.log(started)
         trial = self.open[started.trial] = OpenTrial(started.trial, started.purpose, set(members))
-        probability, team = self.classifier.get(started.item), self._roster.team
+        probability, team = self.classifier.get(started.item), self._models.team
         if trial.is_judged and team and probability is not None:
             self._session.log(events.ClassifierVoted(started.trial, probability))
             trial.classifier = team.weigh_classifier(probability)
@@ -86,6 +86,8 @@ class Trials:
             self._session.log(events.StimulusShown(number, member, onset_t, late_s, stamp))
             is_modelled = trial.is_judged or trial.purpose == "calibration"
             trial.gatherers[member] = Gatherer(onset_t, self._rig.signals_of(member) * is_modelled)
+            if trial.is_judged and self._models.cap_misfit(member):
+                trial.gatherers[member].give_up("eeg", "the model is for another cap")
 
     def answered(
         self, number: int, member: str, answer: Answer, answer_t: float, rating: float | None = None
@@ -110,8 +112,9 @@ class Trials:
             return
         self._session.log(vote)
         trial.votes[member], gatherer.answer_t = vote, answer_t
-        if trial.is_judged and (team := self._roster.team):
-            trial.provisional.append(team.weigh_observation(Observation(vote), explain=False))
+        if trial.is_judged and (team := self._models.team):
+            earlier = self._session.ledger.recent.get(member, ())
+            trial.provisional.append(team.weigh_observation(Observation(vote), False, earlier))
             decided = team.decide(number, trial.provisional + trial.classifier, final=False)
             self._session.log(decided)
             if team.has_heard_enough(decided, len(trial.votes)):
@@ -145,18 +148,19 @@ class Trials:
             if not trial.expected and not any(trial.gatherers[m].waiting_for for m in trial.votes):
                 del self.open[trial.number]
                 self._finish(trial)
-            elif trial.is_judged and (team := self._roster.team):
+            elif trial.is_judged and (team := self._models.team):
                 for member in trial.votes.keys() - trial.weighed.keys():
                     if draft := trial.gatherers[member].draft():
                         self._weigh(trial, member, team, draft)  # ahead, while samples are awaited
 
     def _weigh(self, trial: OpenTrial, member: str, team: Team, evidence: Evidence) -> WeightedVote:
-        """Anew only if the models have changed, or a signal was given up, since the last time."""
-        basis = (team, len(evidence.missing))
-        if member not in trial.weighed or trial.weighed[member][:2] != basis:
-            vote = team.weigh_observation(Observation(trial.votes[member], evidence))
-            trial.weighed[member] = (*basis, vote)
-        return trial.weighed[member][2]
+        """Anew only if the models, the signals at hand or the member's earlier votes changed."""
+        earlier = self._session.ledger.recent.get(member, ())
+        basis = (team, len(evidence.missing), earlier[-1] if earlier else None)
+        if member not in trial.weighed or trial.weighed[member][0] != basis:
+            observation = Observation(trial.votes[member], evidence)
+            trial.weighed[member] = (basis, team.weigh_observation(observation, True, earlier))
+        return trial.weighed[member][1]
 
     def _gather(self, member: str, gatherer: Gatherer, now: float) -> None:
         for signal in gatherer.waiting_for:
@@ -178,7 +182,7 @@ class Trials:
             self.calibration += [
                 LabelledObservation(each, started.item, started.truth) for each in observations
             ]
-        elif trial.is_judged and (team := self._roster.team):
+        elif trial.is_judged and (team := self._models.team):
             self._recorder.flush()  # a logged decision must be replayable, even after a crash
             votes = [self._weigh(trial, m, team, trial.gatherers[m].evidence()) for m in members]
             self._session.log(team.decide(trial.number, votes + trial.classifier, final=True))

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 from cbci_engine import events
 from cbci_engine.models.alertness import State, follow, is_fading
-from cbci_engine.service.roster import Roster
+from cbci_engine.service.voting_mode import VotingModels
 from cbci_engine.storage.ledger import TrialRecord
 from cbci_engine.storage.session import Session
 
 
 class Vigil:
-    def __init__(self, session: Session, roster: Roster) -> None:
-        self._session, self._roster = session, roster
+    def __init__(self, session: Session, models: VotingModels) -> None:
+        self._session, self._models = session, models
         self._settings = session.profile.alertness
         self._states: dict[str, State] = {}
         self._fading: set[str] = set()
@@ -21,7 +21,8 @@ class Vigil:
         """Only a check item tells whether a member was right; a triaged item's truth is unused."""
         is_check = record.started.purpose == "check"
         for member, vote in record.votes.items():
-            if model := self._roster.alertness_of(member):
+            calibrated = self._models.models.get(member)
+            if model := calibrated and calibrated.alertness:
                 correct = float(vote.answer == record.started.truth) if is_check else math.nan
                 measures = (math.log(max(vote.rt_s, 0.01)), record.beta.get(member, math.nan))
                 state = self._states[member] = follow(
@@ -50,4 +51,4 @@ class Vigil:
             benched = someone_is_left and member in self._fading
             if benched != (member in self._session.ledger.benched):
                 self._session.log(events.Benched(member, benched))
-                self._roster.regroup()
+                self._models.regroup()

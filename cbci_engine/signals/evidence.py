@@ -1,6 +1,7 @@
 """What a member's signals say about one vote. Live runs, replay and the demo all gather it here."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -79,6 +80,13 @@ class Gatherer:
     def poll(self, signals: MemberSignals) -> None:
         self.cut_pieces(signals)
         self.measure_beta(signals)
+
+    def gather_from(self, signals: MemberSignals, feed: Callable[[str], bool]) -> None:
+        """Offline: `feed` pushes more of a signal, and says whether there was more."""
+        self.poll(signals)
+        for signal in self.waiting_for:
+            while signal in self.waiting_for and feed(signal):
+                self.poll(signals)
 
     def cut_pieces(self, signals: MemberSignals) -> None:
         for signal in self.waiting_for:

@@ -33,8 +33,10 @@ class Analyst:
         self.head = head.Head(anatomy, others[0], start_t)
         self._amplifier = devices.Amplifier(others[1], rate_hz, mains_hz, faults)
 
-    def look(self, scene: Scene, onset_t: float, sound_s: float | None = None) -> Judgement:
-        judgement = self._person.judge(scene, self._mind)
+    def look(
+        self, scene: Scene, onset_t: float, sound_s: float | None = None, pace: float = 1.0
+    ) -> Judgement:
+        judgement = self._person.judge(scene, self._mind, pace)
         if sound_s:  # the answer comes around the clip's end
             judgement = replace(judgement, rt_s=judgement.rt_s + 0.8 * sound_s)
         self._last = judgement

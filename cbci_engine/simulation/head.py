@@ -1,7 +1,10 @@
 """A simulated person's scalp potentials and gaze.
 
-Timings and sites of the effects follow Valeriani (2017). No amplitudes survive from it, so ours are
-assumptions, set so that EEG alone tells right answers from wrong with an AUC of 0.6 to 0.7.
+The error waves are shaped after 73 people's averages in a flanker task (Volpert-Esmond): wrong less
+right is about −7 µV at FCz just after the answer, and +6 µV at Pz from 200 to 400 ms. A slip gets
+them whole, and a misjudged image a part. As in Valeriani (2017), right answers have a larger P300
+that says little beyond their RT. That part and the P300's size are assumptions, set so that EEG
+removes no more of a team's errors than it did there.
 """
 
 from collections.abc import Callable
@@ -24,7 +27,9 @@ _BLINK_S = 0.2
 # Set so that the papers' detector scores about their AUCs at 6 Hz: 0.87, and 0.77 for the side.
 _P300_UV = 19.0
 _N2PC_UV = -6.8
+_ERN_UV, _PE_UV = -7.2, 6.5
 _SITES = {"Oz": 0.5, "Pz": 0.7, "FCz": 0.5, "POz": 0.6, "C3": 0.4, "PO7": 0.35, "PO8": 0.35}
+_ERN_WIDTH = 0.85  # it is still over half its size at Fz and Pz
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,8 @@ class Head:
         b, a = signal.iirpeak(anatomy.uniform(9, 11), 6, fs=RATE_HZ)
         self._alpha = _Noise(b, a, 1, rng)
         self._eye_drift = _Noise(np.array([1.0]), np.array([1.0, -0.99]), 2, rng)
+        self._maps["ERN"] = self._blob(directions()["fcz"] + directions()["cz"], _ERN_WIDTH)
+        self._error_gain = float(anatomy.gamma(2, 0.5))  # people's waves differ by about their mean
         self._waves: list[_Wave] = []
         self._blinks = [start_t + rng.exponential(_BLINK_EVERY_S)]
 
@@ -87,28 +94,22 @@ class Head:
         return self._start_t + self._rendered / RATE_HZ
 
     def experience(self, onset_t: float, judgement: Judgement) -> None:
-        """A clear item gives a larger P300; a doubtful one more frontal theta and searching."""
+        """A quick answer goes with a larger P300, doubt with searching, an error with its waves."""
         rng, answer_t = self._rng, onset_t + judgement.rt_s
-        felt = 0.7 * judgement.clarity + 0.7 * rng.standard_normal(3)
+        felt = 0.7 * judgement.clarity + 0.7 * rng.standard_normal()
         self._bump(onset_t + 0.11, 0.025, 4.0, "Oz")
         self._bump(onset_t + 0.18, 0.035, -6.0, "Oz")
-        self._bump(onset_t + rng.normal(0.55, 0.06), 0.14, self._gain * (8 + 2.5 * felt[0]), "Pz")
+        p300_uv = 8 - 3.5 * judgement.slowness + 1.5 * rng.standard_normal()
+        self._bump(onset_t + rng.normal(0.55, 0.06), 0.14, self._gain * p300_uv, "Pz")
         self._bump(answer_t - 0.05, 0.08, -3.0, "C3")
-        theta_uv = self._gain * 9.0 * np.exp(-0.45 * felt[1])
-        hz, phase = rng.uniform(4.5, 6.5), rng.uniform(0, 2 * np.pi)
-        self._waves.append(
-            _Wave(
-                answer_t - 0.6,
-                answer_t + 0.4,
-                lambda t: theta_uv * np.sin(np.pi * t) ** 2 * np.sin(2 * np.pi * hz * t + phase),
-                self._maps["FCz"],
-            )
-        )
+        error = self._error_gain * judgement.felt_wrong
+        self._bump(answer_t + rng.normal(0.04, 0.02), 0.05, _ERN_UV * error, "ERN")
+        self._bump(answer_t + rng.normal(0.33, 0.04), 0.11, _PE_UV * error, "Pz")
         bearing = rng.uniform(0, 2 * np.pi)
         reach = (
             np.array([np.cos(bearing), np.sin(bearing)])
             * 0.08
-            * np.exp(0.4 * rng.standard_normal() - 0.1 * felt[2])
+            * np.exp(0.4 * rng.standard_normal() - 0.1 * felt)
         )
         leave_t = onset_t + rng.uniform(0.15, 0.25)
         self._waves.append(_Wave(leave_t, answer_t + 0.4, lambda t: np.ones_like(t), None, reach))

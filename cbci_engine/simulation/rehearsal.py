@@ -1,11 +1,13 @@
 """A calibration synthesised faster than real time, through the same signal path as a live one."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from cbci_engine.acquisition.member import MemberRig
+from cbci_engine.conditions import TaskConditions
 from cbci_engine.events import BurstStarted, VoteCast
 from cbci_engine.fusion.calibration import calibrate_team
 from cbci_engine.fusion.viewers import calibrate_viewers
@@ -17,7 +19,7 @@ from cbci_engine.signals.burst import BurstEpochs
 from cbci_engine.signals.evidence import Gatherer
 from cbci_engine.simulation import devices, head
 from cbci_engine.simulation.analyst import Analyst
-from cbci_engine.simulation.people import Scene
+from cbci_engine.simulation.people import Scene, pace_of
 from cbci_engine.storage.models import Shelf
 from cbci_engine.tasks.bursts import burst_truths
 from cbci_engine.tasks.items import block_truths
@@ -65,7 +67,8 @@ def arrive_calibrated(
             shelf.put_viewer(member, viewer, flashes[member])
         return
     table = rehearse(profile, seed, trials)
-    calibrated = calibrate_team(table, Recipe.of(profile), simulated=True)
+    recipe = replace(Recipe.of(profile), task=TaskConditions.of(profile, "triage"))
+    calibrated = calibrate_team(table, recipe, simulated=True)
     for member, rows in table.by_member():
         shelf.put(member, calibrated[member], table[rows])
 
@@ -77,7 +80,7 @@ def _sit(
     rows, onset_t = [], 3.0
     for number, (item, scene) in enumerate(scenes.items()):
         sound_s = _SOUND_S if profile.task.kind == "speech" else None
-        judgement = analyst.look(scene, onset_t, sound_s)
+        judgement = analyst.look(scene, onset_t, sound_s, pace_of(profile.task))
         gatherer = Gatherer(onset_t, ("eeg", "gaze"))
         gatherer.answer_t = onset_t + judgement.rt_s
         _record(analyst, rig, gatherer.last_needed_t)

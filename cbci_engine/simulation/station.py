@@ -25,6 +25,7 @@ class World:
     ledger: Ledger
     seed: int
     negativity_uv: float
+    pace: float = 1.0
 
     def scene(self, started: TrialStarted, member: str) -> Scene:
         scene = Scene.of(started.item, started.truth, self.seed)
@@ -94,7 +95,8 @@ class SimulatedStation:
         if started.purpose == "second answer":
             judgement = self._analyst.reconsider(world.partners_answer(started, self._member))
         else:
-            judgement = self._analyst.look(world.scene(started, self._member), onset_t, sound_s)
+            scene = world.scene(started, self._member)
+            judgement = self._analyst.look(scene, onset_t, sound_s, world.pace)
         if judgement and judgement.rt_s <= timeline.answer_within_s:
             answer_t = onset_t + judgement.rt_s
             rating = judgement.rating if timeline.rating_within_s else None

@@ -10,6 +10,7 @@ from cbci_engine import events, link, messages
 from cbci_engine.acquisition import lsl
 from cbci_engine.simulation import devices
 from cbci_engine.simulation.analyst import Analyst
+from cbci_engine.simulation.people import pace_of
 from cbci_engine.simulation.station import SimulatedStation, World
 from cbci_engine.storage.ledger import Ledger
 
@@ -52,7 +53,8 @@ class Attendance:
                 for member in update.profile.members:
                     analyst = self._analysts.get(member.eeg.host) if member.eeg else None
                     if analyst and member.name not in self._stations:
-                        world = World(self._ledger, self._seed, self._negativity_uv)
+                        pace = pace_of(update.profile.task)
+                        world = World(self._ledger, self._seed, self._negativity_uv, pace)
                         station = SimulatedStation(
                             self.observer.ticket, member.name, analyst, world
                         )

@@ -1,5 +1,6 @@
 """What a log amounts to, entry by entry. The engine, the console and the tables all read this."""
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -7,7 +8,9 @@ from msgspec.structs import replace
 
 from cbci_engine import events
 from cbci_engine.events import Entry
+from cbci_engine.models.level import WINDOW
 from cbci_engine.profile import Decision, Profile
+from cbci_engine.storage.calibrating import CalibrationLedger
 from cbci_engine.storage.screening import ScreeningLedger
 
 
@@ -34,6 +37,11 @@ class TrialRecord:
         """Whether the team decides this trial, as it does in triage and not in calibration."""
         return self.started.purpose in events.JUDGED
 
+    @property
+    def is_triaged(self) -> bool:
+        """Whether its item is part of the work, as a check item is not."""
+        return self.started.purpose in ("triage", "second look")
+
 
 class Ledger:
     def __init__(self, entries: Iterable[Entry] = ()) -> None:
@@ -57,16 +65,24 @@ class Ledger:
         self.viewed: set[str] = set()
         self.erased: set[str] = set()
         self.benched: set[str] = set()
+        self.format = events.SESSION_FORMAT  # of the latest opening, which sets the deciding rule
+        # Each member's latest votes, oldest first, against which their next one is measured.
+        self.recent: dict[str, deque[events.WeightedVote]] = {}
         self.screening = ScreeningLedger()
-        self._unsettled: set[int] = set()
+        self.calibration = CalibrationLedger()
+        self._showings: dict[str, list[TrialRecord]] = {}  # of each item that is triaged
+        self._overrides: dict[str, events.Overridden] = {}
+        self.unsettled: set[int] = set()  # trials that have started, and not ended
         for entry in entries:
             self.apply(entry)
 
     def apply(self, entry: Entry) -> None:
         self.screening.apply(entry.event)
+        self.calibration.apply(entry)
         match event := entry.event:
             case events.SessionOpened():
                 self.members, self.seed, self.closed = event.members, event.seed, False
+                self.format = event.format
                 self.alarms.clear()
                 self.benched = set()
                 self._end_run()
@@ -104,11 +120,34 @@ class Ledger:
             case events.ModelAdopted():
                 self.model_files[event.member] = event.file
                 self.reports[event.member] = event.report
+                self.recent.pop(event.member, None)
+            case events.CalibrationDiscarded():
+                for each in (self.model_files, self.reports, self.recent):
+                    each.pop(event.member, None)
+            case events.Reviewed():
+                override = self.screening.review_as_override(event.item)
+                self._set_override(event.item, override or self._overrides.get(event.item))
             case events.TrialStarted():
-                self.trials[event.trial] = TrialRecord(event, entry.utc)
-                self._unsettled.add(event.trial)
+                self._start_trial(TrialRecord(event, entry.utc))
             case _ if record := self.trials.get(getattr(event, "trial", 0)):
                 self._apply_to_trial(record, event)
+
+    def _start_trial(self, record: TrialRecord) -> None:
+        """A flag, an override or a review is about the item, and so holds for all its showings."""
+        item = record.started.item
+        self.trials[record.started.trial] = record
+        self.unsettled.add(record.started.trial)
+        if record.is_triaged:
+            record.override = self.screening.review_as_override(item)
+            if earlier := self._showings.setdefault(item, []):
+                record.flagged, record.override = earlier[-1].flagged, earlier[-1].override
+            earlier.append(record)
+
+    def _set_override(self, item: str, override: events.Overridden | None) -> None:
+        for each in self._showings.get(item, ()):
+            each.override = override
+        if override:
+            self.second_looks.pop(item, None)
 
     def _apply_to_trial(self, record: TrialRecord, event: events.Event) -> None:
         match event:
@@ -120,15 +159,20 @@ class Ledger:
                 record.cuts_seen.append(event)
             case events.StimulusEnded() if record.started.purpose == "viewing" and event.on_time:
                 self.viewed.add(record.started.item)
+            case events.EvidenceGathered():
+                self.unsettled.discard(event.trial)
             case events.BetaMeasured():
                 record.beta = event.log_power
             case events.ClassifierVoted():
                 record.classifier = event.probability
             case events.Flagged():
-                record.flagged = event.flagged
+                for each in self._showings[record.started.item] if record.is_triaged else [record]:
+                    each.flagged = event.flagged
+            case events.Overridden() if record.is_triaged:
+                self._overrides[record.started.item] = event
+                self._set_override(record.started.item, event)
             case events.Overridden():
                 record.override = event
-                self.second_looks.pop(record.started.item, None)
             case events.Decided():
                 record.decided = event
                 if event.final:
@@ -136,7 +180,10 @@ class Ledger:
 
     def _settle(self, record: TrialRecord, decided: events.Decided) -> None:
         item, purpose = record.started.item, record.started.purpose
-        self._unsettled.discard(decided.trial)
+        self.unsettled.discard(decided.trial)
+        # A second look is at a hard and familiar image, and says little about a member's pace.
+        for vote in decided.votes if purpose != "second look" else ():
+            self.recent.setdefault(vote.member, deque(maxlen=WINDOW)).append(vote)
         if purpose == "check":
             for vote in decided.votes:
                 outcome = (vote.confidence, vote.answer == record.started.truth)
@@ -158,17 +205,14 @@ class Ledger:
     def _learn_truths(self, truths: dict[str, events.Answer]) -> None:
         self.screening.truths |= truths
         for record in self.trials.values():
-            if (
-                record.started.purpose in ("triage", "second look")
-                and record.started.item in truths
-            ):
+            if record.is_triaged and record.started.item in truths:
                 record.started = replace(record.started, truth=truths[record.started.item])
 
     def _end_run(self) -> None:
         self.run = None
-        for trial in self._unsettled:
+        for trial in self.unsettled:
             self.trials[trial].abandoned = self.trials[trial].is_judged
-        self._unsettled.clear()
+        self.unsettled.clear()
 
     def decision(self, profile: Profile) -> Decision:
         """The profile's settings, with the stakes that an operator last set."""

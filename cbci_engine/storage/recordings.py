@@ -47,6 +47,14 @@ class Recording:
     events_are_streams: bool = False
 
 
+def is_recording(path: Path) -> bool:
+    """By its name alone."""
+    return (
+        path.name.lower().removesuffix(".gz").endswith((*_FORMATS, *_HEADER_OF))
+        and not path.is_dir()
+    )
+
+
 def read_recording(path: Path) -> Recording:
     require_file(path)
     if path.suffix.lower() in _HEADER_OF:

@@ -7,7 +7,6 @@ from pathlib import Path
 from cbci_engine.events import (
     Decided,
     Look,
-    Overridden,
     TrialStarted,
     Verdict,
     WeightedVote,
@@ -24,7 +23,9 @@ ITEM_COLUMNS = ("item", "decision", "probability", "prior_log_odds", "majority",
 VOTE_COLUMNS = ("member", "item", "answer", "rt", "confidence", "weight")
 
 
-def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool) -> None:
+def write_results(
+    folder: Path, records: Iterable[TrialRecord], simulated: bool, with_pace: bool = True
+) -> None:
     items: list[tuple[object, ...]] = []
     votes: list[tuple[object, ...]] = []
     mark = _yes_no(simulated)
@@ -51,10 +52,11 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
         for vote in decided.votes:
             missing = "; ".join(f"{signal}: {why}" for signal, why in sorted(vote.missing.items()))
             measured = (vote.member, item, vote.answer, vote.rt_s, vote.confidence, vote.weight)
-            votes.append((*measured, vote.rating, "+".join(vote.used), missing, mark))
+            basis = (vote.rating, "+".join(vote.used), missing)
+            votes.append((*measured, *basis, mark, *[vote.pace] * with_pace))
     more = ("trial", "second_look", "flagged", "override", "override_reason", "simulated")
     write_csv(folder / "items.csv", (*ITEM_COLUMNS, *more), items)
-    more_votes = ("rating", "evidence", "missing", "simulated")
+    more_votes = ("rating", "evidence", "missing", "simulated", *["pace"] * with_pace)
     write_csv(folder / "votes.csv", (*VOTE_COLUMNS, *more_votes), votes)
 
 
@@ -66,27 +68,38 @@ def result_records(ledger: Ledger) -> list[TrialRecord]:
 
 
 def write_session_tables(folder: Path, ledger: Ledger) -> None:
-    write_results(folder, result_records(ledger), ledger.simulated)
+    write_results(folder, result_records(ledger), ledger.simulated, with_pace=ledger.format > 1)
     if ledger.screening.looks:
         write_ranking(folder / "ranking.csv", ledger)
     mark = _yes_no(ledger.simulated)
     if ledger.simulated:
         note = b"This session is simulated. It is no evidence about people.\n"
         write_whole(folder / "SIMULATED.txt", note)
-    header = ("member", "item", "answer", "rt", "truth", "rating", "simulated")
+    header = ("member", "item", "answer", "rt", "truth", "rating", "simulated", "trial")
+    width = len(header) - (ledger.format == 1)
     for purpose, name in (
         ("calibration", "calibration.csv"),
         ("check", "checks.csv"),
         ("second answer", "second_answers.csv"),
     ):
         rows = [
-            (v.member, record.started.item, v.answer, v.rt_s, record.started.truth, v.rating, mark)
+            (
+                v.member,
+                record.started.item,
+                v.answer,
+                v.rt_s,
+                record.started.truth,
+                v.rating,
+                mark,
+                v.trial,
+            )
             for record in ledger.trials.values()
             if record.started.purpose == purpose
             for v in record.votes.values()
+            if not (purpose == "calibration" and ledger.calibration.is_discarded(v.member, v.trial))
         ]
         if rows:
-            write_csv(folder / name, header, rows)
+            write_csv(folder / name, header[:width], (row[:width] for row in rows))
 
 
 def write_ranking(path: Path, ledger: Ledger) -> None:
@@ -112,15 +125,15 @@ def _as_record(look: Look, screening: ScreeningLedger) -> TrialRecord:
     lead, burst = sum(sign(vote.answer) for vote in votes), screening.last_burst[look.item]
     majority: Verdict = answer_of(lead) if lead else "undecided"
     decided = Decided(
-        burst, True, look.decision, look.probability, look.prior_log_odds, majority, votes
+        *(burst, True, look.decision, look.probability, look.prior_log_odds, majority, votes),
+        threshold=look.threshold,
     )
     record = TrialRecord(
         TrialStarted(burst, look.item, "triage", screening.truths.get(look.item)),
         "",
         decided=decided,
     )
-    if verdict := screening.verdict(look.item):
-        record.override = Overridden(burst, verdict, "reviewed in the gallery", "")
+    record.override = screening.review_as_override(look.item)
     return record
 
 

@@ -22,6 +22,7 @@ class ScreeningLedger:
     def __init__(self) -> None:
         self.bursts: dict[int, BurstRecord] = {}
         self.looks: dict[str, Look] = {}
+        self.screened: set[str] = set()  # an image whose every epoch was lost is still to do
         self.closed: list[events.BurstClosed] = []
         self.last_burst: dict[str, int] = {}
         self.truths: dict[str, Answer] = {}
@@ -38,7 +39,9 @@ class ScreeningLedger:
         match event:
             case events.BurstStarted():
                 self.bursts[event.burst] = BurstRecord(event)
-                self.truths |= {i: t for i, t in zip(event.items, event.truths, strict=True) if t}
+                if event.purpose == "triage":  # a calibration image may have the same name
+                    known = zip(event.items, event.truths, strict=True)
+                    self.truths |= {item: truth for item, truth in known if truth}
             case events.BurstShown():
                 self.bursts[event.burst].shown[event.member] = event
                 self.flashes[event.member] += len(event.onsets_t)
@@ -48,6 +51,7 @@ class ScreeningLedger:
             case events.BurstClosed():
                 self.closed.append(event)
                 self.looks |= {look.item: look for look in event.looks}
+                self.screened.update(look.item for look in event.looks if look.evidence)
                 self.last_burst |= {look.item: event.burst for look in event.looks}
             case events.Reviewed():
                 self.reviews[event.item] = event
@@ -56,6 +60,10 @@ class ScreeningLedger:
                     event.report,
                     event.file,
                 )
+            case events.CalibrationDiscarded():
+                for name in (event.member, events.TEAM):
+                    self.reports.pop(name, None)
+                    self.model_files.pop(name, None)
             case events.ViewersTrained():
                 self.teams = event.teams
             case events.TeamChosen():
@@ -66,6 +74,12 @@ class ScreeningLedger:
     @property
     def awaiting_look(self) -> bool:
         return any(look.again and not self.verdict(item) for item, look in self.looks.items())
+
+    def review_as_override(self, item: str) -> events.Overridden | None:
+        if (verdict := self.verdict(item)) is None:
+            return None
+        by = self.reviews[item].by
+        return events.Overridden(self.last_burst[item], verdict, "reviewed in the gallery", by)
 
     def ranking(self) -> list[Look]:
         return sorted(self.looks.values(), key=lambda look: -look.probability)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cbci_engine.arrays import Floats, Ints
+from cbci_engine.arrays import Bools, Floats, Ints
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, answer_of, sign
 from cbci_engine.models.machine import MIN_CLASSIFIER_ITEMS, classifier_votes
@@ -20,7 +20,7 @@ MAX_FEATURES = 100
 _REQUIRED = ("member", "item", "answer", "rt", "truth")
 # Columns that number the rows or that cbci wrote, which say nothing about an answer.
 _NOT_FEATURES = re.compile(
-    r"confidence|weight|trial|block|index|row|id|unnamed:.*|file_.*|machine_log_odds"
+    r"confidence|weight|trial|block|index|row|id|unnamed:.*|file_.*|machine_log_odds|sitting|pace"
 )
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—"}
 _YES, _NO = ("yes", "y", "true", "1", "1.0", "1,0"), ("no", "n", "false", "0", "0.0", "0,0")
@@ -48,9 +48,9 @@ def read_votes(path: Path, options: TableOptions | None = None) -> InputTable:
     options = options or TableOptions()
     sheet = read_sheet(path, _REQUIRED, options.columns, options.encoding)
     member, item = _names(sheet, "member"), _names(sheet, "item")
-    _refuse_repeats(sheet, member, item)
     answer, truths = _signs(sheet, "answer", options), _truths(sheet, item, options)
     truth = np.array([sign(truths[name]) for name in item])
+    _refuse_stray_repeats(sheet, member, item, _signs(sheet, "truth", options) != 0)
     table = VoteTable(
         np.array(member),
         np.array(item),
@@ -171,6 +171,31 @@ def _refuse_repeats(sheet: Sheet, members: list[str], items: list[str]) -> None:
         if (first := seen.setdefault((member, item), index)) != index:
             cause = f"{member} votes on {item} again, after row {sheet.rows[first]}"
             raise sheet.mistake(index, cause)
+
+
+def _refuse_stray_repeats(
+    sheet: Sheet, members: list[str], items: list[str], labelled: Bools
+) -> None:
+    """A calibration may show an image again. An item that is to be decided has one vote a member,
+    and repeats that mostly have the very same answer and RT were pasted twice.
+    """
+    first_of: dict[tuple[str, str], int] = {}
+    rows: set[tuple[str, ...]] = set()
+    repeats, copies = 0, []
+    for index, pair in enumerate(zip(members, items, strict=True)):
+        row = (
+            *pair,
+            *(sheet.columns[c][index] for c in ("answer", "rt", "trial") if c in sheet.columns),
+        )
+        if (first := first_of.setdefault(pair, index)) != index:
+            cause = f"{pair[0]} votes on {pair[1]} again, after row {sheet.rows[first]}"
+            if not (labelled[index] and labelled[first]):
+                raise sheet.mistake(index, f"{cause}. Only rows with a truth may repeat")
+            repeats += 1
+            copies += [(index, cause)] * (row in rows)
+        rows.add(row)
+    if 2 * len(copies) > repeats:
+        raise sheet.mistake(copies[0][0], f"{copies[0][1]}, with the same answer and RT")
 
 
 def _response_times(sheet: Sheet, answer: Ints, unit: str | None) -> Floats:

@@ -10,6 +10,7 @@ from typing import TypeVar
 from cbci_engine.errors import InputError
 
 T = TypeVar("T")
+CALIBRATION_PREFIX = "calibration: "  # for a labelled image that has a triage image's name
 
 
 def tile_name(image: str, left: int, top: int) -> str:

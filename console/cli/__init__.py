@@ -11,7 +11,7 @@ import typer
 
 from cbci_engine import __version__
 from cbci_engine.errors import InputError, explain
-from console.cli import devices, film, live, rapid, sessions, stations, tables
+from console.cli import calibration, devices, film, live, rapid, sessions, stations, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (live, stations, devices, tables, rapid, film, sessions):
+for module in (live, calibration, stations, devices, tables, rapid, film, sessions):
     app.add_typer(module.app)
 
 

@@ -4,11 +4,14 @@ import json
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from cbci_engine.errors import InputError
+
+if TYPE_CHECKING:
+    from cbci_engine.events import MemberReport
 
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
@@ -33,3 +36,22 @@ def require_suffix(option: str, path: Path, allowed: tuple[str, ...]) -> None:
     if path.suffix.lower() not in allowed:
         raise InputError(f"{option} is {path}. It must end in {' or '.join(allowed)}.")
     path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def print_reports(reports: "Sequence[MemberReport]") -> None:
+    def figure(value: float | None) -> str:
+        return "-" if value is None else f"{value:z.2f}"
+
+    print_table(
+        ("member", "trials", "errors", "auc", "rt_auc", "eeg_auc", "d_prime", "verdict"),
+        (
+            (
+                r.member,
+                r.trials,
+                r.errors,
+                *map(figure, (r.auc, r.rt_auc, r.eeg_auc, r.d_prime)),
+                r.verdict,
+            )
+            for r in reports
+        ),
+    )

@@ -1,34 +1,19 @@
 """Offline commands for rapid presentation."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
-from typer.core import TyperCommand
 
 from cbci_engine.errors import InputError
+from console.cli.options import TakesLists
 from console.cli.output import print_table, say
 
 app = typer.Typer()
 
 
-class _TakesLists(TyperCommand):
-    """Lets `--train A B --score C D` stand for the options repeated."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        spelt_out: list[str] = []
-        option = ""
-        for word in args:
-            if word.startswith("-"):
-                option = word if word in ("--train", "--score") else ""
-            elif option and spelt_out[-1] != option:
-                spelt_out.append(option)
-            spelt_out.append(word)
-        return super().parse_args(ctx, spelt_out)
-
-
-@app.command(cls=_TakesLists)
+@app.command(cls=TakesLists)
 def detect(
     train: Annotated[list[Path], Option(help="Recordings with target and nontarget events.")],
     score: Annotated[list[Path], Option(help="Recordings with those, or with image events.")],
@@ -51,6 +36,7 @@ def detect(
         raise InputError(f"--out is {out}, which is a folder or one of the recordings.")
     content = profiles.profile_content(profiles.load_profile(profiles.find_profile(profile)))
     content["task"]["kind"] = "rsvp"
+    content.setdefault("markers", {"target": ["target"], "nontarget": ["nontarget"]})
     content["rsvp"]["detector"] = detector or content["rsvp"]["detector"]
     settings, member = profiles.validate_profile(content, "In the options"), keep_as or "viewer"
     flashes = training_flashes(train, settings)
@@ -65,9 +51,11 @@ def detect(
         rows += [(name, round(event.onset_s, 6), *rest) for event, *rest in scored]
     out.parent.mkdir(parents=True, exist_ok=True)
     write_csv(out, ("recording", "onset", "score", "problem"), rows)
-    if keep_as:
-        Shelf().put_viewer(member, calibrated, flashes)
     report = calibrated.report
+    if keep_as and report.above_chance:
+        Shelf().put_viewer(member, calibrated, flashes)
+    elif keep_as:
+        say(f"The detector is at chance, so it is not kept for {member}.")
     state = "above chance" if report.above_chance else "at chance: do not rely on these scores"
     print(f"Cross-validated AUC {report.auc or 0.5:.3f} on {report.targets} targets, {state}.")
     say(f"Scored {len(rows)} events into {out}.")

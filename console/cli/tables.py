@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
-from console.cli.output import Json, print_json, print_table, require_suffix, say
+from console.cli.output import Json, print_json, print_reports, print_table, require_suffix, say
 
 if TYPE_CHECKING:
     from cbci_engine.analysis.findings import Findings
@@ -25,7 +25,9 @@ RtUnit = Annotated[str | None, Option(help="s or ms.")]
 Encoding = Annotated[str | None, Option(help="A code page other than Western, as in cp1250.")]
 Features = Annotated[
     str | None,
-    Option(help="With commas, of: rt, pca, csp, ltccsp, erp, riemann, eyes, rating, columns."),
+    Option(
+        help="With commas: rt, pca, csp, ltccsp, erp, riemann, waveform, eyes, rating, columns."
+    ),
 ]
 Classifier = Annotated[Path | None, Option(help="A table of item and probability, as a member.")]
 _RULES = "log-odds, rt-only, majority, rating, rt, lars or blend."
@@ -63,21 +65,20 @@ def decide(
     settings = _settings(profile, features, {"rule": rule} | stopping | stakes)
     votes = read_votes(table, _table_options(yes, no, column, ignore, rt_unit, encoding))
     votes = with_classifier(votes, classifier) if classifier else votes
-    from cbci_engine.analysis.decide import decide_table
+    from cbci_engine.analysis.decide import decide_table, decision_notes
 
     records, reports = decide_table(votes, settings)
     write_results(make_private_folder(out), records, votes.simulated)
-    print_table(
-        ("member", "trials", "errors", "auc"),
-        ((r.member, r.trials, r.errors, "-" if r.auc is None else f"{r.auc:.2f}") for r in reports),
-    )
+    print_reports(reports)
+    for note in decision_notes(records, reports):
+        say(note)
     used = ", ".join(dict.fromkeys(name for report in reports for name in report.uses))
-    say(f"Decided {len(records)} items from {used}. The tables are in {out}.")
+    say(f"Decided {len(records)} items from {used or 'track records'}. The tables are in {out}.")
 
 
 @app.command()
 def evaluate(
-    sources: Annotated[list[Path], Argument(metavar="TABLE-or-SESSION...")],
+    sources: Annotated[list[Path], Argument(metavar="TABLE-SESSION-or-RECORDING...")],
     rule: Annotated[list[str] | None, Option(help=f"{_RULES} Repeats; all by default.")] = None,
     size: Annotated[list[int] | None, Option(min=1, help="A team size. Repeats.")] = None,
     folds: Annotated[str, Option(help="item, or chronological.")] = "item",
@@ -95,12 +96,16 @@ def evaluate(
     rt_unit: RtUnit = None,
     encoding: Encoding = None,
 ) -> None:
-    """Cross-validated error by rule and team size. Several sources are combined by item."""
+    """Cross-validated error by rule and team size. Several sources are combined by item.
+
+    Recordings hold one member each, and their events are read through the profile's [markers].
+    """
     from msgspec import structs, to_builtins
 
     from cbci_engine.analysis import evaluation, learning
-    from cbci_engine.analysis.sources import read_sources
+    from cbci_engine.analysis.sources import read_recordings, read_sources
     from cbci_engine.models.recipe import Recipe
+    from cbci_engine.storage.recordings import is_recording
     from cbci_engine.storage.session import PROFILE
     from cbci_engine.storage.tables import with_classifier
 
@@ -111,8 +116,16 @@ def evaluate(
     chosen = [_settings(None, None, {"rule": name}).decision.rule for name in rule or ()]
     if profile is None and (sources[0] / PROFILE).is_file():
         profile = str(sources[0] / PROFILE)
-    recipe = Recipe.of(_settings(profile, features, {}))
-    table = read_sources(sources, _table_options(yes, no, column, ignore, rt_unit, encoding))
+    recipe = Recipe.of(settings := _settings(profile, features, {}))
+    options = _table_options(yes, no, column, ignore, rt_unit, encoding)
+    if any(map(is_recording, sources)):
+        if profile is None:
+            raise InputError(
+                "Recordings need --profile, whose [markers] say what their events mean."
+            )
+        table = read_recordings(sources, settings, say)
+    else:
+        table = read_sources(sources, options)
     table = with_classifier(table, classifier) if classifier else table
     known = table.votes[table.votes.truth != 0]
     held = evaluation.cross_validate(
@@ -136,6 +149,11 @@ def _print_findings(findings: "Findings") -> None:
     from cbci_engine.analysis import findings as words
 
     print(f"{findings.headline}\n")
+    if findings.about_eeg:
+        print(f"{findings.about_eeg}\n")
+    if noted := [each for each in findings.members if each.problem or findings.about_eeg]:
+        print_table(words.MEMBER_TITLES, map(words.member_cells, noted))
+        print()
     print_table(words.RESULT_TITLES, map(words.result_cells, findings.results))
     print(f"\n{words.COMPARISON_NOTE}\n")
     print_table(words.COMPARISON_TITLES, map(words.comparison_cells, findings.comparisons))

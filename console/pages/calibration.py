@@ -7,14 +7,15 @@ from console.client.live import Live
 from console.pages.page import SessionPage
 from console.widgets.basics import STRETCH, button, card, column, label, row
 from console.widgets.decision import evidence_names
+from console.widgets.model_actions import ModelActions
 from console.widgets.run_bar import RunBar
 from console.widgets.table import Cell, Table
 from console.widgets.theme import theme
 
 _EXPLANATION = (
-    "AUC is the chance that a right answer gets more confidence than a wrong one, measured on "
-    "trials that the model never saw: 0.5 is guessing and 1 is perfect. “No signals” is the AUC "
-    "from the answer and its RT alone, and “EEG alone” that from the EEG by itself."
+    "d′ is how well the answers tell targets from the rest: 0 is guessing, and 2 is good. AUC is "
+    "the chance that an answer gets more confidence when right than when wrong, on trials that "
+    "the model never saw: 0.5 is guessing. The next two are the AUC of each source by itself."
 )
 
 
@@ -25,6 +26,8 @@ def calibration_progress(live: Live) -> tuple[bool, str]:
         return False, f"{status.run.done} of {status.run.total} images"
     if status.busy or status.awaiting_choice:
         return False, status.busy or "Needs your choice"
+    if failed := sum(report.has_failed for report in live.ledger.reports.values()):
+        return False, f"Failed for {failed} of {len(status.members)}"
     ready = sum(member.has_model for member in status.members)
     return ready == len(status.members), f"{ready} of {len(status.members)} have a model"
 
@@ -43,11 +46,12 @@ class CalibrationPage(SessionPage):
             "Member": 135,
             "Trials": 60,
             "Errors": 66,
-            "AUC": 58,
-            "No signals": 88,
+            "d′": 52,
+            "AUC": 54,
+            "RT alone": 78,
             "EEG alone": 88,
         }
-        self.results = Table(columns | {"Model uses": 140, "Verdict": 0}, self._describe, lines=2)
+        self.results = Table(columns | {"Model uses": 130, "Verdict": 0}, self._describe, lines=2)
         self.advice = label(wrap=True)
         self.extend = button(
             "Add a block", "Ctrl+B", lambda: live.send(messages.ExtendCalibration())
@@ -57,7 +61,9 @@ class CalibrationPage(SessionPage):
         )
         self._choice = card(self.advice, row(self.extend, self.rt_only, STRETCH))
         explanation = label(_EXPLANATION, "muted", wrap=True)
-        self.set_content(column(self.bar, self._plan, (self.results, 1), self._choice, explanation))
+        self.model_actions = ModelActions(live, self.results)
+        parts = ((self.results, 1), self.model_actions, self._choice, explanation)
+        self.set_content(column(self.bar, self._plan, *parts))
         live.changed.connect(self._refresh)
         live.logged.connect(self._count)
 
@@ -110,6 +116,11 @@ class CalibrationPage(SessionPage):
             return (
                 "The calibration stopped early. Its trials are kept: add a block to train on all."
             )
+        if failed := [name for name, each in self.live.ledger.reports.items() if each.problem]:
+            return (
+                f"Nothing is kept for {', '.join(failed)}: see the verdict. Add a block, which "
+                "leaves a failed run out, or discard it to go back to an earlier model."
+            )
         if any(report.more_trials_help for report in self.live.ledger.reports.values()):
             return "The models are saved. More trials should still improve them."
         return "The models are saved, and have stopped improving: more trials will no longer help."
@@ -120,27 +131,28 @@ class CalibrationPage(SessionPage):
         if self._collecting:
             count = self._answered[member]
             errors = f"{self._errors[member] / count:.0%}" if count else ""
-            return [
-                name,
-                str(count),
-                errors,
-                "",
-                "",
-                "",
-                "",
-                Cell("So far in this run", theme().muted),
-            ]
+            return [name, str(count), errors, *[""] * 5, Cell("So far in this run", theme().muted)]
         if report is None:
             shared = (
                 "No model yet: votes get the team's shared one."
                 if self.live.ledger.model_files
                 else "No model yet."
             )
-            return [name, "", "", "", "", "", "", Cell(shared, theme().muted)]
+            return [name, *[""] * 7, Cell(shared, theme().muted)]
         aucs = [
             "–" if auc is None or not report.enough_errors else f"{auc:.2f}"
             for auc in (report.auc, report.rt_auc, report.eeg_auc)
         ]
-        verdict = Cell(report.verdict, None if report.enough_errors else theme().warning)
+        needs_attention = report.problem or not report.enough_errors
+        d_prime = "–" if report.d_prime is None else f"{report.d_prime:z.1f}"
+        verdict = Cell(report.verdict, theme().warning if needs_attention else None)
         errors = f"{report.errors / report.trials:.0%}"
-        return [name, str(report.trials), errors, *aucs, evidence_names(report.uses), verdict]
+        return [
+            name,
+            str(report.trials),
+            errors,
+            d_prime,
+            *aucs,
+            evidence_names(report.uses),
+            verdict,
+        ]

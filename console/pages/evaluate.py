@@ -1,4 +1,4 @@
-"""Does the weighting help? Error by rule and team size, on a table or on sessions."""
+"""Does the weighting help? Error by rule and team size, on tables, sessions or recordings."""
 
 from pathlib import Path
 
@@ -8,18 +8,21 @@ from PyQt6.QtWidgets import QCheckBox, QTabWidget
 from cbci_engine.analysis import findings as words
 from cbci_engine.analysis.charts import evaluation_charts
 from cbci_engine.analysis.findings import Findings
+from cbci_engine.errors import InputError
 from cbci_engine.folders import user_folder
 from console.client.job import Job
 from console.client.live import Live
 from console.pages.page import Page
 from console.widgets.basics import button, choice, clipped_label, column, label, retitle, row
-from console.widgets.path_field import browse
+from console.widgets.path_field import PathField, browse
 from console.widgets.plots import ChartGrid
 from console.widgets.table import Table
 
 _INVITATION = (
     "Add a session, or a table of votes with their truth, to see how each rule would have done.\n"
-    "Sessions recorded separately on the same items are combined."
+    "Sessions recorded separately on the same items are combined.\n\n"
+    "To learn whether EEG helps your people, add one recording for each of them, and a profile "
+    "whose [markers] say what the events mean."
 )
 
 
@@ -39,7 +42,10 @@ class EvaluatePage(Page):
         add_session = button(
             "Add a session…", "Ctrl+O", lambda: browse(self, True, sessions, self.add)
         )
-        add_table = button("Add a table…", "Ctrl+T", lambda: browse(self, False, "", self.add))
+        add_table = button(
+            "Add a table or recording…", "Ctrl+T", lambda: browse(self, False, "", self.add)
+        )
+        self.profile = PathField("For recordings: a profile with [markers]", is_folder=False)
         self._folds = choice(
             [("Folds by item", "item"), ("Chronological", "chronological")], lambda: None
         )
@@ -49,27 +55,24 @@ class EvaluatePage(Page):
         self.charts = ChartGrid(columns=3)
         self.results = Table(dict.fromkeys(words.RESULT_TITLES, 0), words.result_cells)
         self._comparisons = Table(dict.fromkeys(words.COMPARISON_TITLES, 0), words.comparison_cells)
+        self.members = Table(
+            dict.fromkeys(words.MEMBER_TITLES, 96) | {"Problem": 0}, words.member_cells
+        )
         self._tabs = QTabWidget()
         for title, tab in (
             ("Charts", self.charts),
             ("Table", self.results),
+            ("Members", self.members),
             ("Tests", self._comparisons),
         ):
             self._tabs.addTab(tab, title)
         self._note = label(words.COMPARISON_NOTE, "muted", wrap=True)
         self._empty = label(_INVITATION, "empty", wrap=True)
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        controls = row(
-            add_session,
-            add_table,
-            self._clear,
-            (self._chosen, 1),
-            self._folds,
-            self.learning,
-            self.run,
-        )
+        sources = row(add_session, add_table, self._clear, (self._chosen, 1))
+        controls = row(label("Profile"), (self.profile, 1), self._folds, self.learning, self.run)
         self.setLayout(
-            column(controls, self.summary, (self._empty, 1), (self._tabs, 1), self._note)
+            column(sources, controls, self.summary, (self._empty, 1), (self._tabs, 1), self._note)
         )
         self._settle("")
 
@@ -98,6 +101,11 @@ class EvaluatePage(Page):
             return
         options = ["--json", "--folds", self._folds.currentData()]
         options += ["--learning-curve"] * self.learning.isChecked()
+        try:
+            options += [f"--profile={path}"] if (path := self.profile.existing_path()) else []
+        except InputError as error:
+            self._settle(str(error))
+            return
         self._job.start("evaluate", *options, "--", *self.sources)
         self.findings = None
         self._settle("Reading the votes…")
@@ -107,7 +115,8 @@ class EvaluatePage(Page):
         self.charts.show_charts(evaluation_charts(findings))
         self.results.show_records(findings.results)
         self._comparisons.show_records(findings.comparisons)
-        self._settle(findings.headline)
+        self.members.show_records(findings.members)
+        self._settle(f"{findings.headline}\n{findings.about_eeg}".strip())
 
     def _settle(self, text: str) -> None:
         self.summary.setText(text)

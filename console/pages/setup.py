@@ -1,5 +1,6 @@
 """Names the team, picks its streams, task and images, and saves that as a profile."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QLineEdit, QScrollArea, QSpinBox
 
+from cbci_engine.conditions import TaskConditions
 from cbci_engine.errors import InputError, explain
 from cbci_engine.profile import MAX_MEMBERS, Member, Profile
 from cbci_engine.signals.stream import StreamSpec
@@ -52,6 +54,14 @@ class SetupPage(Page):
         self.setLayout(column((scroller, 1), row(self.start, self.save, (self.problem, 1))))
         live.team_changed.connect(lambda: self.start.setEnabled(live.phase == "idle"))
         self.edit(None)
+        for edited in (self.question, self._folder_question, self.paths["calibration_folder"].text):
+            edited.textChanged.connect(self._show_models)
+        for changed in (
+            self.exposure.valueChanged,
+            self.rate.valueChanged,
+            self.until_answered.toggled,
+        ):
+            changed.connect(self._show_models)
 
     def progress(self) -> tuple[bool, str]:
         if self.live.profile:
@@ -98,6 +108,13 @@ class SetupPage(Page):
             added.show_streams(self._specs)
         self.rows.append(added)
         self._member_list.addWidget(added)
+        self._show_models()
+
+    def _show_models(self) -> None:
+        with suppress(InputError):  # half-typed settings name no task, and saving says why
+            key = TaskConditions.of(self._profile(with_team=False)).key
+            for member in self.rows:
+                member.show_task(key)
 
     def _team_card(self) -> Any:
         self.name, self.peers = QLineEdit(), QLineEdit()
@@ -176,6 +193,7 @@ class SetupPage(Page):
             for key in ("task", "calibration", "signals", "model", "rsvp", "images", "decision")
         }
         self._show_task(template)
+        self._show_models()
 
     def _show_task(self, profile: Profile) -> None:
         task = profile.task
@@ -210,7 +228,7 @@ class SetupPage(Page):
         for member in self.rows:
             member.show_streams(specs)
 
-    def _profile(self) -> Profile:
+    def _profile(self, with_team: bool = True) -> Profile:
         content = self._content
         exposure = "until answered" if self.until_answered.isChecked() else self.exposure.value()
         edits: dict[str, dict[str, Any]] = {
@@ -231,6 +249,7 @@ class SetupPage(Page):
         }
         sections = {key: content[key] | changed for key, changed in edits.items()}
         team = {"name": self.name.text().strip(), "members": [row.content() for row in self.rows]}
+        team = team if with_team else {}
         return profiles.validate_profile(content | sections | team, "Not saved")
 
     def _save(self) -> Path | None:

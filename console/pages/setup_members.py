@@ -14,7 +14,7 @@ from cbci_engine.signals.stream import StreamSpec
 from console.widgets.basics import button, choice, label, offer, row
 
 COLUMNS = (("Name", 3), ("EEG stream", 5), ("Cap", 3), ("Eye stream", 4))
-_MODEL_WIDTH, _REMOVE_WIDTH = 100, 84
+_MODEL_WIDTH, _REMOVE_WIDTH = 108, 84
 _MODEL_STATES = {"real": "✓ Calibrated", "simulated": "Simulated only", "": "None yet"}
 Address = tuple[str, str, int | None]  # stream, host, box
 
@@ -31,6 +31,7 @@ class MemberRow(QWidget):
 
     def __init__(self, member: Member, remove: Callable[["MemberRow"], None]) -> None:
         super().__init__()
+        self._task_key = ""
         self._original: dict[str, Any] = to_builtins(member)
         self._specs: Sequence[StreamSpec] = ()
         self.name = QLineEdit(member.name)
@@ -65,6 +66,10 @@ class MemberRow(QWidget):
         eyes = [(spec.name, spec.source.host, None) for spec in specs if holds_gaze(spec)]
         self._offer(self.eeg, caps, self.eeg.currentData())
         self._offer(self.gaze, eyes, self.gaze.currentData())
+
+    def show_task(self, key: str) -> None:
+        self._task_key = key
+        self._show_model()
 
     def content(self) -> dict[str, Any]:
         member: dict[str, Any] = self._original | {
@@ -102,4 +107,6 @@ class MemberRow(QWidget):
 
     def _show_model(self) -> None:
         name = self.name.text().strip()
-        self._model.setText(_MODEL_STATES[name and stored_model_kind(name)])
+        state = name and stored_model_kind(name, self._task_key)
+        has_other = name and not state and stored_model_kind(name) == "real"
+        self._model.setText("Other task only" if has_other else _MODEL_STATES[state])

@@ -26,18 +26,24 @@ class SecondLookPanel(QWidget):
         again = messages.StartTriage(second_look=True)
         self.show_again = button("Show these again", "F10", lambda: live.send(again))
         self._band = label(role="muted")
+        live.logged.connect(self._note)
         self.setLayout(
             column((self.table, 1), row(self.show_again, self._band, STRETCH), spacing=4)
         )
+
+    def _note(self, event: events.Event) -> None:
+        if isinstance(event, events.StakesSet):
+            self.refresh()
 
     def refresh(self) -> None:
         live = self._live
         self.table.show_records(list(live.ledger.second_looks.values()), key=id)
         self.show_again.setEnabled(bool(self.table.records) and live.ledger.run is None)
         if live.profile:
-            low, high = live.profile.decision.second_look
+            low, high = live.ledger.decision(live.profile).second_look_probabilities
             self._band.setText(
-                f"Ties, and items with a probability between {low:.0%} and {high:.0%}."
+                "Ties, decisions against every member, and items with a probability between "
+                f"{low:.1%} and {high:.1%}."
             )
 
 

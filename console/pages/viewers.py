@@ -5,6 +5,7 @@ from console.client.live import Live
 from console.pages.calibration import calibration_progress
 from console.pages.page import SessionPage
 from console.widgets.basics import STRETCH, button, column, label, row
+from console.widgets.model_actions import ModelActions
 from console.widgets.run_bar import RunBar
 from console.widgets.table import Cell, Table
 from console.widgets.theme import theme
@@ -45,11 +46,13 @@ class ViewersPage(SessionPage):
         self.extend = button(
             "Add a burst", "Ctrl+B", lambda: live.send(messages.ExtendCalibration())
         )
+        self.model_actions = ModelActions(live, self.results)
         self._chosen = label(role="muted")
         self.set_content(
             column(
                 self.bar,
                 (self.results, 1),
+                self.model_actions,
                 label("Possible teams, best first", "heading"),
                 (self.teams, 1),
                 row(self.choose, self._everyone, self._chosen, STRETCH, self.extend),

@@ -83,6 +83,8 @@ class DecisionView(QWidget):
             return
         colours, width, height = theme(), self.width(), self.height()
         stage = "final" if decided.final else "provisional, on RT alone"
+        if decided.final and decided.is_against_everyone:
+            stage = "against every member, look again"
         if override := self.record.override:
             stage = f"overridden to {override.decision}"
         yes = sum(vote.answer == "yes" for vote in decided.votes)
@@ -102,8 +104,8 @@ class DecisionView(QWidget):
                 self._write(painter, box, value, (height - 48) * scale, colour, bold=True)
             bar = QRectF(0, height - 12, width, 8)
             painter.fillRect(bar, QColor(colours.raised))
-            lean = QRectF(width / 2, bar.top(), (decided.probability - 0.5) * width, 8).normalized()
-            painter.fillRect(lean, QColor(colours.yes if decided.probability > 0.5 else colours.no))
+            lean = QRectF(width / 2, bar.top(), (decided.lean - 0.5) * width, 8).normalized()
+            painter.fillRect(lean, QColor(colours.yes if decided.lean > 0.5 else colours.no))
             painter.fillRect(QRectF(width / 2 - 1, bar.top() - 3, 2, 14), QColor(colours.text))
 
     def _write(
@@ -153,7 +155,8 @@ class VotesTable(Table):
         if vote is None:
             return [member, "", "", "", "", Cell(absence, theme().muted)]
         lacking = [f"no {evidence_names([kind])}: {why}" for kind, why in vote.missing.items()]
-        basis = "; ".join([evidence_names(vote.used), *lacking])
+        pace = [f"pace ×{vote.pace:.1f}"] * (round(vote.pace, 1) != 1)
+        basis = "; ".join(filter(None, [evidence_names(vote.used), *pace, *lacking]))
         return [
             member,
             verdict_cell(vote.answer),

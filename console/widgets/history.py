@@ -47,7 +47,9 @@ def describe_trial(record: TrialRecord) -> list[Cell | str]:
         "abandoned": record.abandoned,
         "provisional": not decided.final and not record.abandoned,
         "✕ wrong": settled and started.truth not in (None, decided.decision),
-        "against the majority": settled and decided.majority not in ("undecided", decided.decision),
+        "against every member" if decided.is_against_everyone else "against the majority": (
+            settled and decided.majority not in ("undecided", decided.decision)
+        ),
     }
     notes = "; ".join(text for text, applies in remarks.items() if applies)
     return [

@@ -14,6 +14,8 @@ from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.rig import Rig
 from cbci_engine.profile import EegSource, Markers, Member, Profile, Signals, Source, Task
 from cbci_engine.signals.epochs import RESPONSE, STIMULUS
+from cbci_engine.signals.montage import find_montage
+from cbci_engine.storage.recordings import read_recording
 from tests.support.devices import RESTING_STATUS, biosemi_channels, unique
 from tests.support.operating import cbci, read_csv, shelve_models, wait_until
 
@@ -21,9 +23,9 @@ LABELS = ("Fz", "Cz", "Pz", "Oz")
 MARKERS = Markers(onset=("show", 5), yes=("left", 6), no=("right",))
 
 
-def own_software(members, **task):
+def own_software(members, labels=LABELS, **task):
     profile = Profile(task=Task(answer_within_s=2, **task), markers=MARKERS, members=tuple(members))
-    shelve_models(profile, LABELS)
+    shelve_models(profile, labels)
     return profile
 
 
@@ -238,9 +240,11 @@ def test_a_real_recording_over_lsl_gives_mnes_epochs(data, lab):
 def test_a_real_recording_runs_live_through_the_engine(data, lab):
     name = unique("eeglab")
     member = Member(name="A", eeg=EegSource(name), markers=Source(f"{name}-markers"))
-    profile = replace(own_software([member]), markers=Markers(onset=("square",), yes=("rt",)))
+    path = data / "recordings" / "eeglab_data.set"
+    cap = find_montage(read_recording(path).streams[0].spec.channels, member.eeg).scalp
+    profile = replace(own_software([member], cap), markers=Markers(onset=("square",), yes=("rt",)))
     operator = lab.engine(profile)
-    lab.spawn("replay", data / "recordings" / "eeglab_data.set", "--name", name, "--wait", 60)
+    lab.spawn("replay", path, "--name", name, "--wait", 60)
     operator.start("triage")
     ((vote,), *_) = operator.until(
         lambda: [d.votes for d in operator.finals if d.votes and "eeg" in d.votes[0].used]

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from PIL import Image
 
 from cbci_engine import events, messages
-from cbci_engine.profile import Calibration, Images, Member, Profile, Storage
+from cbci_engine.profile import Calibration, Images, Member, Model, Profile, Storage
 from cbci_engine.storage.session import claimed
 from console.client.crew import cbci_command
 from tests.support.operating import (
@@ -32,16 +32,13 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
         PAIR,
         calibration=Calibration(practice_trials=2, blocks=2, block_trials=10, target_share=0.5),
         images=Images(calibration_folder=str(tmp_path / "own")),
+        model=Model(min_errors=5),
     )
     operator = lab.engine(profile)
 
-    def truth_of(trial):
-        return (
-            operator.ledger.trials[trial].started.truth if trial in operator.ledger.trials else "no"
-        )
-
     operator.until(lambda: "No station" in operator.status.blockers["calibration"])
-    careful, _ = operator.seat("A", truth_of), operator.seat("B", lambda trial: "yes")
+    careful = operator.seat("A", operator.answers())
+    operator.seat("B", operator.answers(wrong_every=6))
     careful.gets_ready = False
     operator.start("calibration")
     operator.until(
@@ -58,18 +55,20 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     operator.link.send(messages.Resume())
     operator.until(lambda: operator.status.awaiting_choice)
 
-    assert operator.status.awaiting_choice == ("A",)
+    assert operator.status.awaiting_choice == ("A", "B")
     reports = operator.ledger.reports
     assert (reports["B"].trials, reports["B"].errors, reports["A"].verdict[:7]) == (
         20,
-        10,
+        3,
         "Too few",
     )
     titles = {cue.title for cue in careful.cues if isinstance(cue, messages.Screen)}
     assert titles >= {"Instructions", "Practice is over", "Paused", "Break"}
     operator.link.send(messages.ExtendCalibration())
     operator.until(
-        lambda: operator.ledger.reports["B"].trials == 30 and operator.status.awaiting_choice
+        lambda: (
+            operator.status.awaiting_choice == ("A",) and operator.ledger.reports["B"].trials == 30
+        )
     )
     operator.link.send(messages.AcceptRtOnly())
     operator.until(lambda: all(member.has_model for member in operator.status.members))
@@ -183,7 +182,9 @@ def test_the_team_goes_on_without_a_silent_station_and_without_its_console(lab):
         lambda: "station/B" in operator.ledger.alarms and len(operator.finals[-1].votes) == 1
     )
     flaky.silent = False
-    operator.until(lambda: not operator.ledger.alarms and len(operator.finals[-1].votes) == 2)
+    operator.until(
+        lambda: "station/B" not in operator.ledger.alarms and len(operator.finals[-1].votes) == 2
+    )
 
     later = lab.attach(operator.process, operator.folder)
     later.stations, decided = operator.stations, len(operator.finals)

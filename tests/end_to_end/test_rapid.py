@@ -52,6 +52,9 @@ def test_a_live_calibration_trains_viewers_and_ranks_their_teams(lab):
     assert [team.members for team in screening.teams] == [("A", "B")]
     assert screening.reports["A"].flashes > 60
     assert np.diff(screening.bursts[1].shown["A"].onsets_t).round(4).tolist() == [0.0667] * 15
-    assert Shelf().viewer("A", simulated=True).report == screening.reports["A"]
+    operator.until(lambda: not operator.status.busy)
+    for member, report in screening.reports.items():  # one at chance is never kept
+        kept = Shelf().viewer(member, simulated=True)
+        assert (kept and kept.report) == (report if report.above_chance else None)
     operator.end()
     assert "SIMULATED. Team selection" in cbci("study", operator.folder, "--part", "teams").stdout

@@ -71,7 +71,8 @@ def test_a_session_gets_every_variant_for_every_member(session):
 @pytest.mark.parametrize("bench", [False, True])
 def test_a_fading_member_gets_a_break_and_is_benched_only_if_allowed(tmp_path, bench):
     session = Session.create(tmp_path / "s", Profile(alertness=Alertness(bench=bench)))
-    vigil = Vigil(session, SimpleNamespace(alertness_of=lambda member: TRUE, regroup=lambda: None))
+    models = dict.fromkeys("AB", SimpleNamespace(alertness=TRUE))
+    vigil = Vigil(session, SimpleNamespace(models=models, regroup=lambda: None))
 
     def answer(rt_s):
         votes = {

@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
 
-from cbci_engine.fusion.calibration import calibrate_team
+from cbci_engine.analysis import teams
+from cbci_engine.analysis.evaluation import HeldOut
+from cbci_engine.fusion.calibration import held_out_assessment
 from cbci_engine.models.recipe import Recipe
-from cbci_engine.profile import Profile
+from cbci_engine.models.validation import auc, item_folds
+from cbci_engine.profile import Profile, Task
 from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.devices import eeg_spec
+from cbci_engine.simulation.head import ELECTRODES, RATE_HZ, Head
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.people import Person, Scene
+from cbci_engine.simulation.people import Judgement, Person, Scene, pace_of
 from cbci_engine.simulation.rehearsal import rehearse
 from tests.support.devices import biosemi_channels
 
@@ -40,7 +44,43 @@ def test_the_signal_is_what_the_connector_sends():
     assert np.isnan(gaze.samples).any()
 
 
-def test_eeg_alone_is_as_weak_as_real_eeg():
+def test_people_are_biased_slip_and_change_their_pace(rng):
+    people = [Person(rng) for _ in range(40)]
+    scenes = [Scene.of(f"item{n}", None, seed=0, share=0.5) for n in range(600)]
+    judged = [[person.judge(scene, rng) for scene in scenes] for person in people]
+    says_yes = np.array([[each.answer == "yes" for each in row] for row in judged]).mean(axis=1)
+    assert says_yes.std() > 0.035  # chance alone gives 0.016
+    slips = [each for row in judged for each in row if each.felt_wrong == 1]
+    assert len(slips) / 24_000 == pytest.approx(0.02, abs=0.01)
+    assert np.mean([each.slowness for each in slips]) < -0.5
+    log_rt = np.log([[each.rt_s for each in row] for row in judged])
+    assert log_rt.reshape(40, 10, 60).mean(axis=2).std(axis=1).mean() > 0.07  # by chance, 0.04
+    paces = [pace_of(Task(kind="bars")), pace_of(Task(exposure_s="until answered"))]
+    assert paces[1] > 2 * paces[0]
+
+
+def test_a_slip_has_the_error_waves_of_real_people():
+    def wave(felt_wrong, seed):
+        head = Head(np.random.default_rng(seed), np.random.default_rng(0), 0.0)
+        head.experience(1.0, Judgement("no", 1.0, 50, 0.0, felt_wrong))
+        return head.render(3 * RATE_HZ)[1][2 * RATE_HZ :]
+
+    difference = np.mean([wave(1.0, seed) - wave(0.0, seed) for seed in range(60)], axis=0)
+    early, late = (
+        difference[int(a * RATE_HZ) : int(b * RATE_HZ)] for a, b in ((0, 0.1), (0.2, 0.4))
+    )
+    assert early[:, ELECTRODES.index("FCz")].mean() == pytest.approx(-5.8, abs=1.2)
+    assert late[:, ELECTRODES.index("Pz")].mean() == pytest.approx(5.5, abs=1.2)
+
+
+def test_eeg_says_something_and_removes_few_of_a_teams_errors():
     profile = Profile(members=tuple(simulated_member(f"M{n}", str(n)) for n in range(10)))
-    calibrated = calibrate_team(rehearse(profile, 3, 320), Recipe.of(profile), simulated=True)
-    assert 0.58 < np.mean([each.report.eeg_auc for each in calibrated.values()]) < 0.72
+    table = rehearse(profile, 3, 320)
+    folds = item_folds(table, np.random.default_rng(0))
+    held = HeldOut(table, held_out_assessment(table, folds, Recipe.of(profile)), None)
+    assert 0.52 < auc(held.assessment.eeg_score, table.correct, folds) < 0.63
+    drawn = list(teams.panels(table, 3, 0))
+    ours, quick = (
+        teams.outcome(table, drawn, *held.signed(r)).error for r in ("log-odds", "rt-only")
+    )
+    assert ours > 0.97 * quick

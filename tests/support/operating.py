@@ -23,13 +23,13 @@ from console.client.crew import cbci_command
 from tests.support.tables import random_votes
 
 PATIENCE_S = 60  # only a failing test waits this long
-OFFLINE = ("decide", "detect", "erase", "evaluate", "export", "film", "inspect", "study", "verify")
+OFFLINE = "decide detect erase evaluate export film forget inspect models study verify".split()  # noqa: SIM905
 QUICK = Task(kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, answer_within_s=20)
 
 
 def cbci(*arguments):
     """Runs a command. Those that only read and write files run here, which spares the imports."""
-    if arguments[0] in OFFLINE:
+    if arguments[0] in OFFLINE or "--from" in arguments:
         return _in_this_process([*map(str, arguments)])
     return subprocess.run(
         cbci_command(*arguments),
@@ -126,7 +126,22 @@ class Operator:
         self.stations[member] = ScriptedStation(link.StationLink(self.ticket, member), answer)
         return self.stations[member]
 
+    def answers(self, wrong_every=None, swapped=False):
+        """For `seat`: someone who knows the truth, and errs on each trial of such a number."""
+
+        def answer(trial):
+            wait_until(lambda: trial in self.ledger.trials, self._take_updates)
+            is_wrong = bool(wrong_every and trial % wrong_every == 0) != swapped
+            return "yes" if (self.ledger.trials[trial].started.truth == "yes") != is_wrong else "no"
+
+        return answer
+
     def tick(self):
+        self._take_updates()
+        for station in self.stations.values():
+            station.tick()
+
+    def _take_updates(self):
         for update in self.link.updates(wait_s=0.005):
             if isinstance(update, events.Entry):
                 self.ledger.apply(update)
@@ -135,8 +150,6 @@ class Operator:
                 self.status = update
             else:
                 self.updates.append(update)
-        for station in self.stations.values():
-            station.tick()
 
     def until(self, done):
         return wait_until(lambda: self.status and done(), self.tick)
@@ -159,7 +172,7 @@ class Operator:
     def finals(self):
         return [decided for decided in self.logged(events.Decided) if decided.final]
 
-    def start(self, run, limit=None):
+    def start(self, run, limit=None, command=None):
         def ready():
             seated = {member.name for member in self.status.members if member.seated}
             live = all(s.state == "live" for member in self.status.members for s in member.streams)
@@ -170,8 +183,13 @@ class Operator:
         self.until(ready)
         before = len(self.logged(events.RunStarted))
         starts = {"triage": messages.StartTriage, "screening": messages.StartScreening}
-        self.link.send(starts[run](limit) if run in starts else messages.StartCalibration())
+        self.link.send(
+            command or (starts[run](limit) if run in starts else messages.StartCalibration())
+        )
         self.until(lambda: len(self.logged(events.RunStarted)) > before)
+
+    def extend(self):
+        self.start("calibration", command=messages.ExtendCalibration())
 
     def finish_run(self):
         self.until(lambda: self.ledger.run is None and self.status.run is None)

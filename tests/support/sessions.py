@@ -63,7 +63,9 @@ def write_session(root, trials=36):
             )
         )
         team = Team(calibrated)
-        session.log(team.decide(trial, [team.weigh_observation(each) for each in observed], True))
+        recent = session.ledger.recent
+        votes = [team.weigh_observation(o, True, recent.get(o.vote.member, ())) for o in observed]
+        session.log(team.decide(trial, votes, True))
     session.log(events.Overridden(2, "yes", "<img src=x onerror=alert(1)>", "operator"))
     writer.close()
     session.hashes["signals.xdf"] = writer.file.digest.hexdigest()

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.stats import norm
 
+from cbci_engine.analysis.review import error_of
 from cbci_engine.models.votes import VoteTable
 from cbci_engine.signals.eeg import EegEpochs
 
@@ -49,3 +50,13 @@ def as_csv(table, unknown=()):
         )
     ]
     return "\n".join(lines) + "\n"
+
+
+def team_errors(team, table):
+    """The share of items that the team got wrong, and that its majority did. A tie is half."""
+    votes, errors = team.weigh(table), []
+    for _, rows in table.by_item():
+        decided = team.decide(1, [votes[row] for row in rows], True)
+        truth = "yes" if table.truth[rows[0]] > 0 else "no"
+        errors.append([error_of(each, truth) for each in (decided.decision, decided.majority)])
+    return np.mean(errors, axis=0)

@@ -13,7 +13,7 @@ from cbci_engine.arrays import Floats
 from cbci_engine.fusion.scores import Screeners
 from cbci_engine.models.flashes import Flash, labelled_flashes
 from cbci_engine.service.due import Due
-from cbci_engine.service.rapid.viewers import Viewers
+from cbci_engine.service.rapid.mode import Detectors
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.signals.burst import BurstEpochs
 from cbci_engine.signals.epochs import FLASH
@@ -52,8 +52,15 @@ class OpenBurst:
 
 
 class Bursts:
-    def __init__(self, session: Session, rig: Rig, viewers: Viewers, recorder: Recorder) -> None:
-        self._session, self._rig, self._viewers, self._recorder = session, rig, viewers, recorder
+    def __init__(
+        self, session: Session, rig: Rig, detectors: Detectors, recorder: Recorder
+    ) -> None:
+        self._session, self._rig, self._detectors, self._recorder = (
+            session,
+            rig,
+            detectors,
+            recorder,
+        )
         self._last_number = max(session.ledger.screening.bursts, default=0)
         self.open: dict[int, OpenBurst] = {}
         self.calibration: defaultdict[str, list[Flash]] = defaultdict(list)
@@ -65,7 +72,7 @@ class Bursts:
     def start(self, started: events.BurstStarted, members: Sequence[str]) -> OpenBurst:
         self._session.log(started)
         viewings = {name: Viewing(np.full((len(started.items), 3), np.nan)) for name in members}
-        is_judged, screeners = started.purpose == "triage", self._viewers.screeners
+        is_judged, screeners = started.purpose == "triage", self._detectors.team
         burst = OpenBurst(
             started.burst, started.items, is_judged, screeners, set(members), viewings
         )
@@ -122,6 +129,8 @@ class Bursts:
             has_eeg = "eeg" in self._rig.signals_of(member)
             if reason := self._rig.unusable(member, "eeg", since_t) if has_eeg else "no EEG":
                 signals.give_up(reason)
+            elif burst.is_judged and self._detectors.cap_misfit(member):
+                signals.give_up("the detector is for another cap")
             signals.poll(self._rig.members[member].signals.flashes)
             signals.give_up("signal came too late", now - FLASH.stop_s - _SIGNAL_PATIENCE_S)
             signals.poll(None)
@@ -147,11 +156,9 @@ class Bursts:
         if burst.is_judged:
             epochs = {name: own.signals.padded(count) for name, own in burst.viewings.items()}
             readings = {name: own.readings for name, own in burst.viewings.items()}
-            if burst.screeners is not self._viewers.screeners:  # the models changed in mid-burst
-                readings = {
-                    name: self._viewers.screeners.read(name, epochs[name]) for name in epochs
-                }
-            looks = self._viewers.screeners.judge(burst.items, epochs, readings, screening.looks)
+            if burst.screeners is not self._detectors.team:  # the models changed in mid-burst
+                readings = {name: self._detectors.team.read(name, epochs[name]) for name in epochs}
+            looks = self._detectors.team.judge(burst.items, epochs, readings, screening.looks)
         self._recorder.flush()
         lost = {name: own.signals.lost for name, own in burst.viewings.items()}
         self._session.log(events.BurstClosed(burst.number, lost, looks))

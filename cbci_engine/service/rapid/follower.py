@@ -8,9 +8,10 @@ from cbci_engine import events
 from cbci_engine.events import Answer, Purpose, RunKind
 from cbci_engine.messages import Marker
 from cbci_engine.profile import Markers
-from cbci_engine.service.markers import ONSET_TRUTHS, REORDER_S, MarkerQueue
+from cbci_engine.service.markers import REORDER_S, MarkerQueue
 from cbci_engine.service.rapid.bursts import Bursts
 from cbci_engine.service.run import Run
+from cbci_engine.signals.markers import ONSET_TRUTHS
 from cbci_engine.storage.session import Session
 
 _PAUSE_S = 1.0  # with no image for this long, a burst is over

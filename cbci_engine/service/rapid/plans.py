@@ -60,6 +60,7 @@ class ScreeningPlan:
         rng: np.random.Generator,
     ) -> None:
         self._unseen, self._size, self._ledger = deque(unseen), size, ledger
+        self._waiting = {item.name for item in unseen}  # some were shown before, to no avail
         self._named, self._rng = named, rng
         self._due: dict[str, Item] = {}
         self._noted_burst = 0
@@ -85,6 +86,7 @@ class ScreeningPlan:
             items += filter(None, map(self._named, plain[:lacking]))
         for item in items:
             self._due.pop(item.name, None)
+            self._waiting.discard(item.name)
         return "triage", [items[index] for index in self._rng.permutation(len(items))]
 
     def _due_items(self) -> list[Item]:
@@ -92,7 +94,8 @@ class ScreeningPlan:
         while self._noted_burst < len(ledger.closed):
             for look in ledger.closed[self._noted_burst].looks:
                 self._due.pop(look.item, None)
-                if look.again and (item := self._named(look.item)):
+                is_due = look.again and look.item not in self._waiting
+                if is_due and (item := self._named(look.item)):
                     self._due[look.item] = item
             self._noted_burst += 1
         return [item for name, item in self._due.items() if ledger.verdict(name) is None]

@@ -1,0 +1,83 @@
+"""Calibrates a team on a new run together with what is kept of its earlier ones."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from cbci_engine.errors import InputError
+from cbci_engine.fusion.calibration import MIN_ITEMS, Calibrated, Progress, calibrate_team
+from cbci_engine.models.recipe import Recipe
+from cbci_engine.models.skill import Skill
+from cbci_engine.models.votes import SITTING, VoteTable
+from cbci_engine.signals.markers import is_unnamed
+from cbci_engine.storage.shelf import Shelf
+
+_REMEMBERED_TRIALS = 640
+
+
+def calibrate_returning_team(
+    run: VoteTable,
+    began: str,
+    team: Iterable[str],
+    recipe: Recipe,
+    shelf: Shelf,
+    simulated: bool,
+    progress: Progress = lambda done: None,
+) -> dict[str, tuple[Calibrated, VoteTable]]:
+    """The model of each member of `run`, with the trials behind it. Nothing is stored.
+
+    `began` is the run's time in ISO form. The kept trials of `team` on the same task count too,
+    present or not. A member's failed run is judged alone, so that good ones cannot hide it.
+    """
+    if len(np.unique(run.item)) < MIN_ITEMS:
+        raise InputError(f"Under {MIN_ITEMS} trials were answered. Add a block to train on.")
+    sitting = datetime.fromisoformat(began).timestamp()
+    run = replace(
+        run,
+        item=np.array([f"{began}/{item}" if is_unnamed(item) else item for item in run.item]),
+        features=run.features | {SITTING: np.full(len(run), sitting)},
+    )
+    present = {member: run[rows] for member, rows in run.by_member()}
+    earlier = []
+    for member in team if recipe.model.remember else ():
+        own = present.get(member)
+        if own is None or Skill.of(own).problem in ("", "unproven"):
+            kept = _kept_trials(member, own, recipe, shelf, simulated)
+            # Blocks that are added to a run must not count its first ones twice.
+            if kept and len(kept := kept[~np.isin(kept.feature(SITTING), run.feature(SITTING))]):
+                earlier.append(kept[-_REMEMBERED_TRIALS:])
+    table = VoteTable.joined([*earlier, run])
+    trained = calibrate_team(table, recipe, simulated, progress)
+    return {
+        member: (replace(trained[member], date=began), table[rows])
+        for member, rows in table.by_member()
+        if member in present
+    }
+
+
+def without_eeg(table: VoteTable) -> VoteTable:
+    return replace(table, eeg=np.full(len(table), None))
+
+
+def _kept_trials(
+    member: str, today: VoteTable | None, recipe: Recipe, shelf: Shelf, simulated: bool
+) -> VoteTable | None:
+    """Their EEG counts only if it was cut the same way, and came from the same cap."""
+    for model in shelf.models(member, Calibrated, simulated):
+        if isinstance(model, Calibrated) and model.recipe.task and recipe.task:
+            if model.recipe.task.key != recipe.task.key:
+                continue
+            try:
+                kept = shelf.votes_behind(member, model)
+            except InputError:
+                return None  # a new calibration replaces damaged files
+            if kept is None or not model.recipe.cuts_like(recipe):
+                return kept and without_eeg(kept)
+            if today is None or not today.has_eeg.any():
+                return kept
+            cap = set(today.eeg[today.has_eeg][-1].labels)
+            same = [each if each and set(each.labels) == cap else None for each in kept.eeg]
+            return replace(kept, eeg=np.array(same, dtype=object))
+    return None
