@@ -1,12 +1,12 @@
 """Which EEG features tell two classes apart best, with 320 trials of which about 21% are rare.
 
-No public set has multichannel EEG with right and wrong answers, so the real half stands in the
-rare targets of a P300 speller for the errors.
+The real half stands in the rare targets of a P300 speller for the errors; `real_eeg` has real ones.
 """
 
 import mne
 import numpy as np
 
+from cbci_engine.analysis.evaluation import cross_validate, evaluate
 from cbci_engine.fusion.calibration import held_out_assessment
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.validation import auc, item_folds
@@ -17,7 +17,7 @@ from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.rehearsal import rehearse
 from tests.support.data import DATA
 
-CANDIDATES = ("pca", "csp", "ltccsp", "erp", "riemann", "ltccsp riemann", "ltccsp erp riemann")
+CANDIDATES = ("pca", "csp", "ltccsp", "erp", "riemann", "waveform", "ltccsp riemann waveform")
 
 
 def speller_votes(path, rng):
@@ -53,3 +53,11 @@ def run():
     for features in CANDIDATES:
         aucs = mean_auc(real, features, "stimulus"), mean_auc(simulated, features, "both")
         print(f"{features}: real speller {aucs[0]:.3f}, simulated confidence {aucs[1]:.3f}")
+    for seed in range(4):
+        table = rehearse(Profile(members=members[:5]), seed, 320)
+        found = evaluate(cross_validate(table, Recipe(), seed=seed), (), (2, 3, 5), seed)
+        with_eeg, without = (
+            np.mean([each.error for each in found.results if each.rule == rule])
+            for rule in ("log-odds", "without-eeg")
+        )
+        print(f"Simulated teams, seed {seed}: {with_eeg / without:.3f} of the errors without EEG")
