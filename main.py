@@ -4,6 +4,8 @@ python3 main.py            opens the console
 python3 main.py test       runs the tests; further arguments go to pytest
 python3 main.py bench      runs the benchmarks
 python3 main.py COMMAND    runs `cbci COMMAND`
+
+On Windows, write `py` for `python3`.
 """
 
 import ctypes
@@ -18,8 +20,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
-LOCK = ROOT / "requirements.lock"
+LOCK = "requirements.lock"
+MEDIA_LOCK = "requirements-media.lock"
+DEVELOPMENT_LOCK = "requirements-dev.lock"
 STAMP = VENV / "built-from"
+DEVELOPMENT_STAMP = VENV / "tools-built-from"
 
 # What Qt's wheels expect Linux to provide, and the Debian package that holds each.
 QT_LIBRARIES = {
@@ -47,6 +52,9 @@ import compileall, re, sys
 for folder in sys.argv[1:]:
     compileall.compile_dir(folder, quiet=2, workers=0, rx=re.compile("site-packages.*[^_]tests"))
 """
+INSTALL = [SCRIPTS / "python", "-m", "pip", "install", "--no-compile", "--only-binary", ":all:"]
+# pip would compile on one core, and the libraries' own tests with the rest.
+COMPILE = [SCRIPTS / "python", "-c", PRECOMPILE]
 
 
 def say(text: str) -> None:
@@ -73,7 +81,7 @@ def provide_qt_libraries() -> None:
         say(f"Qt needs these libraries from your package manager: {' '.join(missing)}")
         return
     install = ["apt-get", "install", "-y", *(QT_LIBRARIES[library] for library in missing)]
-    if os.geteuid() == 0:
+    if sys.platform != "win32" and os.geteuid() == 0:
         say("Installing the system libraries that Qt needs")
         os.environ["DEBIAN_FRONTEND"] = "noninteractive"
         succeeds("apt-get", "update", "-qq")
@@ -82,33 +90,44 @@ def provide_qt_libraries() -> None:
     say(f"Qt needs system libraries that are missing. Run:\n  sudo {' '.join(install)}")
 
 
-def build_environment() -> None:
+def fingerprint(*files: str) -> str:
     # The folder counts too, because an environment stops working when it is moved.
-    recipe = LOCK.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)
-    fingerprint = hashlib.sha256(recipe).hexdigest()
-    if STAMP.exists() and STAMP.read_text() == fingerprint:
+    recipe = b"".join((ROOT / name).read_bytes() for name in files) + bytes(ROOT)
+    return hashlib.sha256(recipe).hexdigest()
+
+
+def require(title: str, *command: object) -> None:
+    say(title)
+    if not succeeds(*command):
+        sys.exit("Set-up stopped. Mend the cause above and run this again.")
+
+
+def build_environment() -> None:
+    built_from = fingerprint(LOCK, MEDIA_LOCK, "pyproject.toml")
+    if STAMP.exists() and STAMP.read_text() == built_from:
         return
-    install = [SCRIPTS / "python", "-m", "pip", "install", "--no-deps", "--no-compile"]
-    # pip would compile on one core, and the libraries' own tests with the rest.
-    precompile = [
-        SCRIPTS / "python",
-        "-c",
-        PRECOMPILE,
-        VENV,
-        ROOT / "cbci_engine",
-        ROOT / "console",
-    ]
-    steps: dict[str, list[object]] = {
-        "Creating .venv": [sys.executable, "-m", "venv", "--clear", VENV],
-        "Installing libraries, which takes a few minutes once": [*install, "-r", LOCK],
-        "Installing cbci": [*install, "--quiet", "--no-build-isolation", "-e", ROOT],
-        "Compiling": precompile,
-    }
-    for number, (title, command) in enumerate(steps.items(), start=1):
-        say(f"[{number}/{len(steps)}] {title}")
-        if not succeeds(*command):
-            sys.exit(f"Set-up stopped at step {number}. Mend the cause above and run this again.")
-    STAMP.write_text(fingerprint)
+    require("Creating .venv", sys.executable, "-m", "venv", "--clear", VENV)
+    say("Installing libraries, which takes a few minutes once")
+    if succeeds(*INSTALL, "--no-deps", "-r", ROOT / LOCK):
+        require("Installing cbci", *INSTALL, "-q", "--no-deps", "--no-build-isolation", "-e", ROOT)
+    else:  # macOS 13 has no wheel of the locked Qt, for one
+        require("Trying the newest versions that this system has", *INSTALL, "-e", ROOT)
+    if not (succeeds(*INSTALL, "-q", "-r", ROOT / MEDIA_LOCK) or succeeds(*INSTALL, "av>=14")):
+        say("PyAV has no build for this system. All works but film, and sound other than WAV.")
+    require("Compiling", *COMPILE, VENV, ROOT / "cbci_engine", ROOT / "console")
+    STAMP.write_text(built_from)
+
+
+def add_development_tools() -> None:
+    built_from = fingerprint(DEVELOPMENT_LOCK)
+    if not (DEVELOPMENT_STAMP.exists() and DEVELOPMENT_STAMP.read_text() == built_from):
+        say("Installing the development tools")
+        if not succeeds(*INSTALL, "--no-deps", "-r", ROOT / DEVELOPMENT_LOCK):
+            require(
+                "Trying the newest versions that this system has", *INSTALL, "-e", f"{ROOT}[dev]"
+            )
+        require("Compiling", *COMPILE, VENV)
+        DEVELOPMENT_STAMP.write_text(built_from)
 
 
 def main(arguments: list[str]) -> int:
@@ -119,6 +138,7 @@ def main(arguments: list[str]) -> int:
         provide_qt_libraries()
     build_environment()
     if verb in DEVELOPMENT_MODULES:
+        add_development_tools()
         os.chdir(ROOT)
         command = [str(SCRIPTS / "python"), "-m", DEVELOPMENT_MODULES[verb], *arguments[1:]]
     else:

@@ -56,6 +56,7 @@ class Origin:
     date: str  # when its calibration began, in ISO form
     cap: tuple[str, ...]  # every scalp electrode that was worn, where the model reads EEG
     electrodes_read: tuple[str, ...]
+    reference: str = ""
 
     def __str__(self) -> str:
         return f"{self.date[:10]}, {self.task}" if self.task else "an unknown date and task"
@@ -82,10 +83,12 @@ class Origin:
             found.append(f"dates from {self.date[:10]}")
         return found
 
-    def cap_misfit(self, worn: Sequence[str]) -> str:
+    def cap_misfit(self, worn: Sequence[str], reference: str = "") -> str:
         """A larger cap is no better than a smaller one: it changes the average reference."""
         lacking = [label for label in self.electrodes_read if label not in worn]
         if not lacking and (not self.cap or set(self.cap) == set(worn)):
+            if self.reference and reference not in ("", self.reference):
+                return f"is for {self.reference} as the reference, and this has {reference}"
             return ""
         if self.cap and len(self.cap) != len(worn):
             return f"is for a cap of {len(self.cap)} electrodes, and this one has {len(worn)}"

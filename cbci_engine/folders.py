@@ -69,6 +69,15 @@ def write_whole(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        Path(draft).replace(path)
+        replace_file(Path(draft), path)
     finally:
         Path(draft).unlink(missing_ok=True)
+
+
+def replace_file(draft: Path, path: Path) -> None:
+    """Its error names the file that is in the way, and not the draft."""
+    try:
+        draft.replace(path)
+    except PermissionError as error:
+        cause = "It cannot be replaced, and may be open in another program"
+        raise PermissionError(error.errno, cause, str(path)) from None

@@ -162,6 +162,13 @@ class StreamStatus(Record, frozen=True):
     lost_samples: int = 0
 
 
+class SeenMarker(Record, frozen=True):
+    label: str
+    meaning: str  # a key of [markers], or ""
+    count: int
+    last_t: float
+
+
 class MemberStatus(Record, frozen=True):
     name: str
     seated: bool
@@ -170,6 +177,7 @@ class MemberStatus(Record, frozen=True):
     electrodes_to_fix: int | None
     paired_at: str = ""
     calibrated_on: str = ""  # the date and the task of their model
+    markers: tuple[SeenMarker, ...] = ()
 
 
 class RunStatus(Record, frozen=True):

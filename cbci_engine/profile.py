@@ -199,6 +199,11 @@ class EegSource(Source, frozen=True):
     unit: Literal["auto", "microvolts", "millivolts", "volts"] = "auto"
     bad: tuple[str, ...] = ()
     cms_in_range_bit: Literal[0, 1] = 0
+    labels: tuple[Name, ...] = ()  # for the stream's channels in order, in place of its own
+    electrodes: tuple[Name, ...] = ()  # the only ones to use
+    trigger: str = ""
+    range_mv: Positive | None = None
+    microvolts_per_unit: Annotated[float, Meta(gt=0, le=1e9)] | None = None
 
 
 class GazeSource(Source, frozen=True):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import msgspec
 
 from cbci_engine.acquisition import lsl
+from cbci_engine.acquisition.discovery import sources_among
 from cbci_engine.acquisition.rig import Rig
 from cbci_engine.errors import InputError
 from cbci_engine.events import MemberContact
@@ -20,16 +21,25 @@ _FIRST_SAMPLE_S = 15.0
 
 
 def members_wearing(
-    specs: Sequence[StreamSpec], settings: dict[str, object], impedance: Source | None
+    specs: Sequence[StreamSpec],
+    settings: dict[str, object],
+    impedance: Source | None,
+    known: Sequence[Member] = (),
 ) -> list[Member]:
-    """One member for each stream, or for each box of a daisy chain. `settings` are EEG keys."""
+    """One member for each stream, or for each box of a daisy chain. `settings` are EEG keys.
+
+    A `known` member who wears that stream gives the keys that `settings` leave out.
+    """
     members = []
-    for spec in specs:
+    for spec, source in zip(specs, sources_among(specs), strict=True):
         chosen = [settings["box"]] if "box" in settings else wearable_boxes(spec.channels)
         for box in chosen:
-            keys = {"stream": spec.name, "host": spec.source.host, "cap": likely_cap(spec.channels)}
+            keys = {"stream": spec.name, "host": source.host, "cap": likely_cap(spec.channels)}
+            for eeg in filter(None, (member.eeg for member in known)):
+                if spec.is_named_by(eeg) and (eeg.box or 1) == (box or 1):
+                    keys = msgspec.to_builtins(eeg) | keys | {"cap": eeg.cap or keys["cap"]}
             eeg = msgspec.convert(keys | settings | {"box": box}, EegSource)
-            name = f"{spec.source} box {box}" if box else str(spec.source)
+            name = f"{source} box {box}" if box else str(source)
             members.append(Member(name=name, eeg=eeg, impedance=impedance))
     return members
 
@@ -45,6 +55,8 @@ def check_contact(profile: Profile, seconds: float) -> list[MemberContact]:
             heard |= {feed.source for feed, _ in rig.poll().chunks}
             if problems := [text for own in rig.members.values() for text in own.problems.values()]:
                 raise InputError(problems[0])
+            if refusals := [feed.refusal for feed in rig.feeds.values() if feed.refusal]:
+                raise InputError(refusals[0])
             if not flowing and heard == set(rig.feeds):
                 flowing, deadline_t, next_t = True, now + seconds, now + min(WINDOW_S, seconds)
             if flowing and now >= next_t:

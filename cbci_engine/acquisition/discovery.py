@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -10,7 +10,7 @@ from xml.etree.ElementTree import ParseError
 from cbci_engine.acquisition import lsl
 from cbci_engine.errors import InputError
 from cbci_engine.profile import Source
-from cbci_engine.signals.stream import StreamSpec
+from cbci_engine.signals.stream import StreamSpec, address_of
 from cbci_engine.threads import meanwhile
 
 SEARCH_S = 1.2
@@ -29,8 +29,8 @@ class Lookout:
         self.resolver = lsl.pylsl.ContinuousResolver(forget_after=_FORGET_AFTER_S)
         self._renew_s, self._renew_t = renew_s, lsl.clock() + renew_s
 
-    def found(self) -> list[Any]:
-        if lsl.clock() > self._renew_t:
+    def found(self, renews: bool = True) -> list[Any]:
+        if renews and lsl.clock() > self._renew_t:
             self._renew_t = math.inf
             meanwhile(self._renew)
         return list(self.resolver.results())
@@ -42,42 +42,57 @@ class Lookout:
 
 
 def matches(source: Source, name: str, source_id: str, hostname: str) -> bool:
-    hosts = ("", source_id.casefold(), hostname.casefold())
-    return source.stream.casefold() == name.casefold() and source.host.casefold() in hosts
+    return _identity(name, source_id, hostname).is_named_by(source)
 
 
 def choose(source: Source, found: Iterable[Any]) -> Any | None:
-    """The one stream that `source` means. A restarted sender counts as its newest self."""
-    newest = {
-        info.source_id() or info.hostname(): info
-        for info in sorted(found, key=lambda info: info.created_at())
-        if matches(source, info.name(), info.source_id(), info.hostname())
-    }
-    if len(newest) > 1:
-        hosts = ", ".join(sorted(newest))
-        raise InputError(f"{len(newest)} streams match {source}. Name one host of: {hosts}.")
-    return next(iter(newest.values()), None)
+    """The one stream that `source` means. Neither a name nor a source id need be unique."""
+    infos = {i.uid(): i for i in found if matches(source, i.name(), i.source_id(), i.hostname())}
+    if len(infos) > 1:
+        raise ambiguity(
+            source, [_identity(i.name(), i.source_id(), i.hostname()) for i in infos.values()]
+        )
+    return next(iter(infos.values()), None)
+
+
+def _identity(name: str, source_id: str, hostname: str) -> StreamSpec:
+    return StreamSpec(name, "", 0.0, (), source_id=source_id, hostname=hostname)
+
+
+def ambiguity(source: Source, specs: Sequence[StreamSpec]) -> InputError:
+    hosts = sorted(address_of(spec, specs).host for spec in specs)
+    if len(set(hosts)) < len(hosts):
+        advice = "Nothing tells them apart, so rename or stop all but one"
+    else:
+        advice = "Name one host of"
+    return InputError(f"{len(specs)} streams match {source}. {advice}: {', '.join(hosts)}.")
+
+
+def sources_among(specs: Sequence[StreamSpec]) -> list[Source]:
+    """An address for each that means no other."""
+    sources = [address_of(spec, specs) for spec in specs]
+    for source in sources:
+        if len(twins := [s for s, own in zip(specs, sources, strict=True) if own == source]) > 1:
+            raise ambiguity(source, twins)
+    return sources
 
 
 def discover(wait_s: float = SEARCH_S) -> list[StreamSpec]:
     """Every stream in reach, with its channels."""
     with ThreadPoolExecutor(8) as pool:
         specs = [spec for spec in pool.map(_describe, lsl.pylsl.resolve_streams(wait_s)) if spec]
-    return sorted(specs, key=lambda spec: (spec.name, spec.source.host))
+    return sorted(specs, key=lambda spec: (spec.name, spec.source.host, spec.hostname))
 
 
 def discover_named(*sources: Source) -> list[StreamSpec]:
     """All the streams that match any of `sources`, each of which must match one."""
     for _ in range(_SEARCHES):
         specs = discover()
-        named = {
-            source: [s for s in specs if matches(source, s.name, s.source_id, s.hostname)]
-            for source in sources
-        }
+        named = {source: [spec for spec in specs if spec.is_named_by(source)] for source in sources}
         if all(named.values()):
-            return list({spec.source: spec for group in named.values() for spec in group}.values())
+            return [spec for spec in specs if any(spec in group for group in named.values())]
     absent = next(source for source in sources if not named[source])
-    others = ", ".join(str(spec.source) for spec in specs) or "none"
+    others = ", ".join(str(address_of(spec, specs)) for spec in specs) or "none"
     raise InputError(f"No stream {absent} was found. Streams in reach: {others}.")
 
 

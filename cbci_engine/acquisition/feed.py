@@ -1,5 +1,6 @@
 """A stream that is wanted: found, opened, watched, and found again when it goes."""
 
+import re
 from collections.abc import Iterable
 from concurrent.futures import Future
 from functools import partial
@@ -8,9 +9,12 @@ from typing import Any, Literal
 from cbci_engine.acquisition import lsl
 from cbci_engine.acquisition.discovery import choose
 from cbci_engine.acquisition.inlet import Chunk, Inlet
+from cbci_engine.acquisition.timing import Gap, StreamTiming
 from cbci_engine.acquisition.watch import StreamWatch
 from cbci_engine.errors import InputError
-from cbci_engine.profile import Source
+from cbci_engine.profile import EegSource, Source
+from cbci_engine.signals.channels import counter_column, named_channels
+from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.threads import meanwhile
 
 _NAMESAKES_S = 0.7
@@ -19,7 +23,7 @@ State = Literal["searching", "live", "silent", "faulty"]
 
 class Feed:
     """`sparse` streams, such as markers, may rightly say nothing for hours. None leaves that to
-    the stream's own rate.
+    the stream's own description.
     """
 
     def __init__(self, source: Source, sparse: bool | None) -> None:
@@ -29,42 +33,57 @@ class Feed:
         self.watch = StreamWatch(0.0, lsl.clock())
         self.wanted_t = lsl.clock()
         self.obstacle = ""  # why a stream that was found is not open
+        self.doubt = ""  # why the open stream may be another person's
+        self.refusal = ""  # why it will never be read
         self.was_found = False
+        self.eeg: EegSource | None = None  # how a member reads it, if one does
         self._candidate = ("", 0.0)
         self._opening: Future[Inlet] | None = None
+        self._timing: StreamTiming | None = None
+        self._gaps: list[Gap] = []
+        self._first: StreamSpec | None = None
+        self._namesakes: set[str] = set()  # which ran beside this one, and so are others'
+        self._ended: set[str] = set()  # streams stay listed for some seconds after they end
 
     @property
     def sparse(self) -> bool:
         if self._sparse is None and self.inlet:
-            return self.inlet.spec.is_text or self.inlet.spec.rate_hz < 10
+            return self.inlet.spec.is_sparse
         return bool(self._sparse)
 
     def state(self, now: float) -> State:
         if self.inlet is None:
             return "silent" if self.was_found else "searching"
-        if self.sparse:
-            return "live"
-        if self.watch.is_silent(now):
+        if not self.sparse and self.watch.is_silent(now):
             return "silent"
-        return "live" if self.watch.clock_error_s is None else "faulty"
+        return "live" if self.watch.clock_error_s is None and not self.doubt else "faulty"
 
     def is_wanting(self, now: float) -> bool:
         return self._opening is None and self.state(now) in ("searching", "silent")
 
     def look(self, found: Iterable[Any]) -> None:
         """Starts to open the stream that matches, if there is none or it has been replaced."""
+        found = [each for each in found if each.uid() not in self._ended]
         try:
             info = choose(self.source, found)
+            if info and self._first:
+                self._require_same_sender(info, self._first)
         except InputError as error:
             self.obstacle, self._candidate = str(error), ("", 0.0)
+            self.doubt = self.obstacle if self.inlet else ""
+            if self.inlet and not self.watch.is_silent(lsl.clock()):
+                self._namesakes |= {each.uid() for each in found} - {self.inlet.uid}
             return
+        self.doubt = ""
         if info is None or (self.inlet and info.uid() == self.inlet.uid):
             self.obstacle = ""
+            return
+        if not self.is_wanting(lsl.clock()):
             return
         if info.uid() != self._candidate[0]:
             self.obstacle, self._candidate = "", (info.uid(), lsl.clock())
         # Namesakes answer one by one, and the first may be another person's.
-        is_certain = self.source.host and self.source.host == info.source_id()
+        is_certain = self.was_found or self.source.host.startswith("cbci-")
         if is_certain or lsl.clock() - self._candidate[1] > _NAMESAKES_S:
             self._opening = meanwhile(partial(Inlet, info))
 
@@ -77,26 +96,66 @@ class Feed:
             self.obstacle = self._explain(failure)
             return False
         self.close()
-        self.obstacle = ""
+        self.obstacle = self.refusal = ""
         self.inlet, self.was_found = opening.result(), True
         spec = self.inlet.spec
-        evenly = spec.rate_hz > 0 and spec.kind.casefold() != "gaze"
-        self.watch = StreamWatch(spec.rate_hz, lsl.clock(), evenly)
+        self._first = self._first or spec
+        self.watch = StreamWatch(spec.rate_hz, lsl.clock(), spec.samples_evenly)
+        self._timing = None
+        if spec.samples_evenly and not self.sparse:
+            own = self.eeg if self.eeg and len(self.eeg.labels) <= len(spec.channels) else None
+            counter = counter_column(named_channels(spec, own))
+            self._timing = StreamTiming(spec.rate_hz, self.watch, counter)
         return True
 
     def pull(self) -> Chunk | None:
-        if self.inlet is None:
+        """An evenly sampled stream's times are those of its sample clock."""
+        if (inlet := self.inlet) is None:
             return None
         try:
-            return self.inlet.pull()
-        except lsl.LostError:
+            chunk = inlet.pull()
+        except (lsl.LostError, NotImplementedError) as error:
+            if isinstance(error, NotImplementedError):
+                self.refusal = (
+                    f"{self.source} cannot be read on this system ({error}). "
+                    "Make its sender use int32, float32 or text."
+                )
+            self._ended.add(inlet.uid)
             self.close()
-            return None
+            return self.flush()
+        if self._timing:
+            return self._timing.push(chunk, lsl.clock())
+        if chunk and not self.sparse:
+            self._gaps += self.watch.see(chunk.times, lsl.clock())
+        return chunk
+
+    def flush(self) -> Chunk | None:
+        """The samples that the clock still holds back."""
+        return self._timing.flush(lsl.clock()) if self._timing else None
+
+    def take_gaps(self) -> list[Gap]:
+        gaps = self._timing.gaps if self._timing else self._gaps
+        taken, gaps[:] = list(gaps), []
+        return taken
 
     def close(self) -> None:
         if inlet := self.inlet:
-            self.inlet = None
+            self.inlet, self.doubt = None, ""
             meanwhile(inlet.close)
+
+    def _require_same_sender(self, info: Any, first: StreamSpec) -> None:
+        """A namesake must not take the place of a stream that has ended."""
+        ids = {
+            re.sub(r"^replay-.*", "replay", each) for each in (info.source_id(), first.source_id)
+        }
+        is_named_by_computer = self.source.host.casefold() == first.hostname.casefold()
+        is_other = info.hostname() != first.hostname or info.uid() in self._namesakes
+        if is_other or (len(ids) > 1 and not is_named_by_computer):
+            raise InputError(
+                f"{self.source} came from {first.hostname}/{first.source_id}. The stream of that "
+                f"name from {info.hostname()}/{info.source_id()} may be another person's, so it is "
+                "not used. Bring the first back, or start a new session."
+            )
 
     def _explain(self, failure: BaseException) -> str:
         if isinstance(failure, lsl.LostError):

@@ -1,5 +1,6 @@
 """One open LSL stream."""
 
+import socket
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbci_engine.acquisition import lsl
+from cbci_engine.acquisition.foreign_clock import ForeignClock
 from cbci_engine.arrays import Floats
 from cbci_engine.signals.stream import StreamSpec
 
 _OPEN_TIMEOUT_S = 5.0
 _BUFFER_S = 60
 _SAME_CLOCK_S = 0.0005
-_FOREIGN_CLOCK_S = 60.0
+_CHUNK_S = 0.02
 
 
 class Chunk(NamedTuple):
@@ -36,13 +38,19 @@ class Inlet:
 
     def __init__(self, found: Any) -> None:
         self.uid: str = found.uid()
-        self._inlet = lsl.pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=False)
+        # Or else a sender on an older liblsl may hold its samples back for seconds.
+        chunk = max(1, round(_CHUNK_S * found.nominal_srate()))
+        if found.type().casefold() != "eeg":
+            chunk = 1  # it may be sparse, whatever rate it claims
+        self._inlet = lsl.pylsl.StreamInlet(found, _BUFFER_S, max_chunklen=chunk, recover=False)
         self.xml: str = self._inlet.info(_OPEN_TIMEOUT_S).as_xml()
         self.spec = StreamSpec.from_xml(self.xml)
         self._inlet.open_stream(_OPEN_TIMEOUT_S)
         self._offset_s = self._measure_offset(_OPEN_TIMEOUT_S)
         self._measured_t = lsl.clock()
-        self._device_offset_s: float | None = None
+        self._foreign_clock = ForeignClock(self.spec.hostname == socket.gethostname(), self.spec.is_sparse)
+        if self.spec.source_id.startswith("replay-"):  # at another speed, its stamps run ahead
+            self._foreign_clock.is_foreign = False
 
     def pull(self) -> Chunk | None:
         """All that has arrived. Raises `lsl.LostError` once the source is gone, whereupon liblsl
@@ -76,12 +84,8 @@ class Inlet:
             self._measured_t = now
             with suppress(lsl.LostError):
                 self._offset_s = self._measure_offset(0.0)
-        if self._device_offset_s is None:
-            # Some eye trackers stamp with their own clock. Arrival is close enough for gaze.
-            lag_s = now - float(times[-1]) - self._offset_s
-            foreign = self.spec.kind.casefold() == "gaze" and abs(lag_s) > _FOREIGN_CLOCK_S
-            self._device_offset_s = lag_s if foreign else 0.0
-        return times + (self._offset_s + self._device_offset_s)
+        foreign_s = self._foreign_clock.offset_s(float(times[-1]) + self._offset_s, now)
+        return times + (self._offset_s + foreign_s)
 
     def _measure_offset(self, timeout_s: float) -> float:
         offset_s = float(self._inlet.time_correction(timeout_s))

@@ -11,14 +11,21 @@ from cbci_engine.errors import InputError
 from cbci_engine.profile import Host
 from cbci_engine.signals.stream import StreamSpec
 
+
+def _explain_loading(error: RuntimeError) -> str:
+    """pylsl's own words come first: on Windows they name the missing Visual C++ runtime."""
+    said = " ".join(" ".join(str(error).splitlines()[:2]).split())
+    return (
+        f"liblsl could not be loaded: {said} pylsl bundles it for Windows, macOS and Linux with "
+        "glibc 2.35 or newer; elsewhere install liblsl 1.17.7 or newer and set PYLSL_LIB to it."
+    )
+
+
 try:
     import pylsl
     from pylsl.util import LostError, TimeoutError
-except RuntimeError:
-    raise InputError(
-        "liblsl could not be loaded. pylsl bundles it for Windows, macOS and Linux with glibc 2.35 "
-        "or newer; elsewhere install liblsl 1.17.7 or newer and set PYLSL_LIB to its file."
-    ) from None
+except RuntimeError as error:
+    raise InputError(_explain_loading(error)) from None
 
 __all__ = ["LostError", "TimeoutError", "pylsl"]
 
@@ -74,6 +81,8 @@ def stream_info(spec: StreamSpec) -> "pylsl.StreamInfo":
         node = channels.append_child("channel")
         for key, value in zip(("label", "type", "unit"), channel, strict=True):
             node.append_child_value(key, value)
+    if spec.maker:
+        info.desc().append_child("acquisition").append_child_value("manufacturer", spec.maker)
     if spec.simulated:
         info.desc().append_child_value("simulated", "true")
     if spec.cms_in_range_bit is not None:

@@ -13,8 +13,9 @@ from cbci_engine.signals.eeg import EegPipeline
 from cbci_engine.signals.epochs import FLASH_RATE_HZ
 from cbci_engine.signals.evidence import MemberSignals
 from cbci_engine.signals.gaze import GazePipeline, find_gaze_layout
-from cbci_engine.signals.montage import find_montage, label_key, trigger_column
+from cbci_engine.signals.montage import find_montage, label_key, montage_as_labelled
 from cbci_engine.signals.stream import StreamSpec
+from cbci_engine.signals.trigger_input import MarkerInput, TriggerInput
 
 _LOWEST_EEG_RATE_HZ = 100.0
 _OHMS_PER_KOHM = {"ohm": 1000.0, "ohms": 1000.0, "ω": 1000.0}
@@ -24,6 +25,7 @@ class MemberRig:
     """With `keeps_traces`, display samples pile up in `traces` until someone takes them."""
 
     def __init__(self, member: Member, profile: Profile, keeps_traces: bool = False) -> None:
+        self.takes_labels_as_given = False  # to replay a session of format 1
         self.member, self._keeps_traces = member, keeps_traces
         self.signals = MemberSignals()
         self.bad: tuple[str, ...] = member.eeg.bad if member.eeg else ()
@@ -33,7 +35,8 @@ class MemberRig:
         self._profile = profile
         self._specs: dict[str, StreamSpec] = {}
         self._monitor: ContactMonitor | None = None
-        self._triggers: tuple[int, triggers.TriggerDecoder] | None = None
+        self._triggers: TriggerInput | None = None
+        self._markers = MarkerInput()
         self._kohms: dict[str, float] = {}
 
     def bind(self, signal: str, spec: StreamSpec) -> None:
@@ -56,6 +59,8 @@ class MemberRig:
             setattr(self.signals, signal, None)
         if signal == "eeg":
             self.signals.flashes = None
+        if signal == "markers":
+            self._markers = MarkerInput()
         if spec is None or signal == "markers":
             return
         if spec.is_text:
@@ -63,7 +68,10 @@ class MemberRig:
         if signal == "eeg" and member.eeg:
             if spec.rate_hz < _LOWEST_EEG_RATE_HZ:
                 raise InputError(f"{spec.source} runs at {spec.rate_hz:g} Hz; EEG needs 100 Hz.")
-            montage = find_montage(spec.channels, member.eeg)
+            if self.takes_labels_as_given:
+                montage = montage_as_labelled(spec.channels, member.eeg)
+            else:
+                montage = find_montage(spec.channels, member.eeg, spec)
             votes, rate_hz = self._profile.signals, spec.rate_hz
             self.signals.eeg = EegPipeline(montage, rate_hz, votes.highpass_hz, votes.epoch_rate_hz)
             if self._profile.is_rsvp:
@@ -104,10 +112,7 @@ class MemberRig:
                 if math.isfinite(value)
             }
         elif signal == "markers":
-            return [
-                Marker(self.member.name, _label(value), float(time))
-                for time, value in zip(chunk.times, chunk.samples[:, 0].tolist(), strict=True)
-            ]
+            return [Marker(self.member.name, label, t) for t, label in self._markers.push(*chunk)]
         return []
 
     def forget_impedances(self) -> None:
@@ -115,6 +120,11 @@ class MemberRig:
 
     def check_contact(self) -> ContactCheck | None:
         return self._monitor.check(self.bad, self._kohms) if self._monitor else None
+
+    @property
+    def unit_problem(self) -> str:
+        """As of the last contact check."""
+        return self._monitor.unit_problem if self._monitor else ""
 
     def _keep(self, signal: str, trace: tuple[Floats, Floats]) -> None:
         if self._keeps_traces:
@@ -125,25 +135,14 @@ class MemberRig:
         if eeg := self.signals.eeg:
             limits = self._profile.contact
             self._monitor = ContactMonitor(self.member.name, eeg.montage, spec.rate_hz, limits)
-        if (column := trigger_column(spec.channels)) is not None:
-            # The connector's resampling filters Trig1 too, so that edges ring into false codes.
-            resampled = spec.channels[column].label == "Trig1" and spec.rate_hz == 512
-            self._triggers = column, triggers.TriggerDecoder(spec.rate_hz, 3 if resampled else 1)
+            self._triggers = TriggerInput.of(spec, self.member.eeg)
 
     def _decode_triggers(self, chunk: Chunk) -> list[Marker]:
-        if self._triggers is None or self.member.eeg is None:
+        if (codes := self._triggers) is None or self.member.eeg is None:
             return []
-        (column, decoder), spec = self._triggers, self._specs["eeg"]
-        words = triggers.status_words(chunk.samples[:, column])
-        if spec.channels[column].label.casefold() == "trig1":
-            own = spec.cms_in_range_bit
+        found = codes.push(*chunk)
+        if codes.label.casefold() == "trig1":
+            own = self._specs["eeg"].cms_in_range_bit
             in_range = self.member.eeg.cms_in_range_bit if own is None else own
-            self.amplifier_warnings = triggers.amplifier_warnings(int(words[-1]), in_range)
-        found = decoder.push(chunk.times, words)
-        return [Marker(self.member.name, str(code), time) for time, code in found]
-
-
-def _label(value: bytes | float) -> str:
-    if isinstance(value, bytes):
-        return value.decode(errors="replace").strip()
-    return str(int(value)) if float(value).is_integer() else str(value)
+            self.amplifier_warnings = triggers.amplifier_warnings(codes.last_word, in_range)
+        return [Marker(self.member.name, label, time) for time, label in found]

@@ -15,6 +15,7 @@ _TICK_S = 1 / 64
 _READ_AHEAD = 8192
 _OTHER_LISTENERS_S = 1.5
 _DELIVERY_S = 1.0
+_APART_S = 1e6
 
 
 class _Player:
@@ -45,6 +46,10 @@ class _Player:
 def streams_to_replay(recording: Recording, name: str | None) -> list[RecordedStream]:
     """A file's streams under their own names, or the first under `name`, and its events."""
     streams = [stream for stream in recording.streams if len(stream.times)]
+    # A stream on a clock of its own would otherwise begin years later.
+    streams = [
+        replace(s, times=s.times - s.times[0]) if s.times[0] > _APART_S else s for s in streams
+    ]
     if name and streams:
         streams[0] = replace(streams[0], spec=replace(streams[0].spec, name=name))
     if recording.events and not recording.events_are_streams:

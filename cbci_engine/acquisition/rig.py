@@ -16,6 +16,7 @@ from cbci_engine.profile import Profile, Source
 SIGNALS = ("eeg", "gaze", "impedance", "markers")
 CONNECTING_S = 8.0  # how long a stream may take to be found before it counts as absent
 _LOOK_EVERY_S = 0.25
+_LOOK_FOR_NAMESAKES_EVERY_S = 2.0
 
 
 @dataclass
@@ -36,13 +37,15 @@ class Rig:
         self._feed_of: dict[tuple[str, str], Feed] = {}
         self._held: defaultdict[Feed, list[Chunk]] = defaultdict(list)
         self._lookout = Lookout()
-        self._looked_t = self._released_t = 0.0
+        self._looked_t = self._looked_at_all_t = self._released_t = 0.0
+        self._clashes: dict[tuple[str, str], str] = {}
         for member in profile.members:
             for signal in SIGNALS:
                 if source := getattr(member, signal):
                     feed = self.want(source, sparse=signal in ("impedance", "markers"))
                     self.readers[feed].append((self.members[member.name], signal))
                     self._feed_of[member.name, signal] = feed
+                    feed.eeg = member.eeg if signal == "eeg" else feed.eeg
         self.recorded_only = [self.want(source, None) for source in profile.storage.also_record]
 
     def want(self, source: Source, sparse: bool | None) -> Feed:
@@ -88,20 +91,40 @@ class Rig:
         feed = self._feed_of[member, signal]
         if signal in self.members[member].problems:
             return "stream cannot be used"
+        if feed.doubt or self.clash(member, signal):
+            return "stream may be another person's"
         if feed.state(lsl.clock()) in ("searching", "silent"):
             return "stream is silent"
-        return "" if feed.watch.trusted_since(since_t) else "gap or jump in the stream's clock"
+        if feed.watch.trusted_since(since_t):
+            return ""
+        return (
+            "gap or jump in the stream's clock" if feed.watch.seems_wrong else "gap in the signal"
+        )
+
+    def clash(self, member: str, signal: str) -> str:
+        """Says so if a team-mate reads the very same signal, under whatever address."""
+        return self._clashes.get((member, signal), "")
 
     def status_of(self, member: str, now: float) -> tuple[StreamStatus, ...]:
         statuses = []
         for signal in SIGNALS:
             if (feed := self.feed_of(member, signal)) is None:
                 continue
-            state = "faulty" if signal in self.members[member].problems else feed.state(now)
+            is_unusable = signal in self.members[member].problems or self.clash(member, signal)
+            state = "faulty" if is_unusable else feed.state(now)
             nominal_hz, watch = feed.inlet.spec.rate_hz if feed.inlet else 0.0, feed.watch
             measures = (nominal_hz, watch.true_rate_hz, watch.lag_s, watch.lost_samples)
             statuses.append(StreamStatus(signal, str(feed.source), state, *measures))
         return tuple(statuses)
+
+    def drain(self) -> Intake:
+        """The last poll, which also takes what the sample clocks hold back."""
+        intake = self.poll()
+        for feed in self.feeds.values():
+            if rest := feed.flush():
+                self._held[feed].append(rest)
+                self._release(feed, intake)
+        return intake
 
     def close(self) -> None:
         for feed in self.feeds.values():
@@ -114,22 +137,44 @@ class Rig:
             intake.opened.append(feed)
             for rig, signal in self.readers[feed]:
                 rig.bind(signal, feed.inlet.spec)
+            self._find_clashes()
         if pulled := feed.pull():
             held.append(pulled)
-            if not feed.sparse:
-                gaps = feed.watch.see(pulled.times, lsl.clock())
-                intake.gaps += [StreamGap(str(feed.source), *gap) for gap in gaps[:10]]
+            intake.gaps += [StreamGap(str(feed.source), *gap) for gap in feed.take_gaps()[:10]]
         return held
+
+    def _find_clashes(self) -> None:
+        wearers = defaultdict[tuple[str, str, object], list[str]](list)
+        for (name, signal), feed in self._feed_of.items():
+            member = self.members[name].member
+            if feed.inlet and signal == "eeg" and member.eeg:
+                wearers[signal, feed.inlet.uid, member.eeg.box or 1].append(name)
+            elif feed.inlet and signal == "gaze" and member.gaze:
+                wearers[signal, feed.inlet.uid, member.gaze.y].append(name)
+        self._clashes = {
+            (name, signal): f"{' and '.join(names)} have the same stream, so it is not used."
+            for (signal, _, _), names in wearers.items()
+            for name in names
+            if len(names) > 1
+        }
 
     def _release(self, feed: Feed, intake: Intake) -> None:
         intake.chunks.append((feed, chunk := Chunk.joined(self._held.pop(feed))))
         for rig, signal in self.readers[feed]:
-            intake.markers += rig.push(signal, chunk)
+            markers = rig.push(signal, chunk)
+            intake.markers += [] if feed.doubt else markers
 
     def _look(self, now: float) -> None:
         if now - self._looked_t >= _LOOK_EVERY_S:
             self._looked_t = now
-            if wanting := [feed for feed in self.feeds.values() if feed.is_wanting(now)]:
-                found = self._lookout.found()
-                for feed in wanting:
-                    feed.look(found)
+            wanting = [feed for feed in self.feeds.values() if feed.is_wanting(now)]
+            if now - self._looked_at_all_t >= _LOOK_FOR_NAMESAKES_EVERY_S:
+                self._looked_at_all_t = now
+                found, looking = self._lookout.found(renews=bool(wanting)), [*self.feeds.values()]
+            else:
+                found, looking = self._lookout.found() if wanting else [], wanting
+            by_name = defaultdict(list)
+            for info in found:
+                by_name[info.name().casefold()].append(info)
+            for feed in looking:
+                feed.look(by_name[feed.source.stream.casefold()])

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from cbci_engine import events
-from cbci_engine.errors import InputError
-from cbci_engine.folders import operator_name
+from cbci_engine.errors import InputError, explain
+from cbci_engine.folders import operator_name, replace_file
 from cbci_engine.fusion.viewers import TEAM
 from cbci_engine.signals.montage import split_box
 from cbci_engine.signals.stream import StreamSpec
@@ -37,7 +37,7 @@ def import_truth(folder: Path, table: Path) -> int:
 def erase_from_session(folder: Path, member: str) -> None:
     """Removes a member's signals and models. Their answers stay, as the log is never rewritten.
 
-    The erasure is logged before any file is replaced, so one that is cut off can be run again.
+    It is logged only once it has happened. One that fails half-way can be run again.
     """
     with claimed(folder):
         _erase(folder, member)
@@ -67,15 +67,19 @@ def _erase(folder: Path, member: str) -> None:
         adopted = (e for e in logged if isinstance(e, events.ModelAdopted | events.ViewerAdopted))
         models = tuple(event.file for event in adopted if event.member in (member, TEAM))
         hashes = {path.name: file_hash(draft) for path, draft in drafts.items()}
-        amend(folder, events.Erased(member, operator_name(), models, hashes))
         for path, draft in drafts.items():
-            draft.replace(path)
+            replace_file(draft, path)
+        for name in models:
+            if (folder / name).exists():
+                file_within(folder, name).unlink()
+    except OSError as error:
+        raise InputError(
+            f"{member} is not erased from {folder}. {explain(error)} Erase again."
+        ) from None
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
-    for name in models:
-        if (folder / name).exists():
-            file_within(folder, name).unlink()
+    amend(folder, events.Erased(member, operator_name(), models, hashes))
 
 
 def _columns_of(spec: StreamSpec, box: int | None) -> list[int]:

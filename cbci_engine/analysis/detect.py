@@ -1,22 +1,27 @@
 """Trains a target detector on recordings and scores others, through the live signal path."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
-from cbci_engine.analysis.recorded_signals import RecordedSignals
+from cbci_engine.analysis.recorded_signals import RecordedSignals, Say
 from cbci_engine.errors import InputError
 from cbci_engine.models.flashes import Flash, Flashes
 from cbci_engine.models.viewer import Viewer
-from cbci_engine.profile import Member, Profile
+from cbci_engine.profile import Cap, EegSource, Member, Profile
 from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.epochs import FLASH, Spoilt
-from cbci_engine.signals.markers import MarkerMeanings
+from cbci_engine.signals.markers import MarkerMeanings, kind_of
+from cbci_engine.signals.montage import AVERAGE, CAPS, DEVICES_OWN
 from cbci_engine.storage.recordings import read_recording
 
 _CLASSES = ("target", "nontarget")
+_SAME_FLASH_S = 0.01
 _STRETCHES = 10  # recordings know no bursts, so each is cut into this many, for folds
 
 
@@ -28,19 +33,32 @@ class Event:
 
 
 def read_events(
-    path: Path, profile: Profile, labels: Sequence[str], member: Member | None = None
+    path: Path,
+    profile: Profile,
+    labels: Sequence[str],
+    member: Member | None = None,
+    say: Say = lambda text: None,
+    guess_cap: Callable[[Cap | None], Cap | None] = lambda likely: likely,
 ) -> list[Event]:
-    """For a `member`, events are read through the profile's [markers], and otherwise by name."""
-    recording = read_recording(path)
-    meanings = MarkerMeanings(profile.markers) if member and profile.markers else None
-    named = [
-        (t, meanings.read(text)[0] if meanings else _label(text)) for t, text in recording.events
-    ]
-    wanted = [(time, label) for time, label in named if label in labels]
+    """Events are read through the profile's [markers], and failing that by their names."""
+    member = member or Member(name="viewer")
+    signals = RecordedSignals(path, read_recording(path), member, profile, say, guess_cap)
+    meanings, wanted = (
+        profile.markers and MarkerMeanings(profile.markers),
+        list[tuple[float, str]](),
+    )
+    for time_s, text in signals.events:
+        label = (meanings and meanings.read(text)[0].replace("onset", "image")) or _label(text)
+        # One flash may be both a trigger code and an annotation.
+        is_repeat = wanted and wanted[-1][1] == label and time_s - wanted[-1][0] < _SAME_FLASH_S
+        if label in labels and not is_repeat:
+            wanted.append((time_s, label))
     if not wanted:
-        others = ", ".join(sorted({text for _, text in recording.events})[:8]) or "none"
-        raise InputError(f"{path} has no events named {' or '.join(labels)}. Its events: {others}.")
-    signals = RecordedSignals(path, recording, member or Member(name="viewer"), profile)
+        others = ", ".join(sorted({kind_of(text) for _, text in signals.events})[:8]) or "none"
+        raise InputError(
+            f"{path} has no events named {' or '.join(labels)}. Its events: {others}. "
+            "[markers] in a --profile says what they mean."
+        )
     pipeline, events = signals.rig.signals.flashes, []
     assert pipeline
     for onset_s, label in wanted:
@@ -50,15 +68,21 @@ def read_events(
             events.append(Event(onset_s, label, pipeline.cut_flash(onset_s)))
         except Spoilt as spoilt:
             events.append(Event(onset_s, label, str(spoilt)))
+    if lost := Counter(event.epochs for event in events if isinstance(event.epochs, str)):
+        causes = ", ".join(f"{cause} ({count})" for cause, count in lost.most_common())
+        say(f"{path.name}: {lost.total()} of {len(events)} events have no epoch: {causes}.")
     return events
 
 
 def training_flashes(
-    paths: Sequence[Path], profile: Profile, member: Member | None = None
+    paths: Sequence[Path],
+    profile: Profile,
+    member: Member | None = None,
+    say: Say = lambda text: None,
 ) -> Flashes:
     flashes = []
     for number, path in enumerate(paths):
-        events = read_events(path, profile, _CLASSES, member)
+        events = read_events(path, profile, _CLASSES, member, say)
         for place, event in enumerate(events):
             if isinstance(event.epochs, EegEpochs):
                 stretch = number * _STRETCHES + place * _STRETCHES // len(events)
@@ -68,23 +92,62 @@ def training_flashes(
     for label in _CLASSES:
         if not any(flash.is_target == (label == "target") for flash in flashes):
             raise InputError(f"Training needs both classes, and there is no usable {label} event.")
+    if len({flash.epochs.reference for flash in flashes}) > 1:
+        say("The recordings have different references, so all are read against their average.")
+        return training_flashes(paths, profile, _referenced(member, paths[0], AVERAGE))
     return Flashes.of(flashes)
 
 
-def score_recording(path: Path, viewer: Viewer, profile: Profile) -> list[tuple[Event, float, str]]:
-    """Each event with its score and any problem. One with no epoch gets the neutral score, zero."""
-    events = read_events(path, profile, (*_CLASSES, "image"))
+def score_recording(
+    path: Path,
+    viewer: Viewer,
+    profile: Profile,
+    reference: str = "",
+    member: Member | None = None,
+    say: Say = lambda text: None,
+) -> list[tuple[Event, float, str]]:
+    """Each event with its score and any problem. One with no epoch gets the neutral score, zero.
+
+    `reference` is the one that the viewer was trained with.
+    """
+    trained, member = viewer.cleaner.labels, _referenced(member, path, reference)
+    guess_cap = partial(_cap_like, trained)
+    events = read_events(path, profile, (*_CLASSES, "image"), member, say, guess_cap)
     cut = [event.epochs for event in events if isinstance(event.epochs, EegEpochs)]
     if not cut:
         raise InputError(f"{path}: no event has a whole epoch ({events[0].epochs}).")
-    if lacking := [label for label in viewer.cleaner.labels if label not in cut[0].labels]:
+    if lacking := [label for label in trained if label not in cut[0].labels]:
         raise InputError(f"{path} lacks channels that were trained on: {', '.join(lacking)}.")
+    if reference not in ("", cut[0].reference):
+        raise InputError(
+            f"{path} lacks a signal on {reference}, the reference in training. Give the member "
+            '`reference = "average"` in a --profile, which serves every file.'
+        )
     readings = viewer.read(cut)
+    if 2 * (lost := Counter(filter(None, readings.problems))).total() > len(cut):
+        say(f"{path.name}: most scores are not to be relied on ({lost.most_common(1)[0][0]}).")
     read = zip(np.nan_to_num(readings.values[:, 0]).tolist(), readings.problems, strict=True)
     return [
         (event, 0.0, event.epochs) if isinstance(event.epochs, str) else (event, *next(read))
         for event in events
     ]
+
+
+def _referenced(member: Member | None, path: Path, reference: str) -> Member | None:
+    if reference not in (AVERAGE, DEVICES_OWN):
+        return member
+    member = member or Member(name="viewer")
+    eeg = member.eeg or EegSource(path.name)
+    return replace(
+        member, eeg=replace(eeg, reference="average" if reference == AVERAGE else "none")
+    )
+
+
+def _cap_like(trained: tuple[str, ...], likely: Cap | None) -> Cap | None:
+    """A file that lacks a pin fills no cap. Taken for the one trained on, it names that pin."""
+    caps: tuple[Cap, ...] = (32, 64)
+    fitting = [cap for cap in caps if set(trained) <= set(CAPS[cap])]
+    return likely if likely in fitting else next(iter(fitting), None if "A3" in trained else likely)
 
 
 def _label(text: str) -> str:

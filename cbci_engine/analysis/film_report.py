@@ -134,7 +134,7 @@ def _streams(
 def _eeg_at_cuts(review: Review, member: Member) -> Iterator[tuple[Sighting, EegEpochs]]:
     for spec, chunks, sightings in _streams(review, member, "eeg"):
         assert member.eeg
-        montage = find_montage(spec.channels, member.eeg)
+        montage = find_montage(spec.channels, member.eeg, spec)
         pipeline = EegPipeline(montage, spec.rate_hz, film.HIGHPASS_HZ, film.RATE_HZ)
         pipeline.mark_bad(bad := review.ledger.bad_electrodes.get(member.name, member.eeg.bad))
         good = [at for at, label in enumerate(montage.scalp) if label not in bad]

@@ -67,6 +67,7 @@ class Playback:
             case events.StreamRecorded():
                 path = file_within(self._folder, event.file)
                 spec, chunks = xdf.read_own_stream(path, event.stream_id)
+                self._rigs[event.member].takes_labels_as_given = self.ledger.format == 1
                 self._rigs[event.member].bind(event.signal, spec)
                 self._chunks[event.member, event.signal] = chunks
             case events.ElectrodesMarked():

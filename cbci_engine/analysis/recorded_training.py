@@ -51,7 +51,7 @@ def _train_detectors(
     for member in {each.name: each for each in members}.values():
         own = [path for path, each in zip(paths, members, strict=True) if each == member]
         say(f"Reading {', '.join(path.name for path in own)}, as {member.name}")
-        found = training_flashes(own, profile, member)
+        found = training_flashes(own, profile, member, say)
         # Files do not say which flashes members saw together, so none is taken as shared.
         flashes[member.name] = replace(found, showing=np.char.add(f"{member.name}/", found.showing))
     bad = {member.name: member.eeg.bad for member in members if member.eeg}

@@ -2,22 +2,27 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from cbci_engine.analysis.recorded_signals import RecordedSignals
+from cbci_engine.analysis.recorded_signals import RecordedSignals, Say
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, VoteCast
 from cbci_engine.models.votes import LabelledObservation, Observation, VoteTable
 from cbci_engine.profile import Markers, Member, Profile
 from cbci_engine.signals.evidence import Gatherer
-from cbci_engine.signals.markers import ONSET_TRUTHS, SAME_TRIAL_S, MarkerMeanings, unnamed_item
+from cbci_engine.signals.markers import (
+    ONSET_TRUTHS,
+    SAME_TRIAL_S,
+    MarkerMeanings,
+    kind_of,
+    unnamed_item,
+)
 from cbci_engine.storage.recordings import read_recording
 
-Say = Callable[[str], None]
 _TRIALS_TO_MATCH = 20  # as many equal truths in a row are no coincidence
 
 
@@ -74,9 +79,8 @@ def read_recorded_votes(paths: Sequence[Path], profile: Profile, say: Say) -> Re
         raise InputError("The profile needs `yes` and `no` labels under [markers].")
     tables, kinds, schedules = [], set(), dict[tuple[Answer | None, ...], list[Member]]()
     for path, member in zip(paths, members_of(paths, profile), strict=True):
-        recording = read_recording(path)
-        trials = _trials(path, recording.events, member, profile)
-        signals = RecordedSignals(path, recording, member, profile)
+        signals = RecordedSignals(path, read_recording(path), member, profile, say)
+        trials = _trials(path, signals.events, member, profile)
         if not any(trial.item for trial in trials):
             # Files with the very same run of truths are of a team that saw the same items.
             truths = tuple(trial.truth for trial in trials)
@@ -128,7 +132,7 @@ def _trials(
                 last.answer, last.answer_s = "yes" if meaning == "yes" else "no", time_s
     if not any(trial.truth and trial.answer for trial in trials):
         lacking = "answer in time after a" if any(trial.truth for trial in trials) else ""
-        found = Counter(re.split(r"/(?=\D*\d{3})", label)[0] for _, label in events)
+        found = Counter(kind_of(label) for _, label in events)
         listed = ", ".join(label for label, _ in found.most_common(8)) or "none"
         raise InputError(
             " ".join(f"{path} has no {lacking} target or nontarget event".split())

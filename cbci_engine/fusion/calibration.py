@@ -47,10 +47,11 @@ class Calibrated:
     items_seen: tuple[str, ...] = ()  # which so cannot serve as check items
     # Under a papers' rule: the log-odds of being right, as a line in the log of the weight.
     weight_curve: tuple[float, float] | None = None
+    reference: str = ""
 
     @property
     def origin(self) -> Origin:
-        return Origin(self.recipe.task, self.date, self.cap, self.model.electrodes)
+        return Origin(self.recipe.task, self.date, self.cap, self.model.electrodes, self.reference)
 
     def as_rt_only(self) -> "Calibrated":
         """Once someone with too few errors is to get no further block."""
@@ -119,6 +120,7 @@ def calibrate_team(
             *(model, team.newcomer, group, report, recipe, simulated, states.get(member)),
             date=utc_now(),
             cap=own.eeg[own.has_eeg][-1].labels if model.electrodes else (),
+            reference=own.eeg[own.has_eeg][-1].reference if model.electrodes else "",
             items_seen=() if model.machine else tuple(np.unique(own.item).tolist()),
             weight_curve=curves.get(member),
         )

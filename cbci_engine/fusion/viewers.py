@@ -67,10 +67,11 @@ class CalibratedViewer:
     task: TaskConditions | None = None
     date: str = ""
     cap: tuple[str, ...] = ()
+    reference: str = ""
 
     @property
     def origin(self) -> Origin:
-        return Origin(self.task, self.date, self.cap, self.viewer.cleaner.labels)
+        return Origin(self.task, self.date, self.cap, self.viewer.cleaner.labels, self.reference)
 
     def fits(self, settings: Rsvp, bad: Sequence[str]) -> bool:
         same = ("detector", "cascade", "position")
@@ -113,6 +114,7 @@ def calibrate_viewers(
             task=TaskConditions.of(profile),
             date=utc_now(),
             cap=own.epochs[-1].labels,
+            reference=own.epochs[-1].reference,
         )
         scores[member] = held_out[:, 0]
         progress(done / len(flashes))

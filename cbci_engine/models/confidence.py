@@ -1,5 +1,6 @@
 """The log-odds that an answer is right, from RT and whatever else was measured with it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,9 +48,13 @@ class ConfidenceModel:
 
 
 def fit_confidence(
-    table: VoteTable, measures: Floats
+    table: VoteTable, measures: Floats, personal: Collection[int] = ()
 ) -> tuple[dict[str, ConfidenceModel], ConfidenceModel]:
-    """Each member's model, and the team's shared one for a newcomer."""
+    """Each member's model, and the team's shared one for a newcomer.
+
+    The `personal` measures are a member's own decoder or use of a scale, whose worth may differ
+    more between members, and between yes and no.
+    """
     members = dict(table.by_member())
     index, z = np.empty(len(table), dtype=int), np.empty_like(measures)
     team_scale = _centre_and_spread(measures, 0.0, 0.0)
@@ -59,7 +64,7 @@ def fit_confidence(
         centre, spread = _centre_and_spread(own, *team_scale)
         index[rows], z[rows] = number, (own - centre) / spread
         scales.append((centre, spread))
-    terms, (shared, own_penalty) = _terms(table.answer, z), _penalties(measures.shape[1])
+    terms, (shared, own_penalty) = _terms(table.answer, z), _penalties(measures.shape[1], personal)
     regression = PooledLogistic(shared * _design_effects(table, terms, index), own_penalty)
     # The share of targets as it fell out, or else the answer's terms would learn its luck.
     observed, showings = _observed_log_odds(table)
@@ -127,11 +132,13 @@ def _terms(answer: Ints, z: Floats) -> Floats:
     return np.concatenate([np.ones(said.shape), said, unusual_rt, z, said * z], axis=1)
 
 
-def _penalties(measures: int) -> tuple[Floats, Floats]:
+def _penalties(measures: int, personal: Collection[int] = ()) -> tuple[Floats, Floats]:
     """(shared, own) for each column of `_terms`."""
     intercept, answer, unusual_rt = (0.1, 1.0), (100.0, 10.0), (30.0, 200.0)
-    slopes = [(2.0, 30.0), *[(2.0, 40.0)] * (measures - 1)]
-    slopes_by_answer = [(100.0, 300.0), *[(10.0, np.inf)] * (measures - 1)]
+    slopes = [(2.0, 30.0), *[(2.0, 150.0)] * (measures - 1)]
+    slopes_by_answer = [(100.0, 300.0), *[(300.0, np.inf)] * (measures - 1)]
+    for at in personal:
+        slopes[at], slopes_by_answer[at] = (2.0, 40.0), (10.0, np.inf)
     columns = [intercept, answer, unusual_rt, *slopes, *slopes_by_answer]
     shared, own = np.array(columns).T
     return shared, own

@@ -11,9 +11,9 @@ from cbci_engine.models.level import recent_level
 
 Earlier = Sequence[Mapping[str, float]]  # a member's previous votes, each as measure -> value
 _LARGEST_SHIFT_SD = 8.0
-# Slips are very fast, and a calibration learns to distrust them, so that side reaches further.
-_RT_LIMITS_SD = (-8.0, 4.0)
-_LIMITS_SD = (-5.0, 5.0)
+# Slips are very fast and their brain responses large, and a calibration learns to distrust both.
+_RT_LIMITS_SD = (-8.0, 5.0)
+_LIMITS_SD = (-8.0, 8.0)
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,7 @@ def follow_drift(z: Floats, first: int) -> tuple[Floats, Bools]:
     z, before = z[first:], level[:-1]
     low, high = np.array([_RT_LIMITS_SD, *[_LIMITS_SD] * (z.shape[1] - 1)]).T
     outside = (z < np.minimum(before, 0) + low) | (z > np.maximum(before, 0) + high)
-    return level[1:], outside
+    # One odd vote is a slip until others follow it. But a slow one may be the first at a new pace.
+    shift = before.copy()
+    shift[:, 0] = np.maximum(before[:, 0], level[1:, 0])
+    return shift, outside

@@ -24,6 +24,7 @@ from cbci_engine.profile import Rule
 from cbci_engine.signals import gaze
 from cbci_engine.signals.evidence import BETA_POWER
 
+_PERSONAL = ("eeg", "gaze", "rating")
 PAPERS_REGRESSIONS = ("lars", "blend")
 _ANTICIPATION_S = 0.1
 
@@ -254,7 +255,8 @@ def fit_team(table: VoteTable, recipe: Recipe, rt_only: Collection[str] = ()) ->
     log_rt = people.log_rt if uses_rt else np.full(len(people), np.nan)
     measures = np.column_stack([log_rt, scores, people.columns(columns)])
     quick, quick_newcomer = fit_confidence(people[pool], people.log_rt[pool, None])
-    full, shared = fit_confidence(people[pool], measures[pool])
+    own_kinds = [at for at, n in enumerate(("rt", "eeg", "gaze", *columns)) if n in _PERSONAL]
+    full, shared = fit_confidence(people[pool], measures[pool], own_kinds)
     for member, log_odds in left_out.items():
         quick[member], full[member] = quick_newcomer.flat(log_odds), shared.flat(log_odds)
         personal[member] |= {"uses_rt": False}

@@ -12,7 +12,6 @@ from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.session import Session
 
 _NAMES = {"eeg": "EEG", "markers": "marker"}
-_RATE_TOLERANCE = 0.02
 _VOTES_TO_JUDGE = 15
 
 
@@ -31,11 +30,13 @@ def stream_alarms(rig: Rig, now: float) -> Iterator[AlarmRaised]:
     for member, own in rig.members.items():
         for signal in SIGNALS:
             feed = rig.feed_of(member, signal)
-            if feed and (text := own.problems.get(signal) or _trouble(feed, signal, now)):
+            unusable = own.problems.get(signal) or rig.clash(member, signal)
+            if feed and (text := unusable or _trouble(feed, signal, now)):
                 yield AlarmRaised(f"{signal}/{member}", member, text)
         if (feed := rig.feed_of(member, "eeg")) and feed.state(now) == "live":
-            for kind, text in own.amplifier_warnings.items():
-                yield AlarmRaised(f"{kind}/{member}", member, text)
+            for kind, text in (own.amplifier_warnings | {"unit": own.unit_problem}).items():
+                if text:
+                    yield AlarmRaised(f"{kind}/{member}", member, text)
 
 
 def drift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
@@ -52,6 +53,8 @@ def shift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
 
 
 def _trouble(feed: Feed, signal: str, now: float) -> str:
+    if feed.refusal or feed.doubt:
+        return feed.refusal or feed.doubt
     if feed.obstacle and feed.state(now) in ("searching", "silent"):
         return feed.obstacle
     stream = f"The {_NAMES.get(signal, signal)} stream {feed.source}"
@@ -62,7 +65,9 @@ def _trouble(feed: Feed, signal: str, now: float) -> str:
             return f"{stream} is silent. Check its device and connector; it rejoins by itself."
         case "faulty":
             return f"{stream} has wrong time stamps, so it is not used. Restart its connector."
-    true_hz, nominal_hz = feed.watch.true_rate_hz, feed.inlet.spec.rate_hz if feed.inlet else 0
-    if signal == "eeg" and true_hz and abs(true_hz - nominal_hz) > _RATE_TOLERANCE * nominal_hz:
-        return f"{stream} is off its nominal {nominal_hz:g} Hz. Check the rate in its connector."
+    if signal == "eeg" and feed.inlet and feed.watch.is_off_rate:
+        return (
+            f"{stream} is off its nominal {feed.inlet.spec.rate_hz:g} Hz. Either samples are being "
+            "lost, or the rate in its connector is wrong."
+        )
     return ""

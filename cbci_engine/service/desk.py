@@ -123,6 +123,7 @@ class Desk:
     def alarms(self) -> Iterator[events.AlarmRaised]:
         for member, text in (self._votes.problems() | self.models.problems()).items():
             yield events.AlarmRaised(f"model/{member}", member, text)
+        yield from self.trials.losses.alarms()
         if self.run:
             yield from self.run.alarms()
         if self.run and self._check_shortage:

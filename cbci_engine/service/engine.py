@@ -21,8 +21,10 @@ from cbci_engine.service.due import Due
 from cbci_engine.service.rapid.desk import FlashDesk
 from cbci_engine.service.switchboard import Console, Switchboard
 from cbci_engine.signals.advice import to_fix
+from cbci_engine.signals.marker_tally import MarkerTally
 from cbci_engine.storage.models import Shelf
 from cbci_engine.storage.session import Session
+from cbci_engine.system import staying_awake
 
 _PULL_EVERY_S = 1 / 30
 _HURRIED_PULL_S = 0.002  # while a decision waits for its last samples
@@ -31,6 +33,7 @@ _TURN_S = 0.001  # how long a background job may keep the loop waiting
 _STATUS_EVERY_S = 0.2
 _DROPS_ALARM_S = 10.0
 _WIND_DOWN_S = 2.0
+_TABLES_RETRY_S = 2.0
 
 
 class Engine:
@@ -44,8 +47,12 @@ class Engine:
         desk = FlashDesk if session.profile.is_rsvp else Desk
         self.desk = desk(session, self.rig, self._switchboard, self._background, shelf)
         self.desk.restore_calibration()
+        profile = session.profile
+        self._tallies = {
+            m: MarkerTally(profile.markers, not profile.is_rsvp) for m in self.rig.members
+        }
         self._stopping = False
-        self._pull_t = self._chores_t = self._status_t = 0.0
+        self._pull_t = self._chores_t = self._status_t = self._tables_t = 0.0
         self._busy_t = clock()
         for member, bad in session.ledger.bad_electrodes.items():
             self.rig.members[member].mark_bad(bad)
@@ -55,8 +62,9 @@ class Engine:
         gc.freeze()  # a full collection would walk every library's objects, in mid-trial
         sys.setswitchinterval(_TURN_S)
         try:
-            while not (self._stopping or until()):
-                self._tick()
+            with staying_awake(screen_too=False):
+                while not (self._stopping or until()):
+                    self._tick()
             self._finish_answered_trials()
         finally:
             self._close()
@@ -122,6 +130,7 @@ class Engine:
         for gap in intake.gaps:
             self._session.log(gap)
         for marker in intake.markers:
+            self._tallies[marker.member].add(marker.label, marker.at_t)
             self._switchboard.announce(marker, is_display=True)
             if self.desk.run:
                 self.desk.run.hear(marker)
@@ -205,6 +214,9 @@ class Engine:
 
     def _take_stock(self, now: float) -> None:
         self.desk.refresh_models()
+        if self._session.tables_problem and self.desk.run is None and now > self._tables_t:
+            self._tables_t = now + _TABLES_RETRY_S
+            self._session.write_tables()
         alarms.reconcile(self._session, {alarm.key: alarm for alarm in self._alarms(now)})
         status = self._status(now)
         self._switchboard.announce(status)
@@ -223,6 +235,11 @@ class Engine:
             yield AlarmRaised(f"pairing/{member}", member, text)
         if now - self._switchboard.dropped_t < _DROPS_ALARM_S:
             yield AlarmRaised("messages", "", "Messages are being dropped: malformed, or keyless.")
+        for member, tally in self._tallies.items():
+            if text := tally.problem():
+                yield AlarmRaised(f"codes/{member}", member, text)
+        if text := self._session.tables_problem:
+            yield AlarmRaised("tables", "", text)
         yield from self.desk.alarms()
         yield from self.desk.trials.vigil.alarms()
         yield from alarms.drift_alarms(self._session.ledger)
@@ -244,6 +261,7 @@ class Engine:
                 to_do.get(m),
                 self._switchboard.doors.place_of(m),
                 str(desk.models.models[m].origin) if m in desk.models.models else "",
+                self._tallies[m].seen(),
             )
             for m in self.rig.members
         )
@@ -263,7 +281,7 @@ class Engine:
 
     def _close(self) -> None:
         try:
-            self._take(self.rig.poll())
+            self._take(self.rig.drain())
             self.desk.close()
             self._session.close()
             self.desk.share_log()

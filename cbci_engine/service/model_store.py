@@ -22,6 +22,7 @@ from cbci_engine.storage.shelf import M, Shelf
 T = TypeVar("T", VoteTable, Flashes)
 C = TypeVar("C")
 C_co = TypeVar("C_co", covariant=True)
+Worn = tuple[tuple[str, ...], str]  # a cap's electrodes, and their reference
 Electrodes = dict[str, tuple[str, ...]]  # by member
 
 
@@ -69,7 +70,7 @@ class ModelStore(Generic[M, T, C]):
         self._mode: Mode[M, T, C] = mode
         self._trials: dict[str, T] = {}
         self._bad: Electrodes = {}
-        self._caps: Electrodes = {}
+        self._caps: dict[str, Worn] = {}
         self._searched: dict[str, object] = {}  # what each member's last search of the shelf saw
         self._passed_over: dict[str, str] = {}
         self._trouble: dict[str, str] = {}  # by member, or "" for the team
@@ -87,7 +88,7 @@ class ModelStore(Generic[M, T, C]):
         """Finds the models still lacking, and retrains those that have become outdated."""
         self._bad = {name: rig.bad for name, rig in rigs.items()}
         pipelines = {name: rig.signals.eeg for name, rig in rigs.items()}
-        self._caps |= {name: eeg.montage.scalp for name, eeg in pipelines.items() if eeg}
+        self._caps |= {m: (eeg.montage.scalp, eeg.reference) for m, eeg in pipelines.items() if eeg}
         for member in rigs:
             if member not in self.models:
                 self._find(member)
@@ -100,7 +101,7 @@ class ModelStore(Generic[M, T, C]):
     def cap_misfit(self, member: str) -> str:
         """Why the member's model cannot read the EEG that is arriving, or ""."""
         model, cap = self.models.get(member), self._caps.get(member)
-        return model.origin.cap_misfit(cap) if model and cap else ""
+        return model.origin.cap_misfit(*cap) if model and cap else ""
 
     def problems(self) -> dict[str, str]:
         """What is wrong or doubtful about whose model, or under "" about the team's."""
@@ -190,11 +191,11 @@ class ModelStore(Generic[M, T, C]):
                     member, load(file_within(self._session.folder, file), self._mode.model_type)
                 )
             elif cap or not self._mode.needs_eeg:
-                self._choose_stored(member, cap or ())
+                self._choose_stored(member, cap or ((), ""))
         except (InputError, OSError) as error:
             self._passed_over[member] = explain(error)
 
-    def _choose_stored(self, member: str, cap: tuple[str, ...]) -> None:
+    def _choose_stored(self, member: str, cap: Worn) -> None:
         """Of those that fit: a real one first, then the least doubtful, then the newest."""
         mode, fitting, reasons = self._mode, list[M](), []
         for simulated in (False, True)[: 1 + self._is_simulated]:
@@ -204,7 +205,7 @@ class ModelStore(Generic[M, T, C]):
                 elif misfit := (
                     model.origin.misfit(mode.work)
                     or mode.misfit(model)
-                    or model.origin.cap_misfit(cap) * mode.needs_eeg
+                    or model.origin.cap_misfit(*cap) * mode.needs_eeg
                 ):
                     reasons.append(
                         f"The stored {mode.noun} {misfit}, so it is not used. Calibrate."

@@ -25,6 +25,7 @@ class Recorder:
         self._stream_ids: dict[Feed, int] = {}
         self._pending: defaultdict[int, list[Chunk]] = defaultdict(list)
         self._flushed_t = self._synced_t = 0.0
+        self.has_samples = False
         self._syncing: threading.Thread | None = None
         self._free_bytes = shutil.disk_usage(session.folder).free
 
@@ -46,6 +47,7 @@ class Recorder:
                 self._add(feed, self._writer)
             for feed, chunk in intake.chunks:
                 self._pending[self._stream_ids[feed]].append(chunk)
+                self.has_samples = True
             if now - self._flushed_t >= _FLUSH_EVERY_S:
                 self._flushed_t = now
                 self.flush()
@@ -90,7 +92,7 @@ class Recorder:
     def _add(self, feed: Feed, writer: XdfWriter) -> None:
         if feed.inlet is None:
             return
-        stream_id = self._stream_ids[feed] = writer.add_stream(feed.inlet.xml)
+        stream_id = self._stream_ids[feed] = writer.add_stream(feed.inlet.xml, not feed.sparse)
         for rig, signal in self._rig.readers[feed]:
             if signal != "markers" and not feed.inlet.spec.is_text:
                 file = writer.file.path.name

@@ -20,4 +20,6 @@ def record_for(engine: Engine, session: Session, seconds: float) -> list[str]:
     engine.serve(until=is_over)
     logged = (entry.event for entry in session.writer.read())
     raised = [e.text for e in logged if isinstance(e, events.AlarmRaised) and e.key != "disk"]
+    if not engine.desk.recorder.has_samples:
+        raised.append("Nothing arrived, so the recording is empty.")
     return list(dict.fromkeys(filter(None, [*raised, engine.desk.recorder.disk_stop()])))

@@ -9,6 +9,7 @@ from cbci_engine.events import Answer, Purpose, VoteCast, WeightedVote
 from cbci_engine.fusion.team import Team
 from cbci_engine.models.votes import LabelledObservation, Observation
 from cbci_engine.service.due import Due
+from cbci_engine.service.epoch_losses import EpochLosses, plain_fault
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.service.vigil import Vigil
 from cbci_engine.service.voting_mode import VotingModels
@@ -62,6 +63,7 @@ class Trials:
         self._task = session.profile.task
         self._last_number = max(session.ledger.trials, default=0)
         self.vigil = Vigil(session, models)
+        self.losses = EpochLosses("epochs", window=6)
         self.open: dict[int, OpenTrial] = {}
         self.classifier: dict[str, float] = {}  # item -> its probability of a target
         self.calibration: list[LabelledObservation] = []
@@ -191,13 +193,24 @@ class Trials:
             self.vigil.observe(self._session.ledger.trials[trial.number])
 
     def _observe(self, trial: OpenTrial, members: list[str]) -> list[Observation]:
-        """Completes the evidence with beta power, and logs that."""
+        """Completes the evidence with beta power, logs that, and notes what EEG was lost."""
         for member in members:
             trial.gatherers[member].measure_beta(self._rig.members[member].signals)
         observations = [Observation(trial.votes[m], trial.gatherers[m].evidence()) for m in members]
+        for each in observations:
+            self._note_loss(trial, each)
         features = {each.vote.member: each.evidence.features for each in observations}
         if beta := {
             m: round(own[BETA_POWER], 4) for m, own in features.items() if BETA_POWER in own
         }:
             self._session.log(events.BetaMeasured(trial.number, beta))
         return observations
+
+    def _note_loss(self, trial: OpenTrial, observation: Observation) -> None:
+        member, evidence = observation.vote.member, observation.evidence
+        missing = trial.weighed[member][1].missing if member in trial.weighed else evidence.missing
+        cause = missing.get("eeg", "")
+        if evidence.eeg and cause in ("", events.OUTSIDE):  # the latter has an alarm of its own
+            cause = plain_fault(evidence.eeg, self._session.profile.signals.reject_uv)
+        if (cause or evidence.eeg) and not self._models.cap_misfit(member):
+            self.losses.add(member, [cause])

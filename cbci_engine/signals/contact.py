@@ -14,7 +14,7 @@ from scipy import fft
 from cbci_engine.arrays import Bools, Floats
 from cbci_engine.events import ElectrodeContact, MemberContact, Problem
 from cbci_engine.profile import Contact
-from cbci_engine.signals.eeg import RAIL_UV
+from cbci_engine.signals.headsets import BIOSEMI
 from cbci_engine.signals.history import History
 from cbci_engine.signals.montage import Montage, label_key
 
@@ -28,6 +28,7 @@ _NOISE_BAND_HZ = (15.0, 100.0)  # above blinks and alpha
 _SLOW_BAND_HZ = (1.0, 15.0)
 _SLOW_NOISE_FACTOR = 5.0
 _OUTLIER_FACTOR = 4.0
+_PLAUSIBLE_UV = (0.15, 2000.0)  # a unit that is wrong is so by a thousand times
 _BRIDGE_SHARE = 0.15  # of the typical distance between two electrodes
 
 
@@ -53,6 +54,9 @@ class ContactMonitor:
             tuple(map(label_key, names)) for names in zip(montage.labels, montage.pins, strict=True)
         ]
         self._offsets: deque[tuple[float, Floats]] = deque()
+        # The default limit is BioSemi's. Dry electrodes work well at ten times that.
+        self._judges_offset = montage.headset == BIOSEMI or limits.offset_mv != Contact().offset_mv
+        self.unit_problem = unit_problem(montage)
 
     def push(self, times: Floats, microvolts: Floats) -> None:
         samples = np.concatenate([self._rest, microvolts]) if len(self._rest) else microvolts
@@ -75,7 +79,7 @@ class ContactMonitor:
         drift = self._drift(
             float(self._history.times[-1]) - len(raw) / self._rate_hz / 2, offset_mv
         )
-        railed = (np.abs(raw) > RAIL_UV).mean(axis=0) > 0.05
+        railed = (np.abs(raw) > montage.rail_uv).mean(axis=0) > 0.05
         signal = _detrended(raw - (1000 * offset_mv).astype(np.float32))
         flat = ~railed & (lost | (signal.std(axis=0) < limits.flat_uv))
         alive = ~railed & ~flat
@@ -92,7 +96,7 @@ class ContactMonitor:
         found: dict[Problem, Bools] = {
             "railed": railed,
             "flat": flat,
-            "offset": np.abs(offset_mv) > limits.offset_mv,
+            "offset": self._judges_offset & (np.abs(offset_mv) > limits.offset_mv),
             "bridged": bridges.sum(axis=1) > 0,
             "noisy": alive & noisy,
             "mains": alive & (mains_uv > limits.mains_uv),
@@ -126,7 +130,11 @@ class ContactMonitor:
                     marked_bad=label in marked_bad,
                 )
             )
-        contact = MemberContact(self._member, tuple(channels), self._warn(channels, alive, common))
+        self.unit_problem = unit_problem(montage, raw, signal - common[:, None])
+        warnings = self._warn(channels, alive, common)
+        if self.unit_problem:  # it explains a cap that seems dead
+            warnings = (self.unit_problem, *warnings * bool(alive.any()))
+        contact = MemberContact(self._member, tuple(channels), warnings)
         return ContactCheck(contact, spectra.bin_hz, spectra.density_db())
 
     def _drift(self, now: float, offset_mv: Floats) -> Floats:
@@ -157,6 +165,26 @@ class ContactMonitor:
             if hum > limits.mains_uv or noise > limits.noise_uv:
                 warnings.append("All channels share noise. Check the reference and the ground.")
         return tuple(warnings)
+
+
+def unit_problem(montage: Montage, raw: Floats | None = None, waves: Floats | None = None) -> str:
+    """`waves` are the raw (samples, electrodes) less their trend and what they share."""
+    if montage.unknown_unit:
+        return (
+            f"The EEG's unit is “{montage.unknown_unit}”, which is taken for microvolts. "
+            "Give `microvolts_per_unit`, or `unit`, in the member's `eeg`."
+        )
+    if raw is None or waves is None or (varies := np.ptp(raw, axis=0) > 0).mean() <= 0.5:
+        return ""
+    size_uv = float(np.sort(waves.std(axis=0)[varies])[varies.sum() // 2])
+    if not size_uv or _PLAUSIBLE_UV[0] < size_uv < _PLAUSIBLE_UV[1]:
+        return ""
+    if size_uv > _PLAUSIBLE_UV[1]:
+        cause = "large to be EEG: the unit is wrong, or the cap is off"
+    else:
+        likely = "volts" if size_uv < 0.001 else "millivolts"
+        cause = f"small to be EEG: the unit is wrong, and may be {likely}"
+    return f"The signal is far too {cause}. `unit` in the member's `eeg` sets it."
 
 
 class _Spectra:

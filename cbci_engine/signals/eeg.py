@@ -10,11 +10,11 @@ from cbci_engine.arrays import Bools, Floats
 from cbci_engine.signals import epochs
 from cbci_engine.signals.filters import CausalFilter, Decimator, Leveller, butterworth
 from cbci_engine.signals.history import History
-from cbci_engine.signals.montage import Montage
+from cbci_engine.signals.montage import AVERAGE, Montage
+from cbci_engine.signals.montage import RAIL_UV as RAIL_UV
 
 LOWPASS_HZ = 40.0
 EPOCH_LOWPASS_HZ = {16: 6.0, 32: 14.0, 64: 28.0}
-RAIL_UV = 261_000.0  # just inside ActiveTwo's range
 HISTORY_S = 30.0
 _WORKING_RATE_HZ = 128.0
 _BETA_HZ = (15.0, 24.0)
@@ -29,6 +29,7 @@ class EegEpochs:
 
     labels: tuple[str, ...]
     values: Floats
+    reference: str = ""  # as `Montage.reference_name` gives it, where it is known
 
 
 class EegPipeline:
@@ -48,7 +49,7 @@ class EegPipeline:
         self.rate_hz = rate_hz / factor
         self._columns = np.array(montage.columns)
         self._scale = np.array(montage.microvolts_per_unit)
-        self._level = Leveller(count, RAIL_UV)
+        self._level = Leveller(count, montage.rail_uv)
         self._band = CausalFilter(butterworth(rate_hz, highpass_hz, LOWPASS_HZ), count)
         self._decimator = Decimator(factor)
         smooth = butterworth(self.rate_hz, None, EPOCH_LOWPASS_HZ[epoch_rate_hz])
@@ -66,6 +67,7 @@ class EegPipeline:
         all_bad = bool(self.montage.reference) and not usable
         self._reference = scalp if all_bad else usable
         self._is_average = all_bad or self.montage.is_average_referenced
+        self.reference = AVERAGE if all_bad else self.montage.reference_name
 
     def microvolts(self, samples: Floats) -> Floats:
         """This member's electrodes out of the stream's samples, unreferenced."""
@@ -123,7 +125,7 @@ class EegPipeline:
         return float(np.log(density[(hz >= _BETA_HZ[0]) & (hz <= _BETA_HZ[1])].sum() + 1e-12))
 
     def cut_flash(self, onset_t: float) -> EegEpochs:
-        return EegEpochs(self.montage.scalp, self.cut(onset_t, epochs.FLASH)[None])
+        return EegEpochs(self.montage.scalp, self.cut(onset_t, epochs.FLASH)[None], self.reference)
 
     def _stretch(self, event_t: float, offsets: Floats, reach_s: float) -> tuple[Floats, Floats]:
         span_t = (event_t + offsets[0], event_t + offsets[-1])

@@ -52,6 +52,7 @@ class Gatherer:
         self._pieces: dict[Piece, Any] = {}  # None where drafting failed
         self._confirmed: set[Piece] = set()
         self._labels: set[tuple[str, ...]] = set()
+        self._reference = ""
         self._beta_power: float | None = None
         self._missing: dict[str, str] = {}
 
@@ -117,7 +118,7 @@ class Gatherer:
             return None
         eeg, features = None, {}
         if "eeg" in usable:
-            eeg = EegEpochs(next(iter(self._labels)), np.array(pieces["eeg"]))
+            eeg = EegEpochs(next(iter(self._labels)), np.array(pieces["eeg"]), self._reference)
         if "gaze" in usable:
             features = self._pieces["gaze", "stimulus"] | self._pieces["gaze", "response"]
         if eeg and self._beta_power is not None and math.isfinite(self._beta_power):
@@ -151,6 +152,7 @@ class Gatherer:
             self._confirmed.add(piece)
             return
         self._labels.add(pipeline.montage.scalp)
+        self._reference = pipeline.reference
         if len(self._labels) > 1:
             raise epochs.Spoilt("channels changed during the trial")
         window = epochs.STIMULUS if is_stimulus else epochs.RESPONSE

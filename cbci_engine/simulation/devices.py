@@ -9,11 +9,12 @@ from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
 from cbci_engine.signals.montage import CAPS, PINS
 from cbci_engine.signals.stream import Channel, StreamSpec
-from cbci_engine.simulation import head
+from cbci_engine.simulation import head, stream_faults
 from cbci_engine.simulation.members import EEG_STREAM, GAZE_STREAM
 
 RATE_HZ = 2048
 FAULTS = ("offset", "drift", "flat", "railed", "mains", "noisy", "bridged")
+STREAM = "stream"  # in place of an electrode
 _EXTERNAL = tuple(f"EX{number}" for number in range(1, 9))
 _LABELS = (*CAPS[64], *_EXTERNAL)
 _RESTING_STATUS = 0xA00000 - 2**24  # a Mk2 in speed mode 4, as a signed word
@@ -53,10 +54,13 @@ class Fault:
     def parse(text: str) -> "Fault":
         labels = {label.casefold(): label for label in _LABELS}
         member, label, kind = [*text.split(":"), "", ""][:3]
+        if member.isdecimal() and label == STREAM and kind in stream_faults.KINDS:
+            return Fault(int(member), label, kind)
         if not (member.isdecimal() and label.casefold() in labels and kind in FAULTS):
             raise InputError(
                 f"{text} is not a fault. Write MEMBER:ELECTRODE:KIND, as in 1:Cz:offset; "
-                f"the kinds are {', '.join(FAULTS)}."
+                f"the kinds are {', '.join(FAULTS)}. Or write MEMBER:{STREAM}:KIND, with one of "
+                f"{', '.join(stream_faults.KINDS)}."
             )
         return Fault(int(member), labels[label.casefold()], kind)
 

@@ -12,23 +12,25 @@ from cbci_engine.simulation import devices
 from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.people import pace_of
 from cbci_engine.simulation.station import SimulatedStation, World
+from cbci_engine.simulation.stream_faults import Connector
 from cbci_engine.storage.ledger import Ledger
 
 _CHUNK_S = 1 / 64
-_STAMP_JITTER_S = 0.001  # the connector stamps each chunk with the host's clock
 _ENGINE_PATIENCE_S = 60.0
 
 
 class Publisher:
-    def __init__(self, host: str, analyst: Analyst, rng: np.random.Generator) -> None:
-        self.host, self.analyst, self._rng = host, analyst, rng
-        self._eeg = lsl.open_outlet(devices.eeg_spec(host))
+    def __init__(
+        self, host: str, analyst: Analyst, rng: np.random.Generator, faults: Sequence[str] = ()
+    ) -> None:
+        self.host, self.analyst = host, analyst
+        self._eeg = Connector(devices.eeg_spec(host), faults, rng)
         self._gaze = lsl.open_outlet(devices.gaze_spec(host))
 
     def publish(self, now: float) -> None:
         if chunks := self.analyst.signals_until(now):
             eeg, gaze = chunks
-            self._eeg.push_chunk(eeg.samples, eeg.times[-1] + self._rng.normal(0, _STAMP_JITTER_S))
+            self._eeg.send(eeg)
             self._gaze.push_chunk(gaze.samples, gaze.times[-1])
 
 
@@ -51,7 +53,11 @@ class Attendance:
                 self._ledger.apply(update)
             elif isinstance(update, messages.Welcome) and take_seats:
                 for member in update.profile.members:
-                    analyst = self._analysts.get(member.eeg.host) if member.eeg else None
+                    analyst = (
+                        self._analysts.get(member.eeg.host.rpartition("/")[2])
+                        if member.eeg
+                        else None
+                    )
                     if analyst and member.name not in self._stations:
                         pace = pace_of(update.profile.task)
                         world = World(self._ledger, self._seed, self._negativity_uv, pace)
@@ -82,8 +88,12 @@ def simulate(
     publishers = []
     for place, host in enumerate(hosts):
         own = [fault for fault in faults if fault.member == place + 1]
+        of_stream = [fault.kind for fault in own if fault.label == devices.STREAM]
+        own = [fault for fault in own if fault.label != devices.STREAM]
         analyst = Analyst(seed, place, 1, lsl.clock(), mains_hz=mains_hz, faults=own)
-        publishers.append(Publisher(host, analyst, np.random.default_rng([seed, place, 0])))
+        publishers.append(
+            Publisher(host, analyst, np.random.default_rng([seed, place, 0]), of_stream)
+        )
     attending: dict[str, Attendance] = {}
     started_t, looked_t = lsl.clock(), 0.0
     try:

@@ -22,6 +22,8 @@ class AppendOnlyFile:
         self.digest = hashlib.sha256()  # of what was appended
         flags = os.O_RDWR | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
         self._handle = os.open(path, flags | (os.O_EXCL if must_be_new else 0), 0o600)
+        # Windows locks a descriptor while it syncs, which would hold up the writes.
+        self._sync_handle = os.dup(self._handle)
         self.length = os.fstat(self._handle).st_size
         self._backlog: deque[bytes] = deque()
         self._backlog_bytes = 0
@@ -66,7 +68,7 @@ class AppendOnlyFile:
 
     def sync(self) -> None:
         """Guards against a power cut too. It can take long, and may run on another thread."""
-        os.fsync(self._handle)
+        os.fsync(self._sync_handle)
 
     def close(self) -> None:
         try:
@@ -74,4 +76,5 @@ class AppendOnlyFile:
             self.sync()
         finally:
             self._is_closed = True
+            os.close(self._sync_handle)
             os.close(self._handle)

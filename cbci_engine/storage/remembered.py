@@ -11,6 +11,7 @@ from cbci_engine.fusion.calibration import MIN_ITEMS, Calibrated, Progress, cali
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.skill import Skill
 from cbci_engine.models.votes import SITTING, VoteTable
+from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.markers import is_unnamed
 from cbci_engine.storage.shelf import Shelf
 
@@ -77,7 +78,11 @@ def _kept_trials(
                 return kept and without_eeg(kept)
             if today is None or not today.has_eeg.any():
                 return kept
-            cap = set(today.eeg[today.has_eeg][-1].labels)
-            same = [each if each and set(each.labels) == cap else None for each in kept.eeg]
+            cap = _cap_of(today.eeg[today.has_eeg][-1])
+            same = [each if each and _cap_of(each) == cap else None for each in kept.eeg]
             return replace(kept, eeg=np.array(same, dtype=object))
     return None
+
+
+def _cap_of(epochs: EegEpochs) -> tuple[set[str], str]:
+    return set(epochs.labels), epochs.reference

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from cbci_engine.errors import InputError
 from cbci_engine.events import (
     Decided,
     Look,
@@ -23,9 +24,28 @@ ITEM_COLUMNS = ("item", "decision", "probability", "prior_log_odds", "majority",
 VOTE_COLUMNS = ("member", "item", "answer", "rt", "confidence", "weight")
 
 
+Table = tuple[tuple[str, ...], list[tuple[object, ...]]]  # its header and its rows
+
+
+class TablesHeld(InputError):
+    def __init__(self, folder: Path, names: list[str]) -> None:
+        self.names = " and ".join(names)
+        super().__init__(
+            f"{self.names} in {folder} could not be replaced, and may be open in another program. "
+            f'The log is up to date. Close it, and run: cbci verify --repair "{folder}"'
+        )
+
+
 def write_results(
     folder: Path, records: Iterable[TrialRecord], simulated: bool, with_pace: bool = True
 ) -> None:
+    for name, table in result_tables(records, simulated, with_pace).items():
+        write_csv(folder / name, *table)
+
+
+def result_tables(
+    records: Iterable[TrialRecord], simulated: bool, with_pace: bool = True
+) -> dict[str, Table]:
     items: list[tuple[object, ...]] = []
     votes: list[tuple[object, ...]] = []
     mark = _yes_no(simulated)
@@ -55,9 +75,11 @@ def write_results(
             basis = (vote.rating, "+".join(vote.used), missing)
             votes.append((*measured, *basis, mark, *[vote.pace] * with_pace))
     more = ("trial", "second_look", "flagged", "override", "override_reason", "simulated")
-    write_csv(folder / "items.csv", (*ITEM_COLUMNS, *more), items)
     more_votes = ("rating", "evidence", "missing", "simulated", *["pace"] * with_pace)
-    write_csv(folder / "votes.csv", (*VOTE_COLUMNS, *more_votes), votes)
+    return {
+        "items.csv": ((*ITEM_COLUMNS, *more), items),
+        "votes.csv": ((*VOTE_COLUMNS, *more_votes), votes),
+    }
 
 
 def result_records(ledger: Ledger) -> list[TrialRecord]:
@@ -68,13 +90,24 @@ def result_records(ledger: Ledger) -> list[TrialRecord]:
 
 
 def write_session_tables(folder: Path, ledger: Ledger) -> None:
-    write_results(folder, result_records(ledger), ledger.simulated, with_pace=ledger.format > 1)
+    """Writes all that it can. On Windows, a file that Excel has open cannot be replaced."""
+    if ledger.simulated and not (marker := folder / "SIMULATED.txt").exists():
+        write_whole(marker, b"This session is simulated. It is no evidence about people.\n")
+    held = []
+    for name, table in session_tables(ledger).items():
+        try:
+            write_csv(folder / name, *table)
+        except PermissionError:
+            held.append(name)
+    if held:
+        raise TablesHeld(folder, held)
+
+
+def session_tables(ledger: Ledger) -> dict[str, Table]:
+    tables = result_tables(result_records(ledger), ledger.simulated, with_pace=ledger.format > 1)
     if ledger.screening.looks:
-        write_ranking(folder / "ranking.csv", ledger)
+        tables["ranking.csv"] = ranking_table(ledger)
     mark = _yes_no(ledger.simulated)
-    if ledger.simulated:
-        note = b"This session is simulated. It is no evidence about people.\n"
-        write_whole(folder / "SIMULATED.txt", note)
     header = ("member", "item", "answer", "rt", "truth", "rating", "simulated", "trial")
     width = len(header) - (ledger.format == 1)
     for purpose, name in (
@@ -99,11 +132,16 @@ def write_session_tables(folder: Path, ledger: Ledger) -> None:
             if not (purpose == "calibration" and ledger.calibration.is_discarded(v.member, v.trial))
         ]
         if rows:
-            write_csv(folder / name, header[:width], (row[:width] for row in rows))
+            tables[name] = (header[:width], [row[:width] for row in rows])
+    return tables
 
 
 def write_ranking(path: Path, ledger: Ledger) -> None:
-    screening, rows = ledger.screening, []
+    write_csv(path, *ranking_table(ledger))
+
+
+def ranking_table(ledger: Ledger) -> Table:
+    screening, rows = ledger.screening, list[tuple[object, ...]]()
     for rank, look in enumerate(screening.ranking(), start=1):
         found = (look.probability, look.looks, likely_side(look), look.x, likely_band(look))
         known = (screening.verdict(look.item), screening.truths.get(look.item))
@@ -111,7 +149,7 @@ def write_ranking(path: Path, ledger: Ledger) -> None:
             (rank, look.item, *found, *tile_place(look.item), *known, _yes_no(ledger.simulated))
         )
     header = ("rank", "item", "probability", "looks", "side", "x", "band", "tile_left", "tile_top")
-    write_csv(path, (*header, "review", "truth", "simulated"), rows)
+    return (*header, "review", "truth", "simulated"), rows
 
 
 def _as_record(look: Look, screening: ScreeningLedger) -> TrialRecord:

@@ -5,7 +5,7 @@ import mmap
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -13,13 +13,13 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from cbci_engine import __version__, events
-from cbci_engine.errors import InputError
+from cbci_engine.errors import InputError, explain
 from cbci_engine.folders import file_stem, make_private_folder, user_folder
 from cbci_engine.profile import Profile
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.log import LogContent, LogWriter, read_log
 from cbci_engine.storage.profiles import load_profile, write_profile
-from cbci_engine.storage.results import write_session_tables
+from cbci_engine.storage.results import TablesHeld, write_session_tables
 from cbci_engine.storage.xdf import trim_to_whole_chunks
 
 LOG = "events.jsonl"
@@ -148,6 +148,7 @@ class Session:
         self.folder = folder.resolve()
         self.profile = profile
         self.hashes: dict[str, str] = {}
+        self.tables_problem = ""
         self.writer = LogWriter(folder / LOG, earlier)
         self.ledger = Ledger(earlier.entries if earlier else ())
         self.seed = self.ledger.seed if seed is None else seed
@@ -176,8 +177,16 @@ class Session:
         return path
 
     def write_tables(self) -> None:
-        with suppress(OSError):  # a full disk raises its own alarm, and the log can remake these
+        try:
             write_session_tables(self.folder, self.ledger)
+            self.tables_problem = ""
+        except TablesHeld as held:
+            self.tables_problem = (
+                f"{held.names} cannot be updated. Close any program that has it open, "
+                "and it is written at once."
+            )
+        except OSError as error:
+            self.tables_problem = f"The result tables could not be written: {explain(error)}"
 
     def close(self) -> None:
         small = [self.folder / PROFILE, *sorted(self.folder.glob("models/*.npz"))]

@@ -7,6 +7,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -71,7 +72,36 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([_guard(cell) for cell in row] for row in (header, *rows))
-    write_whole(path, text.getvalue().encode())
+    content = text.getvalue().encode()
+    with suppress(OSError):  # a file that is held, and needs no change, is no problem
+        if path.read_bytes() == content:
+            return
+    write_whole(path, content)
+
+
+def write_workbook(
+    path: Path, tables: Mapping[str, tuple[Sequence[str], Iterable[Sequence[object]]]]
+) -> None:
+    """A sheet for each table. Text stays text, even where it looks like a formula or a date."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    def cell(sheet: object, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type = "s"
+        return text
+
+    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for name, (header, rows) in tables.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for row in (header, *rows):
+            sheet.append([cell(sheet, value) for value in row])
+    book.save(content)
+    write_whole(path, content.getvalue())
 
 
 def _guard(cell: object) -> object:

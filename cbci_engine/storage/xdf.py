@@ -16,7 +16,14 @@ from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.storage.appending import AppendOnlyFile
-from cbci_engine.storage.xdf_writer import FILE_HEADER, MAGIC, Tag, pack_chunk, row_type
+from cbci_engine.storage.xdf_writer import (
+    FILE_HEADER,
+    LOSS_COUNT_WIDTH,
+    MAGIC,
+    Tag,
+    pack_chunk,
+    row_type,
+)
 
 _VALUE_TYPES = {"float32": "f4", "double64": "f8"} | {f"int{8 * n}": f"i{n}" for n in (1, 2, 4, 8)}
 
@@ -65,7 +72,8 @@ def read_own_stream(path: Path, stream_id: int) -> tuple[StreamSpec, Iterator[tu
     pyxdf would load an hour of a team's EEG whole, and sample by sample.
     """
     spec, row = _own_layout(path, stream_id)
-    return spec, (_unpack(content, row) for _, content in _contents(path, Tag.SAMPLES, stream_id))
+    contents = (content for _, content in _contents(path, Tag.SAMPLES, stream_id))
+    return spec, (_unpack(each, row) for each in contents if each[0] != LOSS_COUNT_WIDTH)
 
 
 @lru_cache(maxsize=4)
@@ -78,7 +86,8 @@ def _sample_index(path: Path, size: int) -> dict[int, list[tuple[float, ChunkPla
                 file.seek(place.start)
                 head = file.read(22)
                 (first_t,) = struct.unpack_from("<d", head, 6 + head[4])
-                index[int.from_bytes(head[:4], "little")].append((first_t, place))
+                if head[4] != LOSS_COUNT_WIDTH:
+                    index[int.from_bytes(head[:4], "little")].append((first_t, place))
     return dict(index)
 
 

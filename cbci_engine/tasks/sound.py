@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import tempfile
 import warnings
 from fractions import Fraction
 from pathlib import Path
@@ -28,16 +29,19 @@ def can_speak() -> bool:
 
 
 def speak(text: str, speed: float) -> Floats:
-    command = ["espeak-ng", "--stdout", "--stdin", "-s", str(round(165 * speed))]
-    spoken = subprocess.run(
-        command, input=text.encode(), capture_output=True, timeout=30, check=False
-    )
-    if spoken.returncode or len(spoken.stdout) < 100:
+    with tempfile.TemporaryDirectory() as folder:
+        # On Windows, espeak-ng 1.51 writes to --stdout as text, which corrupts the samples.
+        command = ["espeak-ng", "-w", "speech.wav", "--stdin", "-s", str(round(165 * speed))]
+        spoken = subprocess.run(
+            command, input=text.encode(), capture_output=True, timeout=30, check=False, cwd=folder
+        )
+        wave = file.read_bytes() if (file := Path(folder, "speech.wav")).exists() else b""
+    if spoken.returncode or len(wave) < 100:
         raise InputError(
             f"espeak-ng could not speak: {spoken.stderr.decode(errors='replace')[:200]}"
         )
-    rate_hz = int.from_bytes(spoken.stdout[24:28], "little")  # its header gives no true length
-    return _standard(np.frombuffer(spoken.stdout[44:], "<i2").astype(float), rate_hz)
+    rate_hz = int.from_bytes(wave[24:28], "little")
+    return _standard(np.frombuffer(wave[44:], "<i2").astype(float), rate_hz)
 
 
 def tone_pattern(has_target: bool, seed: int) -> Floats:

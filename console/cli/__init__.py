@@ -11,6 +11,7 @@ import typer
 
 from cbci_engine import __version__
 from cbci_engine.errors import InputError, explain
+from cbci_engine.system import prepare_process
 from console.cli import calibration, devices, film, live, rapid, sessions, stations, tables
 
 app = typer.Typer(
@@ -46,6 +47,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    prepare_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.set_threshold(20_000)  # by default, collecting takes up to a fifth of the imports' time
     run_command()

@@ -25,13 +25,16 @@ def streams(peer: Peers = None, as_json: Json = False) -> None:
     import msgspec
 
     from cbci_engine.acquisition import discovery, lsl
+    from cbci_engine.signals.stream import address_of
 
     lsl.allow_peers(peer or ())
     specs = discovery.discover()
+    if not specs:
+        say("No stream is in reach. Start the connectors, and name other computers with --peer.")
     if as_json:
         print_json({"streams": msgspec.to_builtins(specs)})
     else:
-        rows = ((s.source, s.kind, f"{s.rate_hz:g}", len(s.channels)) for s in specs)
+        rows = ((address_of(s, specs), s.kind, f"{s.rate_hz:g}", len(s.channels)) for s in specs)
         print_table(("stream", "type", "rate_hz", "channels"), rows)
 
 
@@ -44,7 +47,9 @@ def check(
     reference: Annotated[list[str] | None, Option(help="A reference electrode. Repeats.")] = None,
     mains: Annotated[int | None, Option(help="50 or 60 Hz.")] = None,
     impedance: Annotated[str | None, Option(help="The device's impedance stream.")] = None,
-    profile: Annotated[str | None, Option(help="Take thresholds and peers from this.")] = None,
+    profile: Annotated[
+        str | None, Option(help="Take limits, peers and channels from this.")
+    ] = None,
     peer: Peers = None,
     as_json: Json = False,
 ) -> None:
@@ -67,6 +72,7 @@ def check(
         discovery.discover_named(Source.parse(stream)),
         {key: value for key, value in given.items() if value},
         Source.parse(impedance) if impedance else None,
+        base.members,
     )
     if not cap and members[0].eeg and members[0].eeg.cap:
         say(f"Taking the cap to have {members[0].eeg.cap} channels; --cap says otherwise.")
@@ -108,6 +114,49 @@ def _print_contacts(contacts: list["MemberContact"], as_json: bool) -> None:
 
 
 @app.command()
+def markers(
+    profile: Annotated[str | None, Argument(help="Its streams, and what its markers mean.")] = None,
+    stream: Annotated[list[str] | None, Option(help="NAME, or NAME@HOST. Repeats.")] = None,
+    seconds: Annotated[float, Option(min=0.1, help="How long to listen.")] = 60,
+    peer: Peers = None,
+    as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each.")] = False,
+) -> None:
+    """Show markers and trigger codes as they arrive. Exits with 1 if none comes, or none fits."""
+    import msgspec
+
+    from cbci_engine.acquisition import discovery, listening, lsl
+    from cbci_engine.profile import Profile, Source
+    from cbci_engine.signals.marker_tally import MarkerTally
+    from cbci_engine.signals.markers import MarkerMeanings, kind_of
+    from cbci_engine.storage.profiles import find_profile, load_profile
+
+    if not (profile or stream):
+        raise InputError("Name a profile, or a --stream.")
+    base = load_profile(find_profile(profile)) if profile else Profile()
+    lsl.allow_peers([*base.network.peers, *(peer or ())])
+    members = base.members
+    if stream:
+        members = tuple(
+            listening.members_sending(discovery.discover_named(*map(Source.parse, stream)))
+        )
+    meanings, tally = (
+        base.markers and MarkerMeanings(base.markers),
+        MarkerTally(base.markers, not base.is_rsvp),
+    )
+    say(f"Listening for {seconds:g} s. Ctrl+C stops.")
+    for marker in listening.listen(Profile(members=members), seconds):
+        tally.add(marker.label, marker.at_t)
+        code = kind_of(marker.label) if marker.label.isdecimal() else marker.label
+        meaning = (meanings.read(marker.label)[0] or "nothing") if meanings else ""
+        line = f"{marker.member}: {code}" + f" (arrives as {marker.label})" * (code != marker.label)
+        line += f" means {meaning}" * bool(meaning)
+        print(msgspec.json.encode(marker).decode() if as_json else line, flush=True)
+    if problem := tally.problem() if tally.seen() else "No marker or trigger code arrived.":
+        say(f"cbci: {problem}")
+        raise typer.Exit(1)
+
+
+@app.command()
 def record(
     stream: Annotated[list[str], Option(help="NAME, or NAME@HOST. Repeats.")],
     seconds: Annotated[float, Option(min=0.1, help="How long to record.")],
@@ -125,7 +174,7 @@ def record(
 
     require_unused(out)
     lsl.allow_peers(peer or ())
-    sources = [spec.source for spec in discovery.discover_named(*map(Source.parse, stream))]
+    sources = discovery.sources_among(discovery.discover_named(*map(Source.parse, stream)))
     network, storage = Network(peers=tuple(peer or ())), Storage(also_record=tuple(sources))
     with claimed(out):
         session = Session.create(out, Profile(name="recording", network=network, storage=storage))
@@ -140,9 +189,12 @@ def record(
 @app.command()
 def inspect(file: File, as_json: Json = False) -> None:
     """List a recording's streams and events."""
+    from cbci_engine.signals.markers import kind_of
     from cbci_engine.storage.recordings import read_recording
 
     recording = read_recording(file)
+    for note in recording.notes:
+        say(note)
     header = ("name", "type", "rate", "channels", "samples")
     rows = [
         (
@@ -157,11 +209,13 @@ def inspect(file: File, as_json: Json = False) -> None:
     counts = dict(sorted(Counter(label for _, label in recording.events).items()))
     if as_json:
         described = [dict(zip(header, row, strict=True)) for row in rows]
-        print_json({"streams": described, "events": counts})
+        print_json({"streams": described, "events": counts, "notes": recording.notes})
         return
     print_table(header, rows)
     print()
     print_table(("event", "count"), counts.items())
+    if high := [label for label in counts if label.isdecimal() and kind_of(label) != label]:
+        say(f"The unused inputs idle high, so {high[0]} is {kind_of(high[0])}. Either will do.")
 
 
 @app.command()
@@ -176,7 +230,9 @@ def replay(
     from cbci_engine.acquisition import replay as player
     from cbci_engine.storage.recordings import read_recording
 
-    chosen = player.streams_to_replay(read_recording(file), name)
+    chosen = player.streams_to_replay(recording := read_recording(file), name)
+    for note in recording.notes:
+        say(note)
     if not chosen:
         raise InputError(f"{file} holds no samples.")
     names = ", ".join(stream.spec.name for stream in chosen)

@@ -1,5 +1,6 @@
 """The checks behind `cbci doctor`."""
 
+import os
 import platform
 import secrets
 import shutil
@@ -10,24 +11,44 @@ from importlib import metadata
 
 from cbci_engine.errors import InputError, explain
 from cbci_engine.folders import user_folder, write_whole
+from cbci_engine.system import staying_awake
 
 _ROOM_GB = 5
 
 
 def examine() -> Iterator[tuple[str, bool, str]]:
     checks: dict[str, Callable[[], str]] = {
-        "System": lambda: f"Python {platform.python_version()} on {platform.platform(terse=True)}",
+        "System": _system,
         "Libraries": _libraries,
         "Data folder": _data_folder,
         "Profiles": _profiles,
         "LSL": _lsl,
         "Qt": _qt,
+        "Sleep": _sleep,
     }
     for name, check in checks.items():
         try:
             yield name, True, check()
         except (InputError, OSError, ImportError) as error:
             yield name, False, explain(error)
+
+
+def _system() -> str:
+    is_from_store = "windowsapps" in f"{sys.base_prefix} {sys.executable}".casefold()
+    if is_from_store and not os.environ.get("CBCI_HOME"):
+        raise InputError(
+            "This is the Microsoft Store's Python, whose Reset or Uninstall also deletes your "
+            "sessions. Export them, install Python from python.org, delete .venv and run "
+            "`py main.py`. Or set CBCI_HOME to a folder outside AppData."
+        )
+    return f"Python {platform.python_version()} on {platform.platform(terse=True)}"
+
+
+def _sleep() -> str:
+    with staying_awake(screen_too=True) as is_awake:
+        if is_awake:
+            return "cbci can keep the computer and its screen awake"
+    return "cbci cannot ask this system to stay awake, so turn off its sleep and screen saver"
 
 
 def _libraries() -> str:

@@ -34,6 +34,8 @@ def triage_headless(crew: Crew) -> None:
             ((item, d.decision, f"{d.probability:.3f}", d.majority) for item, d in decided if d),
         )
     print(f"{'Simulated session' if ledger.simulated else 'Session'}: {crew.session}")
+    if crew.engine and (failure := crew.engine.failure()):
+        raise InputError(failure)
 
 
 def calibrate_headless(crew: Crew) -> list[events.MemberReport | events.ViewerReport]:

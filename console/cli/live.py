@@ -107,7 +107,7 @@ def simulate(
     members: Annotated[int, Option(min=1, max=32)] = 3,
     seed: Annotated[int, Option(min=0, max=2**32, help="The same seed gives the same people.")] = 0,
     host: Annotated[str, Option(help="Streams come from HOST-1, HOST-2 and so on.")] = "simulated",
-    fault: Annotated[list[str] | None, Option(help="Plant one, as in 1:Cz:offset.")] = None,
+    fault: Annotated[list[str] | None, Option(help="As in 1:Cz:offset or 2:stream:bursts.")] = None,
     stations: Annotated[bool, Option(help="Also answer at the members' stations.")] = True,
     seconds: Annotated[float | None, Option(min=0, help="Stop after this long.")] = None,
     session: SessionFolder = None,

@@ -19,7 +19,9 @@ def detect(
     score: Annotated[list[Path], Option(help="Recordings with those, or with image events.")],
     out: Annotated[Path, Option(help="The CSV to write: recording, onset, score.")],
     detector: Annotated[str | None, Option(help="ensemble, svm-e20, svm-e24 or svm-e28.")] = None,
-    profile: Annotated[str, Option(help="Take the filter and detector from this.")] = "rsvp",
+    profile: Annotated[
+        str, Option(help="Take the markers, cap, filter and detector from this.")
+    ] = "rsvp",
     keep_as: Annotated[str | None, Option(help="Keep the detector as this member's.")] = None,
 ) -> None:
     """Train a target detector on one person's recordings, and score others."""
@@ -39,15 +41,20 @@ def detect(
     content.setdefault("markers", {"target": ["target"], "nontarget": ["nontarget"]})
     content["rsvp"]["detector"] = detector or content["rsvp"]["detector"]
     settings, member = profiles.validate_profile(content, "In the options"), keep_as or "viewer"
-    flashes = training_flashes(train, settings)
-    trained = calibrate_viewers({member: flashes}, settings, {}, simulated=False)
+    listed = [each for each in settings.members if each.name.casefold() == member.casefold()]
+    wearer = next(iter(listed or settings.members * (len(settings.members) == 1)), None)
+    flashes = training_flashes(train, settings, wearer, say)
+    bad = {member: wearer.eeg.bad} if wearer and wearer.eeg else {}
+    trained = calibrate_viewers({member: flashes}, settings, bad, simulated=False)
     if trained.failures:
         raise InputError(trained.failures[member])
     calibrated, rows = trained.viewers[member], []
     names_are_unique = len({path.name for path in score}) == len(score)
     for path in score:
         name = path.name if names_are_unique else str(path)
-        scored = score_recording(path, calibrated.viewer, settings)
+        scored = score_recording(
+            path, calibrated.viewer, settings, calibrated.reference, wearer, say
+        )
         rows += [(name, round(event.onset_s, 6), *rest) for event, *rest in scored]
     out.parent.mkdir(parents=True, exist_ok=True)
     write_csv(out, ("recording", "onset", "score", "problem"), rows)

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
-from console.cli.output import print_json, print_table, require_suffix
+from console.cli.output import print_json, print_table, require_suffix, say
 
 app = typer.Typer()
 
@@ -57,6 +57,7 @@ def export(
     fif: Annotated[Path | None, Option(help="A folder of FIF files.")] = None,
     bdf: Annotated[Path | None, Option(help="A folder of BDF files.")] = None,
     csv: Annotated[Path | None, Option(help="A folder of results, events and gaze.")] = None,
+    xlsx: Annotated[Path | None, Option(help="A workbook of the results, for Excel.")] = None,
     pseudonymise: Annotated[bool, Option("--pseudonymise", help="Leave out names.")] = False,
 ) -> None:
     """Export a session into new or empty folders."""
@@ -64,9 +65,9 @@ def export(
     from cbci_engine.analysis.review import Review
     from cbci_engine.storage.session import require_unused
 
-    if not (folders := [folder for folder in (bids, fif, bdf, csv) if folder]):
-        raise InputError("Name a folder with --bids, --fif, --bdf or --csv.")
-    exporter = Exporter(Review.of(session), pseudonymise)
+    if not (folders := [folder for folder in (bids, fif, bdf, csv, xlsx) if folder]):
+        raise InputError("Name a folder with --bids, --fif, --bdf or --csv, or a file with --xlsx.")
+    exporter = Exporter(Review.of(session), pseudonymise, say)
     for folder in folders:
         require_unused(folder)
     os.umask(0o077)  # the libraries write these files, and EEG is personal data
@@ -77,6 +78,8 @@ def export(
             exporter.raws(raws, suffix)
     if csv:
         exporter.tables(csv)
+    if xlsx:
+        exporter.workbook(xlsx if xlsx.suffix.lower() == ".xlsx" else xlsx / "results.xlsx")
     print(f"Exported to {', '.join(map(str, folders))}")
 
 
@@ -168,6 +171,7 @@ def erase(
     from cbci_engine.folders import stored_model_kind
     from cbci_engine.storage.ledger import Ledger
     from cbci_engine.storage.models import Shelf
+    from cbci_engine.storage.results import TablesHeld
     from cbci_engine.storage.session import require_amendable, saved_sessions
 
     folders = session or [
@@ -185,7 +189,10 @@ def erase(
     if not yes:
         typer.confirm(f"Erase {what}? This cannot be undone.", abort=True, err=True)
     for folder in folders:
-        erase_from_session(folder, member)
+        try:
+            erase_from_session(folder, member)
+        except TablesHeld as held:  # they hold no signal, and the erasure is complete
+            say(str(held))
     if not session:
         Shelf().erase(member)
     print(f"Erased {what}.")

@@ -25,6 +25,18 @@ def cbci_command(*arguments: object) -> list[str]:
     return [sys.executable, "-P", "-Xutf8", "-m", "console", *map(str, arguments)]
 
 
+def why_ended(code: int, said: str) -> str:
+    """Windows has no negative exit codes: a killed process gives 1 or 15, and a crashed one a
+    large number. Its last line is then only its latest progress, and no reason.
+    """
+    last = (said.strip().splitlines() or [""])[-1]
+    if last.startswith("cbci: ") or (
+        last and code in (1, 2) and (code == 2 or "Traceback" in said)
+    ):
+        return last.removeprefix("cbci: ")
+    return f"It crashed, with the code {code:#x}." if code >= 0xC000_0000 else "It was killed."
+
+
 class Child:
     def __init__(self, *arguments: object) -> None:
         # A file, not a pipe: the engine must outlive a console that was killed.
@@ -45,11 +57,8 @@ class Child:
         """Its last words, if it ended badly."""
         if not self.process.poll() or self._messages.closed:
             return ""
-        if self.process.returncode < 0:
-            return "It was killed."
         self._messages.seek(0)
-        lines = self._messages.read().decode(errors="replace").strip().splitlines()
-        return lines[-1].removeprefix("cbci: ") if lines else "It gave no reason."
+        return why_ended(self.process.returncode, self._messages.read().decode(errors="replace"))
 
     def end(self, patience_s: float) -> None:
         with suppress(subprocess.TimeoutExpired):

@@ -16,6 +16,7 @@ from cbci_engine.storage import profiles
 from console.client.job import Job
 from console.client.live import Live
 from console.pages.page import Page
+from console.pages.setup_markers import MarkersCard
 from console.pages.setup_members import MemberRow, heading
 from console.widgets.basics import STRETCH, button, card, choice, column, holder, label, offer, row
 from console.widgets.path_field import PathField
@@ -47,10 +48,13 @@ class SetupPage(Page):
         self.problem = label(role="problem", wrap=True)
         self.save = button("Save", "Ctrl+S", self._save)
         self.start = button("Save and start a session", "Ctrl+R", self._save_and_start, "primary")
+        self.markers = MarkersCard(self._team)
         scroller = QScrollArea()
         scroller.setWidgetResizable(True)
         task = row((self._task_card(), 1), (self._images_card(), 1), spacing=10)
-        scroller.setWidget(holder(column(self._team_card(), task, STRETCH, spacing=10)))
+        scroller.setWidget(
+            holder(column(self._team_card(), self.markers, task, STRETCH, spacing=10))
+        )
         self.setLayout(column((scroller, 1), row(self.start, self.save, (self.problem, 1))))
         live.team_changed.connect(lambda: self.start.setEnabled(live.phase == "idle"))
         self.edit(None)
@@ -60,6 +64,7 @@ class SetupPage(Page):
             self.exposure.valueChanged,
             self.rate.valueChanged,
             self.until_answered.toggled,
+            self.markers.is_used.toggled,
         ):
             changed.connect(self._show_models)
 
@@ -70,6 +75,7 @@ class SetupPage(Page):
 
     def finish(self) -> None:
         self._search.cancel()
+        self.markers.finish()
 
     def showEvent(self, event: QShowEvent | None) -> None:
         if self._specs is None:
@@ -88,6 +94,7 @@ class SetupPage(Page):
         offer(self.mains, [("50 Hz", 50), ("60 Hz", 60)], profile.contact.mains_hz)
         self._content = profiles.profile_content(profile)
         self._show_task(profile)
+        self.markers.edit(profile.markers)
         for key, field in self.paths.items():
             field.text.setText(getattr(profile.images, key))
         while self.rows:
@@ -249,8 +256,18 @@ class SetupPage(Page):
         }
         sections = {key: content[key] | changed for key, changed in edits.items()}
         team = {"name": self.name.text().strip(), "members": [row.content() for row in self.rows]}
-        team = team if with_team else {}
-        return profiles.validate_profile(content | sections | team, "Not saved")
+        markers = {"markers": self.markers.content()}
+        return profiles.validate_profile(
+            content | sections | markers | (team if with_team else {}), "Not saved"
+        )
+
+    def _team(self) -> Profile:
+        """The members and their streams alone."""
+        team = {
+            "network": {"peers": self._peers()},
+            "members": [row.content() for row in self.rows],
+        }
+        return profiles.validate_profile(team, "Cannot listen")
 
     def _save(self) -> Path | None:
         try:

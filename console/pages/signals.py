@@ -14,6 +14,7 @@ from cbci_engine.signals.history import History
 from console.client.live import LONGEST_SPAN_S, Live, Signal
 from console.pages.page import SessionPage
 from console.widgets.basics import STRETCH, button, choice, column, offer, row
+from console.widgets.markers import MarkerTable
 from console.widgets.plots import Plot
 from console.widgets.table import Cell, Table
 from console.widgets.theme import theme
@@ -70,6 +71,8 @@ class SignalsPage(SessionPage):
         self._tabs = QTabWidget()
         self._tabs.addTab(self.streams, "Streams")
         self._tabs.addTab(self._alarms, "Alarms")
+        self.codes = MarkerTable(live)
+        self._tabs.addTab(self.codes, "Markers and codes")
         self._tabs.setFixedHeight(158)
         for plot in (self.spectrum, self.gaze):
             plot.setFixedWidth(270)
@@ -166,6 +169,7 @@ class SignalsPage(SessionPage):
             return
         self._record.setVisible(not status.recording)
         self.streams.show_records(self._statuses(), key=lambda each: (each[0], each[1].signal))
+        self.codes.refresh()
         self._alarms.show_records(list(self.live.ledger.alarms.values()))
         self._tabs.setTabText(
             1,

@@ -25,21 +25,22 @@ class Scene:
     patch: bool = False  # white, in the corner, for a photodiode
 
 
-def fitted(image: QImage, window: QWindow, screen_share: float | None = None) -> QImage:
-    """Scaled ahead of time, so that showing it is a plain copy. It never outgrows the window."""
-    pixel_ratio, room, screen = (
-        window.devicePixelRatio(),
-        window.size() * _IMAGE_SHARE,
-        window.screen(),
-    )
+def room_in(window: QWindow, screen_share: float | None = None) -> QSize:
+    """The device pixels that a picture may fill. It never outgrows the window."""
+    room, screen = window.size() * _IMAGE_SHARE, window.screen()
     if screen_share and screen:
         room = QSize(round(screen_share * screen.size().width()), window.height())
+    return room.boundedTo(window.size()) * window.devicePixelRatio()
+
+
+def fitted(image: QImage, window: QWindow, screen_share: float | None = None) -> QImage:
+    """Scaled ahead of time, so that showing it is a plain copy."""
     scaled = image.scaled(
-        room.boundedTo(window.size()) * pixel_ratio,
+        room_in(window, screen_share),
         Qt.AspectRatioMode.KeepAspectRatio,
         Qt.TransformationMode.SmoothTransformation,
     ).convertToFormat(QImage.Format.Format_RGB32)
-    scaled.setDevicePixelRatio(pixel_ratio)
+    scaled.setDevicePixelRatio(window.devicePixelRatio())
     return scaled
 
 

@@ -60,7 +60,13 @@ class Showing(QObject):
 
     def answer(self, answer: Answer, at_t: float) -> bool:
         """Not taken before the image is up, or after the first answer."""
-        if self._onset_t is None or self._answer or self._over or self._film:
+        if (
+            self._onset_t is None
+            or at_t < self._onset_t
+            or self._answer
+            or self._over
+            or self._film
+        ):
             return False
         self._answer = (answer, at_t)
         self._deadline.stop()

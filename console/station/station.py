@@ -5,11 +5,13 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
-from PyQt6.QtGui import QGuiApplication, QImage, QKeyEvent, QMouseEvent, QWheelEvent
+from PyQt6.QtGui import QGuiApplication, QImage, QInputEvent, QKeyEvent, QMouseEvent, QWheelEvent
 
 from cbci_engine import messages
 from cbci_engine.acquisition.lsl import clock
@@ -18,14 +20,18 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import Answer
 from cbci_engine.link import StationLink
 from cbci_engine.remote import RemoteLink
+from cbci_engine.system import staying_awake
 from console.station import scenes
+from console.station.decoding import Decoder
 from console.station.flashing import Flashing
+from console.station.input_clock import InputClock
 from console.station.players import what_is_lacking
 from console.station.scenes import Scene
 from console.station.showing import Showing, Stimulus
 from console.station.surface import Surface
 
 _POLL_MS = 5
+_TURN_S = 0.001  # how long the decoder may keep the station's thread waiting
 _WHEEL_NOTCH = 120
 _SMOOTH = Qt.TransformationMode.SmoothTransformation
 _ANSWERS: dict[object, Answer] = {
@@ -42,21 +48,33 @@ _DIGITS: dict[object, int | None] = {Qt.Key.Key_0 + n: n for n in range(10)}
 _DIGITS[Qt.Key.Key_Backspace] = None
 
 
+@dataclass(frozen=True)
+class _Due:
+    """A trial or burst that begins once its pictures are decoded."""
+
+    number: int
+    pictures: list[Future[QImage]]
+    make: Callable[[list[QImage]], Showing | Flashing]
+
+
 class Station(QObject):
     def __init__(self, link: StationLink | RemoteLink) -> None:
         super().__init__()
         self._link = link
         self._markers = StationMarkers()
         self._rng = np.random.default_rng()
-        self._preloaded: dict[int, Stimulus] = {}
+        self._preloaded: dict[int, tuple[messages.Preload, list[Future[QImage]]]] = {}
+        self._due: _Due | None = None
+        self._input_clock = InputClock()
         self._screen = messages.Screen("Connecting…")
         self._lacks = ""
         self._wheel = 0
         self._portrait: QImage | None = None
         self._ready_token: int | None = None
-        self._burst_images: list[QImage] = []
+        self._burst_images: list[Future[QImage]] = []
         self.showing: Showing | Flashing | None = None
         self.surface = Surface()
+        self._decoder = Decoder(self.surface.window)
         self.surface.window.setTitle(f"cbci station: {link.member}")
         QObject.installEventFilter(self.surface.window, self)
         self._poller = QTimer(self)
@@ -65,16 +83,19 @@ class Station(QObject):
 
     def close(self) -> None:
         self._poller.stop()
+        self._decoder.close()
         self._link.close()
         self.surface.window.close()
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        now = clock()
+        if not isinstance(event, QInputEvent):
+            return False
+        at_t = self._input_clock.time_of(event.timestamp(), clock())
         if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress:
             if not event.isAutoRepeat():
-                self._press(event.key(), now)
+                self._press(event.key(), at_t)
         elif isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseButtonPress:
-            self._press(event.button(), now)
+            self._press(event.button(), at_t)
         elif isinstance(event, QWheelEvent) and self.showing:
             self._wheel += event.angleDelta().y()  # a touchpad sends a notch in many small parts
             if notches := int(self._wheel / _WHEEL_NOTCH):
@@ -82,7 +103,7 @@ class Station(QObject):
                 self.showing.adjust(notches)
         return False
 
-    def _press(self, control: object, now: float) -> None:
+    def _press(self, control: object, at_t: float) -> None:
         if control == Qt.Key.Key_Escape and isinstance(self.showing, Flashing):
             self.showing.end()  # a viewer who feels unwell can always stop the flashing
         elif control == Qt.Key.Key_Escape:
@@ -95,7 +116,7 @@ class Station(QObject):
         elif (
             isinstance(showing, Showing)
             and control in _ANSWERS
-            and showing.answer(_ANSWERS[control], now)
+            and showing.answer(_ANSWERS[control], at_t)
         ):
             return
         elif isinstance(showing, Flashing) and control in _DIGITS:
@@ -106,12 +127,15 @@ class Station(QObject):
             showing.adjust(_STEPS[control])
 
     def _poll(self) -> None:
+        self._input_clock.note_turn(clock())
         if self.surface.window.isExposed():  # nobody can answer at a hidden window
             self._link.beat(
                 messages.Seated(False, self._ready_token, 1 / self.surface.frame_s, self._lacks)
             )
         for cue in self._link.receive():
             self._take(cue)
+        if self._due and all(each.done() for each in self._due.pictures):
+            self._begin(self._due)
         if self._link.ended:
             self.close()
         elif self.showing is None:
@@ -127,23 +151,32 @@ class Station(QObject):
                     self._portrait = self._notice_picture(cue.png)
                 self._screen = cue
             case messages.Preload():
-                fit = partial(
-                    scenes.fitted, window=self.surface.window, screen_share=cue.screen_share
-                )
-                pictures = [fit(QImage.fromData(png)) for png in cue.media.pictures]
-                self._preloaded = {cue.trial: Stimulus(cue.media, pictures, fit)}
+                self._preloaded = {
+                    cue.trial: (cue, self._decoder.start(cue.media.pictures, cue.screen_share))
+                }
             case messages.BurstImage():
-                image = scenes.fitted(
-                    QImage.fromData(cue.png), self.surface.window, cue.screen_share
-                )
-                self._burst_images[cue.index :] = [image]
+                self._burst_images[cue.index :] = self._decoder.start([cue.png], cue.screen_share)
             case messages.Present() if cue.trial in self._preloaded and not self._lacks:
-                self._begin(partial(Showing, cue, self._preloaded.pop(cue.trial), rng=self._rng))
+                preload, pictures = self._preloaded.pop(cue.trial)
+                self._due = _Due(cue.trial, pictures, partial(self._showing, cue, preload))
             case messages.PlayBurst() if len(self._burst_images) == cue.count:
-                images, self._burst_images = self._burst_images, []
-                self._begin(partial(Flashing, cue, images))
+                pictures, self._burst_images = self._burst_images, []
+                self._due = _Due(
+                    cue.burst,
+                    pictures,
+                    partial(Flashing, cue, surface=self.surface, report=self._report),
+                )
+            case messages.Dismiss() if self._due and self._due.number == cue.trial:
+                self._due = None
             case messages.Dismiss() if self.showing and self.showing.number == cue.trial:
                 self.showing.end()
+
+    def _showing(
+        self, cue: messages.Present, preload: messages.Preload, pictures: list[QImage]
+    ) -> Showing:
+        fit = partial(scenes.fitted, window=self.surface.window, screen_share=preload.screen_share)
+        stimulus = Stimulus(preload.media, pictures, fit)
+        return Showing(cue, stimulus, self.surface, self._report, self._rng)
 
     def _notice_picture(self, png: bytes) -> QImage | None:
         if not png:
@@ -151,10 +184,10 @@ class Station(QObject):
         image: QImage = QImage.fromData(png)
         return image.scaledToHeight(int(0.45 * self.surface.window.height()), _SMOOTH)
 
-    def _begin(self, make: Callable[..., Showing | Flashing]) -> None:
+    def _begin(self, due: _Due) -> None:
         if self.showing:
             self.showing.end()
-        self.showing = make(surface=self.surface, report=self._report)
+        self._due, self.showing = None, due.make([each.result() for each in due.pictures])
         self.showing.ended.connect(self._trial_ended)
 
     def _trial_ended(self) -> None:
@@ -201,5 +234,7 @@ def run_station(link: StationLink | RemoteLink, screen: int | None, windowed: bo
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: station.close())
     gc.freeze()  # a full collection would take longer than a frame
-    app.exec()
+    sys.setswitchinterval(_TURN_S)
+    with staying_awake(screen_too=True):
+        app.exec()
     station.close()

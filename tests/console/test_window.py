@@ -7,12 +7,21 @@ from PyQt6.QtWidgets import QLabel
 
 from cbci_engine import link
 from cbci_engine.profile import Member, Profile
-from cbci_engine.storage.profiles import load_profile, saved_profiles
+from cbci_engine.storage.profiles import load_profile, saved_profiles, write_profile
 from cbci_engine.storage.session import saved_sessions
+from cbci_engine.storage.shelf import Shelf
 from console.client.launch import load_team_profile, start_demo, start_session
+from console.widgets.model_actions import ModelActions
 from console.widgets.pairing import PairingWindow
+from tests.support import recorded
 from tests.support.devices import unique
-from tests.support.operating import QUICK, assert_decisions_follow_from_votes, cbci, read_csv
+from tests.support.operating import (
+    QUICK,
+    assert_decisions_follow_from_votes,
+    cbci,
+    read_csv,
+    shelve_models,
+)
 from tests.support.tables import as_csv, random_votes
 
 
@@ -138,6 +147,28 @@ def test_a_table_is_evaluated_without_blocking_and_a_bad_one_is_explained(window
     until(lambda: page.findings)
     assert page.results.texts(0)[:2] == ["1", "log-odds"]
     assert len(page.charts.charts) == 6
+
+
+def test_recordings_are_evaluated_and_a_model_is_forgotten(window, until, tmp_path):
+    page, profile = window.evaluate, Profile(markers=recorded.MARKERS, members=(Member(name="A"),))
+    write_profile(profile, tmp_path / "lab.toml")
+    window.go(page)
+    page.add(str(recorded.write_recording(tmp_path / "A_raw.fif", 60)))
+    page.profile.text.setText(str(tmp_path / "lab.toml"))
+    page.run.click()
+    until(lambda: "Cancel" not in page.run.text())
+    assert (page.members.texts(0)[:2], "EEG" in page.summary.text()) == (["A", "60"], True)
+
+    shelve_models(profile)
+    window.live.attend(start_session(profile))
+    window.go(page := window.calibration)
+    until(lambda: page.results.records and window.live.status.members[0].has_model)
+    page.results.selectRow(0)
+    forget = page.findChild(ModelActions).forget
+    forget.click()
+    forget.click()
+    until(lambda: not window.live.status.members[0].has_model)
+    assert Shelf().model("A", False) is None
 
 
 def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(

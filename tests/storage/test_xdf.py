@@ -77,3 +77,27 @@ def test_another_recorders_latin_1_header_and_unknown_chunk_are_read(tmp_path):
     (path := tmp_path / "a.xdf").write_bytes(MAGIC + b"".join(pack_chunk(*c) for c in chunks))
     (stream,) = read_recording(path).streams
     assert (stream.spec.channels[0].unit, stream.read(0, 1).tolist()) == ("µV", [[1.5]])
+
+
+def test_a_recorded_loss_shifts_no_readers_samples_and_is_no_part_of_a_replay(tmp_path, rng):
+    """No stream is flagged as MATLAB's reader would take for video."""
+    times = np.delete(np.arange(2000) / 100, [*range(700, 750), 1200]) + 50
+    samples, writer = (
+        rng.normal(size=(len(times), 3)).astype("f4"),
+        XdfWriter(path := tmp_path / "a.xdf"),
+    )
+    for kind in ("float32", "int32"):
+        stream = writer.add_stream(header("eeg", 3, 100, kind), marks_losses=True)
+        for part in np.split(np.arange(len(times)), [700, 1000]):
+            writer.write(stream, times[part], samples[part].astype(kind))
+    claim = header("codes", 1, 10000, "int32").replace("</name>", "</name><type>Markers</type>")
+    writer.write(writer.add_stream(claim), np.array([51, 51.1, 51.7]), np.ones((3, 1), "i4"))
+    writer.close()
+    floats, integers, codes = pyxdf.load_xdf(path)[0]
+    is_real = np.isfinite(floats["time_series"][:, 0])
+    np.testing.assert_allclose(floats["time_stamps"][is_real], times, atol=1e-6)
+    np.testing.assert_allclose(integers["time_stamps"], times, atol=1e-6)
+    np.testing.assert_allclose(codes["time_stamps"], [51, 51.1, 51.7])
+    assert b">true<" not in path.read_bytes()
+    for own in (xdf.read_own_stream(path, 1)[1], xdf.read_own_span(path, 1, 0, 99)):
+        np.testing.assert_array_equal(np.concatenate([values for _, values in own]), samples)

@@ -38,6 +38,8 @@ class Device:
         self.spec, self.source = spec, Source(spec.name, spec.source_id)
         self.muted = False
         self.jump_s = self.delay_s = 0.0
+        self.burst_s = 0.0  # if set, samples come this seldom, all stamped as they come
+        self.lost = (0.0, 0.0)  # a span of time
         self.sent = 0
         rng = np.random.default_rng(len(spec.channels))
         self._signal = signal or (lambda times: rng.normal(0, 5, (len(times), len(spec.channels))))
@@ -68,11 +70,13 @@ class Device:
             due = int((lsl.clock() - self.delay_s - start_t) * rate)
             if due > made:
                 times = start_t + np.arange(made, due) / rate
-                if not self.muted:
-                    self.outlet.push_chunk(self._signal(times), times[-1] + self.jump_s)
+                times = times[(times < self.lost[0]) | (times >= self.lost[1])]
+                if len(times) and not self.muted:
+                    stamps = np.full(len(times), lsl.clock()) if self.burst_s else times
+                    self.outlet.push_chunk(self._signal(times), (stamps + self.jump_s).tolist())
                     self.sent += len(times)
                 made = due
-            time.sleep(0.013)
+            time.sleep(self.burst_s or 0.013)
 
 
 class Bench(ExitStack):

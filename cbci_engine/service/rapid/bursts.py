@@ -13,6 +13,7 @@ from cbci_engine.arrays import Floats
 from cbci_engine.fusion.scores import Screeners
 from cbci_engine.models.flashes import Flash, labelled_flashes
 from cbci_engine.service.due import Due
+from cbci_engine.service.epoch_losses import EpochLosses, plain_fault
 from cbci_engine.service.rapid.mode import Detectors
 from cbci_engine.service.recorder import Recorder
 from cbci_engine.signals.burst import BurstEpochs
@@ -20,6 +21,7 @@ from cbci_engine.signals.epochs import FLASH
 from cbci_engine.storage.session import Session
 
 _SIGNAL_PATIENCE_S = 1.5
+_JUDGED_EPOCHS = 20
 _READ_TOGETHER = 5  # a few epochs cost little more than one
 
 
@@ -63,6 +65,7 @@ class Bursts:
         )
         self._last_number = max(session.ledger.screening.bursts, default=0)
         self.open: dict[int, OpenBurst] = {}
+        self.losses = EpochLosses("flashes", _JUDGED_EPOCHS)
         self.calibration: defaultdict[str, list[Flash]] = defaultdict(list)
 
     def next_number(self) -> int:
@@ -162,3 +165,19 @@ class Bursts:
         self._recorder.flush()
         lost = {name: own.signals.lost for name, own in burst.viewings.items()}
         self._session.log(events.BurstClosed(burst.number, lost, looks))
+        for member, own in burst.viewings.items():
+            if "eeg" in self._rig.signals_of(member) and not self._detectors.cap_misfit(member):
+                self.losses.add(member, self._causes_of_loss(member, own, burst.is_judged))
+
+    def _causes_of_loss(self, member: str, viewing: Viewing, is_judged: bool) -> list[str]:
+        """For epochs spread over the whole burst."""
+        epochs, reject_uv = viewing.signals.epochs, self._session.profile.signals.reject_uv
+        model, causes = self._detectors.models.get(member) if is_judged else None, []
+        for at in np.linspace(0, len(epochs) - 1, min(len(epochs), _JUDGED_EPOCHS)).astype(int):
+            if (each := epochs[at]) is None:
+                causes.append(viewing.signals.lost.get(at, ""))
+            elif model and np.isnan(viewing.readings[at, 0]):
+                causes += model.viewer.read([each]).problems
+            else:
+                causes.append(plain_fault(each, reject_uv))
+        return causes

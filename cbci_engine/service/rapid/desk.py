@@ -75,6 +75,7 @@ class FlashDesk(Desk):
 
     def alarms(self) -> Iterator[events.AlarmRaised]:
         yield from super().alarms()
+        yield from self._bursts.losses.alarms()
         last = self._screening.closed[-1] if self._screening.closed else None
         if last and last.looks and not any(look.scores for look in last.looks):
             reasons = Counter(why for own in last.lost.values() for why in own.values())

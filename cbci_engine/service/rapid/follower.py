@@ -68,6 +68,8 @@ class BurstFollower(Run):
             for m, own in taken.items()
             if [f[1:] for f in own] == list(zip(names, truths, strict=True))
         }
+        for member in taken.keys() - agreeing.keys():
+            self._bursts.losses.add(member, ["markers differ from the team's"] * len(items))
         self._bursts.start(started, list(agreeing))
         for member, own in agreeing.items():
             self._bursts.flashed(number, member, [f[0] for f in own], [False] * len(own), "marker")

@@ -166,7 +166,7 @@ class FilesTab(CommandTab):
         super().__init__("Verify")
         self._changed, self._amends = changed, False
         self._format = choice(
-            [(name.upper(), name) for name in ("bids", "fif", "bdf", "csv")], lambda: None
+            [(name.upper(), name) for name in ("bids", "fif", "bdf", "csv", "xlsx")], lambda: None
         )
         self._pseudonymise = QCheckBox("Pseudonymise")
         self.member, self.confirmation = choice([], self._allow_erasing), QLineEdit()
