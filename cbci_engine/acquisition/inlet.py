@@ -48,7 +48,9 @@ class Inlet:
         self._inlet.open_stream(_OPEN_TIMEOUT_S)
         self._offset_s = self._measure_offset(_OPEN_TIMEOUT_S)
         self._measured_t = lsl.clock()
-        self._foreign_clock = ForeignClock(self.spec.hostname == socket.gethostname(), self.spec.is_sparse)
+        self._foreign_clock = ForeignClock(
+            self.spec.hostname == socket.gethostname(), self.spec.is_sparse
+        )
         if self.spec.source_id.startswith("replay-"):  # at another speed, its stamps run ahead
             self._foreign_clock.is_foreign = False
 

@@ -69,8 +69,8 @@ def write_xdf(path, *streams, hosts=()):
 
 def flashes(times, channels=4, seed=0, size_uv=4.0):
     """Noise with a P300 after one flash in five: the samples, and the flashes' times and labels."""
-    rng = np.random.default_rng(seed)
-    samples = rng.normal(0, 10, (len(times), channels))
+    noise, rng = np.random.default_rng(seed).spawn(2)
+    samples = noise.normal(0, 10, (len(times), channels))
     onsets_t = np.arange(times[0] + 2, times[-1] - 1.5, 0.15)
     is_target = rng.random(len(onsets_t)) < 0.2
     for onset_t in onsets_t[is_target]:
