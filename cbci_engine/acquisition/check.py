@@ -7,14 +7,13 @@ from collections.abc import Sequence
 import msgspec
 
 from cbci_engine.acquisition import lsl
-from cbci_engine.acquisition.discovery import sources_among
 from cbci_engine.acquisition.rig import Rig
 from cbci_engine.errors import InputError
 from cbci_engine.events import MemberContact
 from cbci_engine.profile import EegSource, Member, Profile, Source
 from cbci_engine.signals.contact import WINDOW_S
 from cbci_engine.signals.montage import likely_cap, wearable_boxes
-from cbci_engine.signals.stream import StreamSpec
+from cbci_engine.signals.stream import StreamSpec, address_of
 
 _CHECK_EVERY_S = 0.5
 _FIRST_SAMPLE_S = 15.0
@@ -31,7 +30,8 @@ def members_wearing(
     A `known` member who wears that stream gives the keys that `settings` leave out.
     """
     members = []
-    for spec, source in zip(specs, sources_among(specs), strict=True):
+    for spec in specs:
+        source = Source(spec.name, str(settings.get("host", address_of(spec, specs).host)))
         chosen = [settings["box"]] if "box" in settings else wearable_boxes(spec.channels)
         for box in chosen:
             keys = {"stream": spec.name, "host": source.host, "cap": likely_cap(spec.channels)}

@@ -68,13 +68,21 @@ def ambiguity(source: Source, specs: Sequence[StreamSpec]) -> InputError:
     return InputError(f"{len(specs)} streams match {source}. {advice}: {', '.join(hosts)}.")
 
 
-def sources_among(specs: Sequence[StreamSpec]) -> list[Source]:
-    """An address for each that means no other."""
-    sources = [address_of(spec, specs) for spec in specs]
+def resolve(*sources: Source) -> dict[Source, StreamSpec]:
+    """The streams asked for, each under an address that means no other.
+
+    A name alone asks for all of that name, and one with a host for exactly one.
+    """
+    specs, resolved = discover_named(*sources), dict[Source, StreamSpec]()
     for source in sources:
-        if len(twins := [s for s, own in zip(specs, sources, strict=True) if own == source]) > 1:
-            raise ambiguity(source, twins)
-    return sources
+        named = [spec for spec in specs if spec.is_named_by(source)]
+        for spec in named:
+            address = source if source.host else address_of(spec, named)
+            if len(twins := [each for each in named if each.is_named_by(address)]) > 1:
+                raise ambiguity(address, twins)
+            if spec not in resolved.values():
+                resolved[address] = spec
+    return resolved
 
 
 def discover(wait_s: float = SEARCH_S) -> list[StreamSpec]:

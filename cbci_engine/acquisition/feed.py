@@ -13,7 +13,7 @@ from cbci_engine.acquisition.timing import Gap, StreamTiming
 from cbci_engine.acquisition.watch import StreamWatch
 from cbci_engine.errors import InputError
 from cbci_engine.profile import EegSource, Source
-from cbci_engine.signals.channels import counter_column, named_channels
+from cbci_engine.signals.channels import counter_column, may_hold_eeg, named_channels
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.threads import meanwhile
 
@@ -50,6 +50,10 @@ class Feed:
         if self._sparse is None and self.inlet:
             return self.inlet.spec.is_sparse
         return bool(self._sparse)
+
+    @property
+    def is_clocked(self) -> bool:
+        return self._timing is not None
 
     def state(self, now: float) -> State:
         if self.inlet is None:
@@ -102,14 +106,14 @@ class Feed:
         self._first = self._first or spec
         self.watch = StreamWatch(spec.rate_hz, lsl.clock(), spec.samples_evenly)
         self._timing = None
-        if spec.samples_evenly and not self.sparse:
+        if spec.samples_evenly and (self.eeg or (self._sparse is None and may_hold_eeg(spec))):
             own = self.eeg if self.eeg and len(self.eeg.labels) <= len(spec.channels) else None
             counter = counter_column(named_channels(spec, own))
             self._timing = StreamTiming(spec.rate_hz, self.watch, counter)
         return True
 
     def pull(self) -> Chunk | None:
-        """An evenly sampled stream's times are those of its sample clock."""
+        """An amplifier's times are those of its sample clock."""
         if (inlet := self.inlet) is None:
             return None
         try:

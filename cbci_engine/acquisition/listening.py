@@ -1,22 +1,21 @@
 """Markers and trigger codes straight from the streams, with no engine."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 from cbci_engine.acquisition import lsl
 from cbci_engine.acquisition.check import members_wearing
-from cbci_engine.acquisition.discovery import sources_among
 from cbci_engine.acquisition.rig import CONNECTING_S, Rig
 from cbci_engine.errors import InputError
 from cbci_engine.messages import Marker
-from cbci_engine.profile import Member, Profile
+from cbci_engine.profile import Member, Profile, Source
 from cbci_engine.signals.stream import StreamSpec
 
 
-def members_sending(specs: Sequence[StreamSpec]) -> list[Member]:
+def members_sending(streams: Mapping[Source, StreamSpec]) -> list[Member]:
     """One for each stream. The boxes of a daisy chain share their codes."""
     members = []
-    for spec, source in zip(specs, sources_among(specs), strict=True):
+    for source, spec in streams.items():
         if spec.is_sparse:
             members.append(Member(name=str(source), markers=source))
         else:

@@ -16,6 +16,7 @@ from cbci_engine.storage.xdf_writer import XdfWriter
 
 _FLUSH_EVERY_S = 0.15
 _SYNC_EVERY_S = 1.0
+_JITTER_S = 0.05
 
 
 class Recorder:
@@ -92,7 +93,8 @@ class Recorder:
     def _add(self, feed: Feed, writer: XdfWriter) -> None:
         if feed.inlet is None:
             return
-        stream_id = self._stream_ids[feed] = writer.add_stream(feed.inlet.xml, not feed.sparse)
+        least_loss_s = None if feed.sparse else 0.0 if feed.is_clocked else _JITTER_S
+        stream_id = self._stream_ids[feed] = writer.add_stream(feed.inlet.xml, least_loss_s)
         for rig, signal in self._rig.readers[feed]:
             if signal != "markers" and not feed.inlet.spec.is_text:
                 file = writer.file.path.name

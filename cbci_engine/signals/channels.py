@@ -19,7 +19,7 @@ _NO_ELECTRODE = re.compile(
 )
 _NUMBERED = re.compile(r"(ch|chan|channel|eeg)?[ _]?\d+")
 _NOT_EEG_STREAMS = re.compile(
-    r"gaze|markers?|events?|impedance.*|audio|video.*|mocap|motion|acc.*|gyro.*|ppg|ecg|.*quality"
+    r".*(gaze|eye|pupil|quality).*|impedance.*|audio|video.*|mocap|motion|acc.*|gyro.*|ppg|ecg"
 )
 
 
@@ -45,7 +45,7 @@ def headset_of(spec: StreamSpec) -> Headset:
 def may_hold_eeg(spec: StreamSpec) -> bool:
     """Connectors give any type, such as `Data`, so this leaves out only what cannot be EEG."""
     kind = spec.kind.casefold()
-    if spec.is_text or _NOT_EEG_STREAMS.fullmatch(kind):
+    if spec.is_markers or _NOT_EEG_STREAMS.fullmatch(kind):
         return False
     return kind in ("eeg", "exg") or (spec.rate_hz >= 100 and not spec.is_sparse)
 

@@ -1,4 +1,4 @@
-"""Any recorder's XDF, read through pyxdf, with each evenly sampled stream on its sample clock."""
+"""Any recorder's XDF, read through pyxdf, with each amplifier on its sample clock."""
 
 import io
 import logging
@@ -11,7 +11,7 @@ import numpy as np
 
 from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
-from cbci_engine.signals.channels import counter_column, named_channels
+from cbci_engine.signals.channels import counter_column, may_hold_eeg, named_channels
 from cbci_engine.signals.clock import SMALLEST_STEP_S, SampleClock
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.signals.trigger_input import MarkerInput, TriggerInput
@@ -40,7 +40,7 @@ def read_xdf(path: Path) -> Recording:
         if spec.is_markers or (spec.is_sparse and spec.is_integer and len(spec.channels) == 1):
             events = MarkerInput().push(times, samples)
         elif len(times):
-            if spec.samples_evenly:
+            if spec.samples_evenly and may_hold_eeg(spec):
                 times = _clocked(spec, times, samples, notes)
             if codes := TriggerInput.of(spec):
                 events = trigger_codes(codes, times, samples[:, codes.column], spec.rate_hz)

@@ -20,7 +20,6 @@ _BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 _BOUNDARY_EVERY_S = 10.0
 LOSS_COUNT_WIDTH = 8  # only a chunk of rows that mark a loss gives its count in so many bytes
 _SMOOTHED_S, _SMOOTHED_SAMPLES = 1.0, 500  # other readers smooth over gaps up to both
-_JITTER_S = 0.05
 
 
 class Tag(IntEnum):
@@ -50,20 +49,21 @@ class XdfWriter:
         self._boundary_t = -np.inf
         self.file.append(MAGIC + pack_chunk(Tag.FILE_HEADER, FILE_HEADER))
 
-    def add_stream(self, info_xml: str, marks_losses: bool = False) -> int:
+    def add_stream(self, info_xml: str, least_loss_s: float | None = None) -> int:
         """pyxdf and MATLAB's reader smooth over a short gap, which shifts all samples around it.
 
-        With `marks_losses`, a stream of floats gets a row of NaN for each sample lost in such a
-        gap, which keeps every reader right. Any other stream can only ask pyxdf not to smooth.
+        Given the `least_loss_s` that is no jitter, a stream of floats gets a row of NaN for each
+        sample lost in such a gap, which keeps every reader right. Any other stream can only ask
+        pyxdf not to smooth.
         """
         stream_id, info = len(self._tallies) + 1, parse_header(info_xml)
         tally = self._tallies[stream_id] = _Tally()
         spec = StreamSpec.from_xml(info_xml)
         if spec.is_markers or (spec.is_sparse and spec.rate_hz >= 10):
             _set(info, "nominal_srate", "0")  # whatever it claims, its count is not time
-        elif marks_losses and spec.rate_hz and not spec.is_integer:
+        elif least_loss_s is not None and spec.rate_hz and not spec.is_integer:
             tally.rate_hz = spec.rate_hz
-            tally.gap_s = 1.5 / spec.rate_hz + _JITTER_S * (not spec.samples_evenly)
+            tally.gap_s = 1.5 / spec.rate_hz + least_loss_s
         elif spec.rate_hz:
             # MATLAB's reader takes "true", in lower case only, for video, and then needs hours.
             _set(info, "desc/synchronization/can_drop_samples", "True")

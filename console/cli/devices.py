@@ -68,12 +68,13 @@ def check(
     base = load_profile(find_profile(profile)) if profile else Profile()
     lsl.allow_peers([*base.network.peers, *(peer or ())])
     given = {"cap": cap, "box": box, "reference": reference}
-    members = members_wearing(
-        discovery.discover_named(Source.parse(stream)),
-        {key: value for key, value in given.items() if value},
-        Source.parse(impedance) if impedance else None,
-        base.members,
-    )
+    keys = {key: value for key, value in given.items() if value}
+    meter = Source.parse(impedance) if impedance else None
+    members = [
+        member
+        for source, spec in discovery.resolve(Source.parse(stream)).items()
+        for member in members_wearing([spec], keys | {"host": source.host}, meter, base.members)
+    ]
     if not cap and members[0].eeg and members[0].eeg.cap:
         say(f"Taking the cap to have {members[0].eeg.cap} channels; --cap says otherwise.")
     limits = replace(base.contact, mains_hz=mains or base.contact.mains_hz)
@@ -136,9 +137,7 @@ def markers(
     lsl.allow_peers([*base.network.peers, *(peer or ())])
     members = base.members
     if stream:
-        members = tuple(
-            listening.members_sending(discovery.discover_named(*map(Source.parse, stream)))
-        )
+        members = tuple(listening.members_sending(discovery.resolve(*map(Source.parse, stream))))
     meanings, tally = (
         base.markers and MarkerMeanings(base.markers),
         MarkerTally(base.markers, not base.is_rsvp),
@@ -174,7 +173,7 @@ def record(
 
     require_unused(out)
     lsl.allow_peers(peer or ())
-    sources = discovery.sources_among(discovery.discover_named(*map(Source.parse, stream)))
+    sources = list(discovery.resolve(*map(Source.parse, stream)))
     network, storage = Network(peers=tuple(peer or ())), Storage(also_record=tuple(sources))
     with claimed(out):
         session = Session.create(out, Profile(name="recording", network=network, storage=storage))

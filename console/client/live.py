@@ -14,6 +14,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.link import ConsoleLink
 from cbci_engine.profile import Profile
 from cbci_engine.signals.history import History
+from cbci_engine.signals.markers import kind_of
 from cbci_engine.storage.ledger import Ledger
 from console.client.crew import Crew
 
@@ -150,6 +151,8 @@ class Live(QObject):
         self.release()
         if closed and not failure:
             self.notice.emit(f"The session has ended. It is saved in {crew.session}")
+        elif closed and "--repair" in failure:  # only a table could not be written
+            self.notice.emit(f"The session has ended, and is saved. {failure}")
         else:
             kept = "Nothing logged is lost: resume the session from the Start page."
             self.notice.emit(f"The engine has stopped. {failure} {kept}")
@@ -172,7 +175,8 @@ class Live(QObject):
                 for trace in update.traces:
                     self._store(trace)
             case messages.Marker():
-                self.markers.append(update)
+                code = kind_of(update.label) if update.label.isdecimal() else update.label
+                self.markers.append(messages.Marker(update.member, code, update.at_t))
             case messages.Contacts():
                 self.contacts[update.contact.member] = update
                 self.contact_came.emit(update.contact.member)

@@ -56,7 +56,8 @@ class EvaluatePage(Page):
         self.results = Table(dict.fromkeys(words.RESULT_TITLES, 0), words.result_cells)
         self._comparisons = Table(dict.fromkeys(words.COMPARISON_TITLES, 0), words.comparison_cells)
         self.members = Table(
-            dict.fromkeys(words.MEMBER_TITLES, 96) | {"Problem": 0}, words.member_cells
+            dict.fromkeys(words.MEMBER_TITLES, 96) | {"EEG adds": 130, "Problem": 0},
+            words.member_cells,
         )
         self._tabs = QTabWidget()
         for title, tab in (

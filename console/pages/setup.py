@@ -288,4 +288,5 @@ class SetupPage(Page):
 
     def _save_and_start(self) -> None:
         if path := self._save():
+            self.markers.stop()
             self.start_requested.emit(path)

@@ -11,7 +11,7 @@ from cbci_engine.profile import EegSource
 from cbci_engine.signals.channels import UNUSED, named_channels, trigger_column
 from cbci_engine.signals.montage import find_montage
 from cbci_engine.signals.stream import StreamSpec
-from console.widgets.basics import choice, label, offer, row, set_role
+from console.widgets.basics import choice, column, label, offer, row, set_role
 
 _UNITS = [
     ("As the stream says", "auto"),
@@ -40,8 +40,7 @@ class ChannelDetails(QWidget):
         self.summary = label(role="muted", wrap=True)
         for field in (self.labels, self.electrodes, self.trigger):
             field.textChanged.connect(self.changed)
-        form = QFormLayout(self)
-        form.setContentsMargins(24, 2, 0, 10)
+        form = QFormLayout()
         form.addRow(
             "Channel names", row((self.labels, 1), label("Electrodes"), (self.electrodes, 1))
         )
@@ -55,7 +54,8 @@ class ChannelDetails(QWidget):
                 (self.markers, 2),
             ),
         )
-        form.addRow("", self.summary)
+        self.setLayout(column(form, self.summary))
+        self.setContentsMargins(24, 2, 0, 10)
 
     def content(self) -> dict[str, Any]:
         lists = {
@@ -80,13 +80,13 @@ class ChannelDetails(QWidget):
 def _reading(spec: StreamSpec, source: EegSource) -> tuple[str, bool]:
     montage, channels = find_montage(spec.channels, source, spec), named_channels(spec, source)
     listed = ", ".join(montage.scalp[:_LISTED]) + "…" * (montage.scalp_count > _LISTED)
-    column = trigger_column(channels, source.trigger)
+    codes = trigger_column(channels, source.trigger)
     text = (
         f"{montage.headset.name or 'An unknown device'}. {montage.scalp_count} of its "
         f"{len(channels)} channels are electrodes: {listed}. "
         f"The reference is {montage.reference_name}."
     )
-    text += "" if column is None else f" Codes are read from {channels[column].label}."
+    text += "" if codes is None else f" Codes are read from {channels[codes].label}."
     if montage.unknown_unit:
         return f"{text} Its unit, “{montage.unknown_unit}”, is unknown.", True
     if montage.scalp[0] == "Ch1":

@@ -31,8 +31,8 @@ class MarkersCard(QFrame):
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._job = Job()
         self._job.printed.connect(self._hear)
-        self._job.done.connect(lambda _: self._stop(""))
-        self._job.failed.connect(self._stop)
+        self._job.done.connect(lambda _: self.stop())
+        self._job.failed.connect(self.stop)
         self.is_used = QCheckBox("Our own software presents the images, and sends markers or codes")
         self.fields = {meaning: QLineEdit() for meaning in MEANINGS}
         self.heard = Table({"From": 150, "Marker": 0, "Count": 60, "Means": 170}, self._describe)
@@ -62,7 +62,7 @@ class MarkersCard(QFrame):
                 margin=14,
             )
         )
-        self._stop("")
+        self.stop()
 
     def edit(self, markers: Markers | None) -> None:
         self.is_used.setChecked(markers is not None)
@@ -87,13 +87,13 @@ class MarkersCard(QFrame):
 
     def _toggle(self) -> None:
         if self._job.running:
-            self._stop("")
+            self.stop()
             return
         try:
             self._folder = tempfile.TemporaryDirectory()
             write_profile(self._team(), path := Path(self._folder.name, "team.toml"))
         except (InputError, OSError) as error:
-            self._stop(explain(error))
+            self.stop(explain(error))
             return
         self._counts.clear()
         self._show_heard()
@@ -101,7 +101,7 @@ class MarkersCard(QFrame):
         self.state.setText("Listening. Run the presentation, and pick each marker to map it.")
         retitle(self.listen, "Stop")
 
-    def _stop(self, reason: str) -> None:
+    def stop(self, reason: str = "") -> None:
         self.finish()
         self.state.setText(reason or "Shows what arrives on the members' streams.")
         retitle(self.listen, "Listen")

@@ -1,7 +1,12 @@
 """Real connectors' habits, through real LSL into real processes."""
 
+import importlib.util
 import json
+import re
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -199,3 +204,20 @@ def test_the_simulator_publishes_faults_of_whole_streams(lab):
             not says("unix-time") and "11" in [m.label for m in operator.status.members[0].markers]
         )
     )
+
+
+def test_labrecorder_finds_every_station_with_the_settings_in_the_manual(
+    bench, tmp_path, monkeypatch
+):
+    """mne-lsl brings the same liblsl, 1.17. The scope is narrowed here to stay on this machine."""
+    if not importlib.util.find_spec("mne_lsl"):
+        pytest.skip("mne-lsl is not installed")
+    names = {bench.markers().spec.name for _ in range(3)}
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
+    scope = re.search(r"\[multicast\][^[]*", lsl.settings_text())[0]
+    advised = re.search(r"```ini\n(.*?)```", manual, re.DOTALL)[1]
+    (settings := tmp_path / "lsl_api.cfg").write_text(scope + advised)
+    monkeypatch.setenv("LSLAPICFG", str(settings))
+    script = "from mne_lsl.lsl import resolve_streams as r; print(*(s.name for s in r(3)))"
+    found = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert names <= set(found.stdout.split())

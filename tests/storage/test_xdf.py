@@ -87,7 +87,7 @@ def test_a_recorded_loss_shifts_no_readers_samples_and_is_no_part_of_a_replay(tm
         XdfWriter(path := tmp_path / "a.xdf"),
     )
     for kind in ("float32", "int32"):
-        stream = writer.add_stream(header("eeg", 3, 100, kind), marks_losses=True)
+        stream = writer.add_stream(header("eeg", 3, 100, kind), least_loss_s=0)
         for part in np.split(np.arange(len(times)), [700, 1000]):
             writer.write(stream, times[part], samples[part].astype(kind))
     claim = header("codes", 1, 10000, "int32").replace("</name>", "</name><type>Markers</type>")
