@@ -113,7 +113,7 @@ class Feed:
         return True
 
     def pull(self) -> Chunk | None:
-        """An amplifier's times are those of its sample clock."""
+        """As its sender stamped it."""
         if (inlet := self.inlet) is None:
             return None
         try:
@@ -126,16 +126,20 @@ class Feed:
                 )
             self._ended.add(inlet.uid)
             self.close()
-            return self.flush()
-        if self._timing:
-            return self._timing.push(chunk, lsl.clock())
-        if chunk and not self.sparse:
+            return None
+        if chunk and self._timing:
+            self._timing.note_arrival(chunk, lsl.clock())
+        elif chunk and not self.sparse:
             self._gaps += self.watch.see(chunk.times, lsl.clock())
         return chunk
 
-    def flush(self) -> Chunk | None:
-        """The samples that the clock still holds back."""
-        return self._timing.flush(lsl.clock()) if self._timing else None
+    def timed(self, chunk: Chunk | None, is_last: bool = False) -> Chunk | None:
+        """What was pulled, on an amplifier's sample clock, which may hold some of it back."""
+        if (timing := self._timing) is None:
+            return chunk
+        parts = [timing.push(chunk, now := lsl.clock())]
+        parts += [timing.flush(now)] if is_last or self.inlet is None else []
+        return Chunk.joined(timed) if (timed := list(filter(None, parts))) else None
 
     def take_gaps(self) -> list[Gap]:
         gaps = self._timing.gaps if self._timing else self._gaps

@@ -40,8 +40,8 @@ class Inlet:
         self.uid: str = found.uid()
         # Or else a sender on an older liblsl may hold its samples back for seconds.
         chunk = max(1, round(_CHUNK_S * found.nominal_srate()))
-        if found.type().casefold() != "eeg":
-            chunk = 1  # it may be sparse, whatever rate it claims
+        if found.channel_count() == 1 and found.type().casefold() != "eeg":
+            chunk = 1  # it may be markers, whatever rate it claims
         self._inlet = lsl.pylsl.StreamInlet(found, _BUFFER_S, max_chunklen=chunk, recover=False)
         self.xml: str = self._inlet.info(_OPEN_TIMEOUT_S).as_xml()
         self.spec = StreamSpec.from_xml(self.xml)

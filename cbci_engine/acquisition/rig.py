@@ -16,7 +16,7 @@ from cbci_engine.profile import Profile, Source
 SIGNALS = ("eeg", "gaze", "impedance", "markers")
 CONNECTING_S = 8.0  # how long a stream may take to be found before it counts as absent
 _LOOK_EVERY_S = 0.25
-_LOOK_FOR_NAMESAKES_EVERY_S = 2.0
+_LOOK_FOR_NAMESAKES_EVERY_S = 3.0
 
 
 @dataclass
@@ -61,7 +61,8 @@ class Rig:
         if releases := now - self._released_t >= hold_s:
             self._released_t = now
         for feed in self.feeds.values():
-            if self._pull(feed, intake) and releases:
+            self._pull(feed, intake)
+            if releases:
                 self._release(feed, intake)
         return intake
 
@@ -121,9 +122,7 @@ class Rig:
         """The last poll, which also takes what the sample clocks hold back."""
         intake = self.poll()
         for feed in self.feeds.values():
-            if rest := feed.flush():
-                self._held[feed].append(rest)
-                self._release(feed, intake)
+            self._release(feed, intake, is_last=True)
         return intake
 
     def close(self) -> None:
@@ -140,7 +139,6 @@ class Rig:
             self._find_clashes()
         if pulled := feed.pull():
             held.append(pulled)
-            intake.gaps += [StreamGap(str(feed.source), *gap) for gap in feed.take_gaps()[:10]]
         return held
 
     def _find_clashes(self) -> None:
@@ -158,8 +156,12 @@ class Rig:
             if len(names) > 1
         }
 
-    def _release(self, feed: Feed, intake: Intake) -> None:
-        intake.chunks.append((feed, chunk := Chunk.joined(self._held.pop(feed))))
+    def _release(self, feed: Feed, intake: Intake, is_last: bool = False) -> None:
+        held = self._held.pop(feed, None)
+        if (chunk := feed.timed(Chunk.joined(held) if held else None, is_last)) is None:
+            return
+        intake.chunks.append((feed, chunk))
+        intake.gaps += [StreamGap(str(feed.source), *gap) for gap in feed.take_gaps()[:10]]
         for rig, signal in self.readers[feed]:
             markers = rig.push(signal, chunk)
             intake.markers += [] if feed.doubt else markers

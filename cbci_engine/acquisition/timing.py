@@ -22,6 +22,9 @@ class StreamTiming:
         self._untimed: NDArray[Any] | None = None
         self.gaps: list[Gap] = []  # until someone takes them
 
+    def note_arrival(self, chunk: Chunk, now: float) -> None:
+        self._watch.see_arrival(float(chunk.times[-1]), now, self._clock.tolerance_s)
+
     def push(self, chunk: Chunk | None, now: float) -> Chunk | None:
         """The samples whose times are certain by now."""
         if chunk is None:
@@ -29,9 +32,7 @@ class StreamTiming:
         samples = chunk.samples
         counter = None if self._counter is None else samples[:, self._counter]
         self._untimed = samples if self._untimed is None else np.vstack([self._untimed, samples])
-        timed = self._take(self._clock.push(chunk.times, counter), now)
-        self._watch.see_arrival(float(chunk.times[-1]), now, self._clock.tolerance_s)
-        return timed
+        return self._take(self._clock.push(chunk.times, counter), now)
 
     def flush(self, now: float) -> Chunk | None:
         return None if self._untimed is None else self._take(self._clock.flush(), now)

@@ -67,7 +67,7 @@ class SampleClock:
             counts, stamps = self._held[:, : self._room]
             times = self._times(counts)
             is_off = np.abs(stamps - times) > self.tolerance_s
-            length = int(is_off.argmax()) if is_off.any() else len(times)
+            length = first if is_off[first := int(is_off.argmax())] else len(times)
             if not length:
                 if not (length := min(self._resolve_doubt(is_end), len(times))):
                     break
@@ -115,9 +115,9 @@ class SampleClock:
             part[1] += step_s
 
     def _refit(self) -> None:
-        counts, stamps, late_s = np.hstack(self._block)
+        counts, stamps, late_s = np.concatenate(self._block, axis=1)
         self._block, self._room = [], self._block_length
-        self._jitters.append(float(np.ptp(late_s)))
+        self._jitters.append(float(late_s.max() - late_s.min()))
         jitter_s = min(median(self._jitters), _LARGEST_TOLERANCE_S / _TOLERATED_JITTERS)
         least_s = max(SMALLEST_STEP_S, 1.5 * self._nominal_s)
         self.tolerance_s = max(least_s, _TOLERATED_JITTERS * jitter_s)
@@ -166,7 +166,7 @@ class _Counter:
         self._lowest, self._highest = np.inf, -np.inf
 
     def counts(self, length: int, counter: Floats | None) -> Floats:
-        steps = np.ones(length)
+        counts = np.arange(self._count + 1, self._count + 1 + length)
         if counter is not None and length:
             values = np.append(self._last, counter)
             start = 0
@@ -175,10 +175,9 @@ class _Counter:
                 if self._run >= _COUNTS_TO_TRUST:
                     self.is_trusted, self._oddities = True, 0
                 if at < length:
-                    steps[at] += self._lost_between(values[at], values[at + 1])
+                    counts[at:] += self._lost_between(values[at], values[at + 1])
                     self._run, start = 0, at + 1
             self._last = values[-1]
-        counts = self._count + np.cumsum(steps)
         self._count = float(counts[-1]) if length else self._count
         return counts
 

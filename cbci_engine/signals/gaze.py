@@ -52,7 +52,7 @@ class GazeLayout:
         if self.confidence is not None:
             tracked &= samples[:, [self.confidence]] >= _MIN_PUPIL_CONFIDENCE
         eyes = tracked.sum(axis=1, keepdims=True)
-        total = np.where(tracked[..., None], np.stack([x, y], axis=-1), 0.0).sum(axis=1)
+        total = np.where(tracked, (x, y), 0.0).sum(axis=2).T
         return np.where(eyes > 0, total / np.maximum(eyes, 1), np.nan)
 
 

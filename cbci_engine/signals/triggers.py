@@ -67,7 +67,7 @@ class TriggerDecoder:
 
     def push(self, times: Floats, words: Ints) -> list[tuple[float, int]]:
         codes = words & _INPUTS
-        starts = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist()]
+        starts = [0, *((codes[1:] != codes[:-1]).nonzero()[0] + 1).tolist()]
         triggers = []
         for start, stop in zip(starts, [*starts[1:], len(codes)], strict=True):
             code = int(codes[start])

@@ -76,8 +76,8 @@ class XdfWriter:
         if not tally.samples:
             tally.first_t = tally.last_t = float(times[0])
             self._append(Tag.CLOCK_OFFSET, stream_id, struct.pack("<dd", tally.first_t, 0.0))
-        steps_s = times - np.append(tally.last_t, times[:-1])
-        for at in np.flatnonzero(steps_s > tally.gap_s).tolist():
+        steps_s = times - np.concatenate(([tally.last_t], times[:-1]))
+        for at in (steps_s > tally.gap_s).nonzero()[0].tolist():
             self._write(stream_id, times[start:at], samples[start:at])
             start, lost = at, round(steps_s[at] * tally.rate_hz) - 1
             if steps_s[at] <= 1.01 * max(_SMOOTHED_S, _SMOOTHED_SAMPLES / tally.rate_hz):

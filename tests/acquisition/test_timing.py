@@ -21,7 +21,9 @@ def polled(stamps, arrivals_t=None, rate_hz=250):
     polls_t = np.arange(0, arrivals_t[-1] + 2, 1 / 30)
     parts = np.split(np.arange(len(stamps)), np.searchsorted(arrivals_t, polls_t))
     for now, part in zip(polls_t, parts, strict=False):
-        given.append(timing.push(Chunk(stamps[part], part[:, None]) if len(part) else None, now))
+        if chunk := Chunk(stamps[part], part[:, None]) if len(part) else None:
+            timing.note_arrival(chunk, now)
+        given.append(timing.push(chunk, now))
     assert Chunk.joined(list(filter(None, given))).samples[:, 0].tolist() == [*range(len(stamps))]
     return watch, timing.gaps
 
