@@ -19,7 +19,7 @@ class TimedOutlet:
         return getattr(self._outlet, name)
 
     def push_chunk(self, samples, last_stamp):
-        self._sent.append((float(last_stamp), lsl.clock()))
+        self._sent.append((float(last_stamp), lsl.clock(), len(samples), samples[-1, 1:5].tolist()))
         self._outlet.push_chunk(samples, last_stamp)
 
 

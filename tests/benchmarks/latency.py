@@ -14,7 +14,7 @@ from PyQt6.QtCore import QEvent, QObject, QTimer
 from cbci_engine import events, messages
 from cbci_engine.acquisition import lsl
 from cbci_engine.signals import epochs, gaze
-from cbci_engine.simulation.devices import RATE_HZ
+from cbci_engine.storage import xdf
 from tests.benchmarks._console import application, console_of, spin
 from tests.benchmarks._load import simulated_team
 
@@ -84,13 +84,44 @@ def watch_triage(trials, departures):
                     break
             spin(1)
             onlooker.note_stamps()
-            return profile, window.live.ledger, onlooker
+            ledger = window.live.ledger
+        operator.idle(0.2)
+        recorded = {
+            e.member: recorded_times(operator.folder, e)
+            for e in operator.logged(events.StreamRecorded)
+            if e.signal == "eeg"
+        }
+        return profile, ledger, onlooker, recorded
+
+
+def recorded_times(folder, stream):
+    """The clock's time of every sample, and the first samples by which to find their chunks."""
+    chunks = xdf.read_own_stream(folder / stream.file, stream.stream_id)[1]
+    first_t, first = next(chunks)
+    return np.concatenate([first_t, *(times.copy() for times, _ in chunks)]), first[:, 1:5].tolist()
+
+
+def on_the_clock(chunks, times, first):
+    """The EEG chunks that were recorded, each with the clock's time in place of its stamp."""
+    at = next(at for at, chunk in enumerate(chunks) if chunk[3] in first)
+    ends = first.index(chunks[at][3]) + np.cumsum([0, *(chunk[2] for chunk in chunks[at + 1 :])])
+    return [
+        [times[end], chunk[1]]
+        for end, chunk in zip(ends, chunks[at:], strict=True)
+        if end < len(times)
+    ]
 
 
 def decisions(trials=100):
     with tempfile.TemporaryDirectory() as folder:
-        profile, ledger, onlooker = watch_triage(trials, path := Path(folder, "departures"))
+        profile, ledger, onlooker, recorded = watch_triage(
+            trials, path := Path(folder, "departures")
+        )
         departures = json.loads(path.read_text())
+    for member in profile.members:
+        departures[str(member.eeg)] = on_the_clock(
+            departures[str(member.eeg)], *recorded[member.name]
+        )
     kept_t = {member: sorted(stamps) for member, stamps in onlooker.kept_t.items()}
 
     def left_t(member, vote, signal):
@@ -98,12 +129,8 @@ def decisions(trials=100):
         due_t = max(vote.onset_t + stimulus_s, vote.answer_t + response_s) + epochs.MARGIN_S
         if signal == "eeg":
             due_t = kept_t[member.name][bisect_left(kept_t[member.name], due_t)] - 1e-6
-        source = getattr(member, signal)
-        chunks = departures[f"{source.stream}@{source.host}"]
-        at = bisect_left(chunks, [due_t])
-        # Stamps jitter, so a chunk may end after the next one's first sample.
-        is_in_next = signal == "eeg" and (chunks[at][0] - due_t) * RATE_HZ % 1 > 0.01
-        return chunks[at + is_in_next][1]
+        chunks = departures[str(getattr(member, signal))]
+        return chunks[bisect_left(chunks, [due_t])][1]
 
     needed_t = {
         trial: max(left_t(m, record.votes[m.name], s) for m in profile.members for s in SIGNALS)
