@@ -22,6 +22,7 @@ VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 LOCK = "requirements.lock"
 MEDIA_LOCK = "requirements-media.lock"
+IMAGERY_LOCK = "requirements-imagery.lock"
 DEVELOPMENT_LOCK = "requirements-dev.lock"
 STAMP = VENV / "built-from"
 DEVELOPMENT_STAMP = VENV / "tools-built-from"
@@ -103,7 +104,7 @@ def require(title: str, *command: object) -> None:
 
 
 def build_environment() -> None:
-    built_from = fingerprint(LOCK, MEDIA_LOCK, "pyproject.toml")
+    built_from = fingerprint(LOCK, MEDIA_LOCK, IMAGERY_LOCK, "pyproject.toml")
     if STAMP.exists() and STAMP.read_text() == built_from:
         return
     require("Creating .venv", sys.executable, "-m", "venv", "--clear", VENV)
@@ -114,6 +115,10 @@ def build_environment() -> None:
         require("Trying the newest versions that this system has", *INSTALL, "-e", ROOT)
     if not (succeeds(*INSTALL, "-q", "-r", ROOT / MEDIA_LOCK) or succeeds(*INSTALL, "av>=14")):
         say("PyAV has no build for this system. All works but film, and sound other than WAV.")
+    if not succeeds(*INSTALL, "-q", "--no-deps", "-r", ROOT / IMAGERY_LOCK):
+        for library in ("rasterio", "pydicom", "pillow-heif"):
+            if not succeeds(*INSTALL, "-q", library):
+                say(f"{library} has no build for this system. The images that need it are named.")
     require("Compiling", *COMPILE, VENV, ROOT / "cbci_engine", ROOT / "console")
     STAMP.write_text(built_from)
 

@@ -137,6 +137,28 @@ class Cut(Record, frozen=True):
     motion_after: float
 
 
+PixelBox = tuple[int, int, int, int]  # left, top, right and bottom
+
+
+class Place(Record, frozen=True):
+    """Where an item lies: in its scene, and on the map."""
+
+    scene: str
+    size: tuple[int, int]  # the scene's
+    box: PixelBox
+    outline: tuple[tuple[float, float], ...] = ()  # four corners' longitude and latitude, in WGS 84
+    by_camera: bool = False  # the outline is only a small square around where the camera was
+
+    @property
+    def is_whole(self) -> bool:
+        return self.box == (0, 0, *self.size)
+
+    @property
+    def unwrapped_outline(self) -> list[tuple[float, float]]:
+        """In one piece, even across the 180th meridian."""
+        return [(x - 360 * round((x - self.outline[0][0]) / 360), y) for x, y in self.outline]
+
+
 class Look(Record, frozen=True):
     """An image after its latest showing, with the evidence of all its showings combined."""
 
@@ -239,6 +261,14 @@ class ItemSkipped(Event, frozen=True):
     reason: str
 
 
+class FolderRead(Event, frozen=True):
+    """How a folder's images are shown, and what someone should see before a run."""
+
+    run: RunKind
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
 class TrialStarted(Event, frozen=True):
     trial: int
     item: str
@@ -246,6 +276,7 @@ class TrialStarted(Event, frozen=True):
     truth: Answer | None
     versions: dict[str, int] = {}  # the camera, or the level of noise, where members' differ
     cuts: tuple[Cut, ...] = ()
+    place: Place | None = None
 
 
 class CutSeen(Event, frozen=True):
@@ -341,6 +372,7 @@ class BurstStarted(Event, frozen=True):
     items: tuple[str, ...]
     truths: tuple[Answer | None, ...]
     xs: tuple[float | None, ...]
+    places: tuple[Place | None, ...] = ()
 
 
 class BurstShown(Event, frozen=True):
@@ -465,6 +497,7 @@ AnyEvent = (
     | RunResumed
     | RunEnded
     | ItemSkipped
+    | FolderRead
     | TrialStarted
     | CutSeen
     | StimulusShown

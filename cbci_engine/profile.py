@@ -15,6 +15,7 @@ Seconds = Annotated[float, Meta(ge=0, le=600)]
 Duration = Annotated[float, Meta(gt=0, le=3600)]
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
 Share = Annotated[float, Meta(gt=0, lt=1)]
+Percent = Annotated[float, Meta(ge=0, le=100)]
 # A stray character would make liblsl drop its whole config and multicast to the network.
 Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*\Z", description="a host name")]
 Cap = Literal[32, 64]
@@ -75,6 +76,18 @@ class Images(Section, frozen=True):
     equalise: bool = False
     tile_px: Annotated[int, Meta(ge=64, le=2560)] | None = None
     tile_overlap: Annotated[float, Meta(ge=0, le=0.75)] = 0.25
+    bands: tuple[Annotated[int, Meta(ge=1)], ...] = ()  # for red, green and blue, or one for grey
+    stretch_percent: tuple[Percent, Percent] | None = None
+    stretch_values: tuple[float, float] | None = None
+    target_classes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.bands) not in (0, 1, 3):
+            raise ValueError("bands needs three numbers for colour, or one for grey")
+        if self.stretch_percent and self.stretch_values:
+            raise ValueError("give stretch_percent or stretch_values, and not both")
+        if (limits := self.stretch_percent or self.stretch_values) and not limits[0] < limits[1]:
+            raise ValueError("a stretch must run from the lower number to the higher")
 
     @property
     def has_two_folders(self) -> bool:
@@ -119,6 +132,7 @@ class Model(Section, frozen=True):
     )
     epochs: Literal["both", "stimulus", "response"] = "both"
     channels: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()  # of a table, to use whether or not they earn it
     remember: bool = True
     min_errors: Annotated[int, Meta(ge=5, le=1000)] = 10
 

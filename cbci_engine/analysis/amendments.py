@@ -1,5 +1,7 @@
 """What a supervisor may add to, or take from, a session that has ended."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from cbci_engine import events
@@ -9,6 +11,7 @@ from cbci_engine.fusion.viewers import TEAM
 from cbci_engine.signals.montage import split_box
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.storage import xdf
+from cbci_engine.storage.labels import read_labels
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.profiles import load_profile
 from cbci_engine.storage.results import result_records
@@ -20,16 +23,31 @@ from cbci_engine.storage.session import (
     file_within,
     require_amendable,
 )
+from cbci_engine.storage.supply import read_with_truth
 from cbci_engine.storage.tables import read_truths
-from cbci_engine.tasks.names import match_names
+from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.tasks.images import ImageFolder, with_truths
+from cbci_engine.tasks.items import Item, text_card
 
 
-def import_truth(folder: Path, table: Path) -> int:
+def import_truth(folder: Path, table: Path, say: Callable[[str], None] = lambda text: None) -> int:
     """Returns how many of the session's items the table names."""
     items = [
         record.started.item for record in result_records(Ledger(require_amendable(folder).entries))
     ]
-    truths = match_names(items, read_truths(table), str(table))
+    profile = load_profile(folder / PROFILE)
+    if read_labels(table):  # boxes need the scenes' sizes and maps
+        found = read_with_truth(task_of(profile, 0), profile.images.folder, str(table))
+    else:
+        named = [Item(name, None, partial(text_card, name)) for name in items]
+        found = with_truths(ImageFolder(named, {}), read_truths(table))
+    decided = set(items)
+    if not (truths := {i.name: i.truth for i in found.items if i.truth and i.name in decided}):
+        raise InputError(
+            " ".join([f"{table} gives no truth for any item of this session.", *found.warnings])
+        )
+    for warning in found.warnings:
+        say(warning)
     amend(folder, events.TruthImported(truths, table.name, operator_name()))
     return len(truths)
 

@@ -1,7 +1,7 @@
 """Decides a table's unknown items with the code that decides live ones."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +12,16 @@ from cbci_engine.events import ANSWER_PROBLEMS, OUTSIDE, MemberReport, TrialStar
 from cbci_engine.fusion.calibration import MIN_ITEMS, calibrate_team
 from cbci_engine.fusion.drift import describe_shift
 from cbci_engine.fusion.team import Team
+from cbci_engine.models.member import NO_COLUMNS
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
 from cbci_engine.profile import Profile
 from cbci_engine.storage.ledger import TrialRecord
-from cbci_engine.storage.tables import InputTable
+from cbci_engine.storage.tables import InputTable, require_both_classes
+from cbci_engine.tasks.names import some_of
 
 _MOST_NAMED = 10
+_UNEARNED = "no help on held-out items, or not among --features"
 
 
 def decide_table(
@@ -33,6 +36,7 @@ def decide_table(
         )
     if (count := len(np.unique(known.item))) < MIN_ITEMS:
         raise InputError(f"Calibration needs {MIN_ITEMS} answered items with a truth, not {count}.")
+    require_both_classes(known)
     if profile.decision.rule == "rating" and "rating" not in known.features:
         raise InputError("The rating rule needs a rating column, and this table has none.")
     calibrated = calibrate_team(known, Recipe.of(profile), table.simulated)
@@ -73,18 +77,27 @@ def decision_notes(
         shifted[describe_shift(own)].append(member)
     for text, members in shifted.items():
         if text:
-            yield f"{_some_of(members)}: {text}"
+            yield f"{some_of(members, _MOST_NAMED)}: {text}"
     if strangers := [name for name in votes if name not in {report.member for report in reports}]:
-        yield f"{_some_of(strangers)}: Has no item of known truth, so got the team's shared model."
+        who = some_of(strangers, _MOST_NAMED)
+        yield f"{who}: Has no item of known truth, so got the team's shared model."
     if outside := sum(OUTSIDE in vote.missing.values() for own in votes.values() for vote in own):
         yield f"Votes with evidence {OUTSIDE}, which was left out: {outside}."
     if against := sum(final.is_against_everyone for final in finals):
         yield f"Decisions against every member, marked as due for a second look: {against}."
 
 
-def _some_of(members: list[str]) -> str:
-    more = f" and {len(members) - _MOST_NAMED} more" if len(members) > _MOST_NAMED else ""
-    return ", ".join(members[:_MOST_NAMED]) + more
+def column_notes(table: InputTable, used: Collection[str]) -> Iterator[str]:
+    """Which further columns count, and why the others do not."""
+    offered = [name for name in table.votes.features if name not in NO_COLUMNS]
+    unearned = dict.fromkeys((name for name in offered if name not in used), _UNEARNED)
+    reasons = defaultdict(list)
+    for name, why in (table.unused | unearned).items():
+        reasons[why].append(table.titles.get(name, name))
+    if taken := [table.titles.get(name, name) for name in offered if name in used]:
+        yield f"Columns used: {', '.join(taken)}."
+    for why, names in reasons.items():
+        yield f"Columns not used: {', '.join(names)} ({why})."
 
 
 def _in_time(team: Team, rows: list[int], quick: list[WeightedVote], table: VoteTable) -> list[int]:

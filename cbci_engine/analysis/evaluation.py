@@ -24,11 +24,12 @@ from cbci_engine.fusion import rules
 from cbci_engine.fusion.calibration import Progress, held_out_assessment
 from cbci_engine.fusion.group import GroupCalibration, fit_group
 from cbci_engine.models import validation
-from cbci_engine.models.member import Assessment, fit_team
+from cbci_engine.models.member import NO_COLUMNS, Assessment, fit_team
 from cbci_engine.models.recipe import Recipe
 from cbci_engine.models.votes import SITTING, VIEW, VoteTable
 from cbci_engine.profile import Rule
 from cbci_engine.signals.evidence import BETA_POWER
+from cbci_engine.storage.tables import require_both_classes
 
 Baseline = Literal["majority-prior", "without-eeg"]
 DEFAULT: Rule = "log-odds"
@@ -49,6 +50,7 @@ class HeldOut:
     group: Floats  # (votes, 2): gain and redundancy
     folds: Ints | None = None
     without_eeg: Assessment | None = None  # where there is EEG
+    columns: tuple[str, ...] | None = None  # those that any fold used
 
     def signed(self, rule: Rule | Baseline) -> tuple[Floats, Floats]:
         """Each vote's weight with the sign of its answer, and the prior that goes with the rule."""
@@ -77,19 +79,21 @@ def cross_validate(
 ) -> HeldOut:
     if (items := len(np.unique(table.item))) < _MIN_ITEMS:
         raise InputError(f"Evaluation needs {_MIN_ITEMS} answered items with a truth, not {items}.")
+    require_both_classes(table)
     rng = np.random.default_rng(seed)
     if chronological:
         splits = list(validation.forward_splits(validation.chronological_folds(table)))
     else:
         splits = list(validation.splits(validation.item_folds(table, rng)))
     assessment, group = Assessment.blank(len(table)), np.zeros((len(table), 2))
-    folds = np.zeros(len(table), dtype=int)
+    folds, columns = np.zeros(len(table), dtype=int), set[str]()
     plain_table = replace(table, eeg=np.full(len(table), None))
     without_eeg = Assessment.blank(len(table)) if table.has_eeg.any() else None
     for done, (train, test) in enumerate(splits, start=1):
         known, plain = table[train], replace(recipe, rule=DEFAULT)
         team = fit_team(known, replace(recipe, rule="lars"))
         assessment.fill(np.flatnonzero(test), team.assess(table[test]))
+        columns.update(team.newcomer.columns)
         inner = held_out_assessment(known, validation.item_folds(known, rng), plain)
         fitted = fit_group(known, inner, DEFAULT, rng)
         group[test], folds[test] = (fitted.gain, fitted.redundancy), done
@@ -99,7 +103,7 @@ def cross_validate(
         progress(done / len(splits))
     tested = np.flatnonzero(np.isfinite(assessment.log_odds))
     parts = (assessment[tested], group[tested], folds[tested], without_eeg and without_eeg[tested])
-    return HeldOut(assessment.answered(table)[tested], *parts)
+    return HeldOut(assessment.answered(table)[tested], *parts, tuple(sorted(columns)))
 
 
 def available_rules(table: VoteTable) -> list[Rule]:
@@ -135,10 +139,13 @@ def evaluate(
         comparisons += _compare(held, outcomes, size, seed) if size > 1 else ()
     detail_size = min(sizes, key=lambda size: abs(size - 5))
     drawn = list(teams.panels(table, detail_size, seed))
+    unearned = (
+        set() if held.columns is None else table.features.keys() - {*NO_COLUMNS, *held.columns}
+    )
     sources = [
-        "rt",
+        *["rt"] * bool(np.isfinite(table.rt_s).any()),
         *["eeg"] * bool(table.has_eeg.any()),
-        *(table.features.keys() - {BETA_POWER, SITTING, VIEW}),
+        *(table.features.keys() - {BETA_POWER, SITTING, VIEW} - unearned),
     ]
     return Findings(
         simulated,

@@ -92,7 +92,7 @@ class Exporter:
 
     def tables(self, folder: Path) -> None:
         records, happenings = (
-            [self._renamed(each) for each in self._review.records],
+            self.records,
             self._happenings(),
         )
         eyes = list(segments(self._review, "gaze"))
@@ -113,11 +113,15 @@ class Exporter:
         ledger = self._review.ledger
         tables = session_tables(ledger)
         if self._pseudonymise:
-            tables = result_tables(map(self._renamed, self._review.records), ledger.simulated)
+            tables = result_tables(self.records, ledger.simulated)
         if not any(rows for _, rows in tables.values()):
             raise InputError("This session holds no answer or decision to export.")
         make_private_folder(path.parent)
         write_workbook(path, {name.removesuffix(".csv"): table for name, table in tables.items()})
+
+    @property
+    def records(self) -> list[TrialRecord]:
+        return [self._renamed(record) for record in self._review.records]
 
     def _happenings(self) -> list[tuple[str, float, str]]:
         logged = [

@@ -85,6 +85,7 @@ class Findings(Record, frozen=True):
     views: tuple[ViewResult, ...] = ()
     learning: tuple[LearningPoint, ...] = ()
     members: tuple[MemberResult, ...] = ()
+    notes: tuple[str, ...] = ()  # on how the table was read, and which columns count
 
     @property
     def about_eeg(self) -> str:

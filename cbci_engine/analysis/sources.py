@@ -16,7 +16,8 @@ from cbci_engine.signals.markers import is_unnamed
 from cbci_engine.storage.ledger import Ledger
 from cbci_engine.storage.recordings import is_recording
 from cbci_engine.storage.session import read_session_log
-from cbci_engine.storage.tables import InputTable, TableOptions, read_votes
+from cbci_engine.storage.table_layout import ORDER
+from cbci_engine.storage.tables import InputTable, TableOptions, read_unscreened, screened
 
 
 def read_sources(paths: Sequence[Path], options: TableOptions) -> InputTable:
@@ -26,9 +27,13 @@ def read_sources(paths: Sequence[Path], options: TableOptions) -> InputTable:
     """
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("The same table or session is named twice.")
-    parts = [_read_session(p) if p.is_dir() else read_votes(p, options) for p in paths]
+    parts = [_read_session(p) if p.is_dir() else read_unscreened(p, options) for p in paths]
     if len(parts) > 1:
         parts = [_with_own_unnamed_items(part, n) for n, part in enumerate(parts, start=1)]
+        if options.columns.get("item") == ORDER and len({len(part.truths) for part in parts}) > 1:
+            raise InputError(
+                f"Items cannot go by {ORDER}: the files have different numbers of trials."
+            )
     if len({part.simulated for part in parts}) > 1:
         raise InputError("Simulated and real votes cannot be combined.")
     truths: dict[str, Answer | None] = {}
@@ -50,7 +55,14 @@ def read_sources(paths: Sequence[Path], options: TableOptions) -> InputTable:
         seen |= pairs
     joined = VoteTable.joined(tables)
     truth = np.array([sign(truths[item]) for item in joined.item], dtype=int)
-    return InputTable(replace(joined, truth=truth), truths, parts[0].simulated)
+    notes = tuple(note for part in parts for note in part.notes)
+    unused = {name: why for part in parts for name, why in part.unused.items()}
+    titles = {name: title for part in parts for name, title in part.titles.items()}
+    votes, simulated = replace(joined, truth=truth), parts[0].simulated
+    table = InputTable(votes, truths, simulated, notes, unused, titles)
+    sessions = (part for path, part in zip(paths, parts, strict=True) if path.is_dir())
+    measured = [name for part in sessions for name in part.votes.features]
+    return screened(table, replace(options, use=(*options.use, *measured)))
 
 
 def read_recordings(paths: Sequence[Path], profile: Profile, say: Say) -> InputTable:
@@ -69,7 +81,7 @@ def _with_own_unnamed_items(part: InputTable, number: int) -> InputTable:
     names = {item: f"{number}/{item}" if is_unnamed(item) else item for item in part.truths}
     items = np.array([names[item] for item in part.votes.item], dtype=str)
     truths = {names[item]: truth for item, truth in part.truths.items()}
-    return InputTable(replace(part.votes, item=items), truths, part.simulated)
+    return replace(part, votes=replace(part.votes, item=items), truths=truths)
 
 
 def _read_session(folder: Path) -> InputTable:

@@ -49,6 +49,8 @@ def _tell(event: events.Event) -> tuple[str, str, str] | None:
             return "pause", "", "Resumed"
         case events.StreamGap():
             return "dropout", "", f"{event.stream}: its stamps stepped by {event.length_s:+.2f} s"
+        case events.FolderRead():
+            return "images", "", " ".join([*event.warnings, *event.notes])
         case events.ItemSkipped():
             return "skipped", "", f"{event.item}: {event.reason}"
         case events.ModelAdopted() | events.ViewerAdopted():

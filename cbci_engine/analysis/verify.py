@@ -1,5 +1,7 @@
 """Checks that a session is whole, unaltered, and replays to the decisions it logged."""
 
+import csv
+import io
 import math
 import tempfile
 from contextlib import nullcontext
@@ -83,8 +85,22 @@ def _stale_tables(folder: Path, ledger: Ledger) -> list[str]:
         return [
             fresh.name
             for fresh in sorted(Path(scratch).glob("*.csv"))
-            if not (kept := folder / fresh.name).exists() or kept.read_bytes() != fresh.read_bytes()
+            if not ((kept := folder / fresh.name).exists() and _agrees(kept, fresh))
         ]
+
+
+def _agrees(kept: Path, fresh: Path) -> bool:
+    """An earlier release wrote fewer columns, and those are the first ones."""
+    if (content := kept.read_bytes()) == fresh.read_bytes():
+        return True
+    try:
+        old, new = (
+            list(csv.reader(io.StringIO(c.decode()))) for c in (content, fresh.read_bytes())
+        )
+    except (UnicodeDecodeError, csv.Error):
+        return False
+    width = len(old[0]) if old else 0
+    return width > new[0].index("simulated") and old == [row[:width] for row in new]
 
 
 def _replay(folder: Path, entries: list[Entry], result: Verification) -> None:

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from cbci_engine.arrays import Bools, Floats, Ints, filled
+from cbci_engine.models.columns import earned_columns
 from cbci_engine.models.confidence import (
     ConfidenceModel,
     constant_confidence,
@@ -24,6 +26,7 @@ from cbci_engine.profile import Rule
 from cbci_engine.signals import gaze
 from cbci_engine.signals.evidence import BETA_POWER
 
+NO_COLUMNS = (*gaze.FEATURES, BETA_POWER, MACHINE_LOG_ODDS, SITTING, VIEW)  # of a table's features
 _PERSONAL = ("eeg", "gaze", "rating")
 PAPERS_REGRESSIONS = ("lars", "blend")
 _ANTICIPATION_S = 0.1
@@ -253,8 +256,9 @@ def fit_team(table: VoteTable, recipe: Recipe, rt_only: Collection[str] = ()) ->
             personal[member]["papers"] = PapersModel.fit(own, recipe, columns)
     pool = is_pooled if is_pooled.any() else ~is_pooled
     log_rt = people.log_rt if uses_rt else np.full(len(people), np.nan)
-    measures = np.column_stack([log_rt, scores, people.columns(columns)])
     quick, quick_newcomer = fit_confidence(people[pool], people.log_rt[pool, None])
+    columns = _earned(people[pool], columns, quick, recipe)
+    measures = np.column_stack([log_rt, scores, people.columns(columns)])
     own_kinds = [at for at, n in enumerate(("rt", "eeg", "gaze", *columns)) if n in _PERSONAL]
     full, shared = fit_confidence(people[pool], measures[pool], own_kinds)
     for member, log_odds in left_out.items():
@@ -287,9 +291,22 @@ def _further_columns(table: VoteTable, recipe: Recipe) -> tuple[str, ...]:
     return tuple(
         name
         for name in table.features
-        if name not in (*gaze.FEATURES, BETA_POWER, MACHINE_LOG_ODDS, SITTING, VIEW)
+        if name not in NO_COLUMNS
         and ("rating" if name == "rating" else "columns") in recipe.model.features
     )
+
+
+def _earned(
+    table: VoteTable, columns: tuple[str, ...], quick: Mapping[str, ConfidenceModel], recipe: Recipe
+) -> tuple[str, ...]:
+    certain = ("rating", "rt_after_end", *recipe.model.columns)
+    if not (doubtful := [name for name in columns if name not in certain]):
+        return columns
+    log_odds, log_rt = np.empty(len(table)), table.log_rt
+    for member, rows in table.by_member():
+        log_odds[rows] = quick[member].log_odds(table.answer[rows], log_rt[rows, None])
+    kept = (*certain, *earned_columns(table, doubtful, expit(log_odds)))
+    return tuple(name for name in columns if name in kept)
 
 
 def _usual_rating(table: VoteTable, otherwise: float) -> float:

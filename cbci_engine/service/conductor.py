@@ -136,7 +136,7 @@ class Conductor(Run):
         self, upcoming: _Upcoming, media: dict[int, messages.Media], members: list[str], now: float
     ) -> None:
         planned, item = upcoming.planned, upcoming.planned.item
-        facts = (item.name, planned.purpose, item.truth, planned.versions, item.cuts)
+        facts = (item.name, planned.purpose, item.truth, planned.versions, item.cuts, item.place)
         trial = self._trials.start(events.TrialStarted(upcoming.number, *facts), members)
         trial.sound_s = next(iter(media.values())).sound_s
         trial.views = planned.versions if planned.versions_are_views else {}

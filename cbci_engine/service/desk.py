@@ -58,6 +58,7 @@ class Desk:
         self.items_left: int | None = None
         self._chore = ""  # background work that every run must wait for
         self._check_shortage = ""
+        self._has_run = False
 
     def blocker(self, kind: RunKind, second_look: bool = False) -> str:
         if self.run:
@@ -123,6 +124,9 @@ class Desk:
     def alarms(self) -> Iterator[events.AlarmRaised]:
         for member, text in (self._votes.problems() | self.models.problems()).items():
             yield events.AlarmRaised(f"model/{member}", member, text)
+        for run, read in self._session.ledger.folders.items():
+            if read.warnings and not self._has_run:
+                yield events.AlarmRaised(f"images/{run}", "", " ".join(read.warnings))
         yield from self.trials.losses.alarms()
         if self.run:
             yield from self.run.alarms()
@@ -261,6 +265,7 @@ class Desk:
 
     def end_run(self, run: Run) -> None:
         self.run = self.items_left = None
+        self._has_run |= run.kind != "calibration"
         self._check_shortage = ""
         self._session.log(self.displays.snapshot())
         self._session.log(events.RunEnded(run.kind, run.aborted))

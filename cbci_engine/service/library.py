@@ -8,6 +8,7 @@ import numpy as np
 
 from cbci_engine import events
 from cbci_engine.events import Purpose, RunKind
+from cbci_engine.imagery.picture import EmptyTile
 from cbci_engine.service.background import Background
 from cbci_engine.service.classifier import Classifier, load_classifier
 from cbci_engine.storage.session import Session
@@ -53,10 +54,10 @@ class Library:
         def work() -> Supply:
             found = find_items(self._profile, run, self._session.seed)
             if run == "triage" and self._profile.images.classifier:
-                self.classifier = load_classifier(self._profile, [i.name for i in found.items])
+                self.classifier = load_classifier(self._profile, found)
             return found
 
-        self._background.run(work, partial(self._checked, stock), failed)
+        self._background.run(work, partial(self._checked, run), failed)
 
     def deck(self) -> Deck:
         stock = self.stock["calibration"]
@@ -105,7 +106,12 @@ class Library:
             )
             unrejected = (name for name in ranked if ledger.screening.verdict(name) != "no")
             return list(filter(None, map(self.named, unrejected)))
-        return [item for item in self.stock["triage"].items if not ledger.is_done(item.name)]
+        return [item for item in self.to_show() if not ledger.is_done(item.name)]
+
+    def to_show(self) -> list[Item]:
+        """A large scene's empty tiles are known only once they have been read."""
+        skipped = self._session.ledger.skipped
+        return [i for i in self.stock["triage"].items if skipped.get(i.name) != EmptyTile.REASON]
 
     def remember(self, item: Item) -> None:
         self._by_name.setdefault(item.name, item)
@@ -128,10 +134,15 @@ class Library:
             for item in labelled
         ]
 
-    def _checked(self, stock: Stock, found: Supply) -> None:
+    def _checked(self, run: RunKind, found: Supply) -> None:
+        stock = self.stock[run]
         stock.items, stock.generate, stock.blocker = found.items, found.generate, ""
-        if stock is self.stock["triage"]:
+        notes, warnings = (found.folder.notes, found.folder.warnings) if found.folder else ((), ())
+        if run == "triage":
             self._by_name |= {item.name: item for item in found.items}
+            warnings += tuple(self.classifier.warnings if self.classifier else ())
+        if notes or warnings:
+            self._session.log(events.FolderRead(run, notes, warnings))
         for name, reason in found.unreadable.items():
             if name not in self._session.ledger.skipped:
                 self._session.log(events.ItemSkipped(name, reason))

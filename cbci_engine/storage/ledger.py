@@ -33,6 +33,12 @@ class TrialRecord:
         return self.decided if self.decided and self.decided.final else None
 
     @property
+    def final_answer(self) -> events.Verdict | None:
+        """The team's decision, or the override or the review that stands in its place."""
+        last = self.override or self.final
+        return last.decision if last else None
+
+    @property
     def is_judged(self) -> bool:
         """Whether the team decides this trial, as it does in triage and not in calibration."""
         return self.started.purpose in events.JUDGED
@@ -53,6 +59,7 @@ class Ledger:
         self.trials: dict[int, TrialRecord] = {}
         self.items: dict[str, TrialRecord] = {}  # each item's latest final showing
         self.skipped: dict[str, str] = {}
+        self.folders: dict[events.RunKind, events.FolderRead] = {}
         self.alarms: dict[str, events.AlarmRaised] = {}
         self.reports: dict[str, events.MemberReport] = {}
         self.model_files: dict[str, str] = {}
@@ -115,6 +122,8 @@ class Ledger:
                 self.stakes = event
             case events.ItemSkipped():
                 self.skipped[event.item] = event.reason
+            case events.FolderRead():
+                self.folders[event.run] = event
             case events.ModelsTrained():
                 self.reports |= {report.member: report for report in event.reports}
             case events.ModelAdopted():

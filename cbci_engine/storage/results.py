@@ -8,6 +8,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import (
     Decided,
     Look,
+    Place,
     TrialStarted,
     Verdict,
     WeightedVote,
@@ -21,6 +22,7 @@ from cbci_engine.storage.sheets import write_csv
 from cbci_engine.tasks.names import tile_place
 
 ITEM_COLUMNS = ("item", "decision", "probability", "prior_log_odds", "majority", "truth")
+PLACE_COLUMNS = ("scene", "left", "top", "right", "bottom", "longitude", "latitude", "located_by")
 VOTE_COLUMNS = ("member", "item", "answer", "rt", "confidence", "weight")
 
 
@@ -36,16 +38,12 @@ class TablesHeld(InputError):
         )
 
 
-def write_results(
-    folder: Path, records: Iterable[TrialRecord], simulated: bool, with_pace: bool = True
-) -> None:
-    for name, table in result_tables(records, simulated, with_pace).items():
+def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool) -> None:
+    for name, table in result_tables(records, simulated).items():
         write_csv(folder / name, *table)
 
 
-def result_tables(
-    records: Iterable[TrialRecord], simulated: bool, with_pace: bool = True
-) -> dict[str, Table]:
+def result_tables(records: Iterable[TrialRecord], simulated: bool) -> dict[str, Table]:
     items: list[tuple[object, ...]] = []
     votes: list[tuple[object, ...]] = []
     mark = _yes_no(simulated)
@@ -67,19 +65,41 @@ def result_tables(
                 override and override.decision,
                 override and override.reason,
                 mark,
+                record.final_answer,
+                *place_cells(record.started.place),
             )
         )
         for vote in decided.votes:
             missing = "; ".join(f"{signal}: {why}" for signal, why in sorted(vote.missing.items()))
             measured = (vote.member, item, vote.answer, vote.rt_s, vote.confidence, vote.weight)
             basis = (vote.rating, "+".join(vote.used), missing)
-            votes.append((*measured, *basis, mark, *[vote.pace] * with_pace))
-    more = ("trial", "second_look", "flagged", "override", "override_reason", "simulated")
-    more_votes = ("rating", "evidence", "missing", "simulated", *["pace"] * with_pace)
+            votes.append((*measured, *basis, mark, vote.pace))
+    more = (
+        "trial",
+        "second_look",
+        "flagged",
+        "override",
+        "override_reason",
+        "simulated",
+        "final",
+        *PLACE_COLUMNS,
+    )
+    more_votes = ("rating", "evidence", "missing", "simulated", "pace")
     return {
         "items.csv": ((*ITEM_COLUMNS, *more), items),
         "votes.csv": ((*VOTE_COLUMNS, *more_votes), votes),
     }
+
+
+def place_cells(place: Place | None) -> tuple[object, ...]:
+    """Under `PLACE_COLUMNS`. The position is the item's centre."""
+    if place is None:
+        return (None,) * len(PLACE_COLUMNS)
+    if not (corners := place.unwrapped_outline):
+        return (place.scene, *place.box, None, None, None)
+    longitude, latitude = (sum(axis) / len(axis) for axis in zip(*corners, strict=True))
+    centre = (round((longitude + 180) % 360 - 180, 7), round(latitude, 7))
+    return (place.scene, *place.box, *centre, "camera" if place.by_camera else "raster")
 
 
 def result_records(ledger: Ledger) -> list[TrialRecord]:
@@ -104,12 +124,11 @@ def write_session_tables(folder: Path, ledger: Ledger) -> None:
 
 
 def session_tables(ledger: Ledger) -> dict[str, Table]:
-    tables = result_tables(result_records(ledger), ledger.simulated, with_pace=ledger.format > 1)
+    tables = result_tables(result_records(ledger), ledger.simulated)
     if ledger.screening.looks:
         tables["ranking.csv"] = ranking_table(ledger)
     mark = _yes_no(ledger.simulated)
     header = ("member", "item", "answer", "rt", "truth", "rating", "simulated", "trial")
-    width = len(header) - (ledger.format == 1)
     for purpose, name in (
         ("calibration", "calibration.csv"),
         ("check", "checks.csv"),
@@ -132,7 +151,7 @@ def session_tables(ledger: Ledger) -> dict[str, Table]:
             if not (purpose == "calibration" and ledger.calibration.is_discarded(v.member, v.trial))
         ]
         if rows:
-            tables[name] = (header[:width], [row[:width] for row in rows])
+            tables[name] = (header, list(rows))
     return tables
 
 
@@ -167,7 +186,13 @@ def _as_record(look: Look, screening: ScreeningLedger) -> TrialRecord:
         threshold=look.threshold,
     )
     record = TrialRecord(
-        TrialStarted(burst, look.item, "triage", screening.truths.get(look.item)),
+        TrialStarted(
+            burst,
+            look.item,
+            "triage",
+            screening.truths.get(look.item),
+            place=screening.places.get(look.item),
+        ),
         "",
         decided=decided,
     )

@@ -26,6 +26,7 @@ class ScreeningLedger:
         self.closed: list[events.BurstClosed] = []
         self.last_burst: dict[str, int] = {}
         self.truths: dict[str, Answer] = {}
+        self.places: dict[str, events.Place | None] = {}
         self.reviews: dict[str, events.Reviewed] = {}
         self.reports: dict[str, events.ViewerReport] = {}
         self.model_files: dict[str, str] = {}
@@ -41,6 +42,7 @@ class ScreeningLedger:
                 self.bursts[event.burst] = BurstRecord(event)
                 if event.purpose == "triage":  # a calibration image may have the same name
                     known = zip(event.items, event.truths, strict=True)
+                    self.places.update(zip(event.items, event.places, strict=False))
                     self.truths |= {item: truth for item, truth in known if truth}
             case events.BurstShown():
                 self.bursts[event.burst].shown[event.member] = event

@@ -6,11 +6,12 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import compress, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from cbci_engine.errors import InputError
 from cbci_engine.folders import write_whole
@@ -24,6 +25,10 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
+class MissingColumns(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Sheet:
     """Trimmed text cells by column. `rows` holds each one's row number, as a spreadsheet counts."""
@@ -31,9 +36,24 @@ class Sheet:
     path: Path
     columns: dict[str, Sequence[str]]
     rows: Sequence[int]
+    parts: Sequence[str] = ()  # each row's worksheet, where there are several
+    notes: tuple[str, ...] = ()
+    titles: Mapping[str, str] = field(default_factory=dict)  # as the file spells each column
+
+    def row_name(self, index: int) -> str:
+        return (f"sheet {self.parts[index]}, " if self.parts else "") + f"row {self.rows[index]}"
 
     def mistake(self, index: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, row {self.rows[index]}: {cause}.")
+        return InputError(
+            f"{self.path}, {self.row_name(index)}: {cause}" + "." * (" Try: " not in cause)
+        )
+
+    def where(self, is_kept: Sequence[bool]) -> "Sheet":
+        columns: dict[str, Sequence[str]] = {
+            n: [*compress(cells, is_kept)] for n, cells in self.columns.items()
+        }
+        rows, parts = [*compress(self.rows, is_kept)], [*compress(self.parts, is_kept)]
+        return replace(self, columns=columns, rows=rows, parts=parts)
 
 
 def column_key(name: str) -> str:
@@ -45,27 +65,42 @@ def read_sheet(
     required: Sequence[str],
     renamed: Mapping[str, str] | None = None,
     encoding: str | None = None,
+    wanted: Callable[[Sequence[str]], bool] | None = None,
 ) -> Sheet:
-    """The table under the first row that names all `required` columns.
+    """The table under the first row that names all `required` columns, or that is `wanted`.
 
-    `renamed` maps our name for a column to the file's.
+    A workbook gives every sheet that has such a row. `renamed` maps our name for a column to the
+    file's.
     """
     require_file(path, MAX_MB)
     ours = {column_key(theirs): name for name, theirs in (renamed or {}).items()}
-    hidden = {name: f"file_{name}" for name in ours.values()}
+    names = {name: f"file_{name}" for name in ours.values()} | ours
     closest: list[str] = []
-    for grid in _grids(path, encoding):
+
+    def table_in(grid: Iterable[Sequence[str]]) -> Sheet | None:
+        nonlocal closest
         rows = enumerate(grid, start=1)
         for _, cells in islice(rows, _HEADER_WITHIN_ROWS):
-            header = [(hidden | ours).get(key, key) for key in map(column_key, cells)]
-            if set(required) <= set(header):
-                return _collect(path, header, rows)
+            header = [names.get(key, key) for key in map(column_key, cells)]
+            if wanted(header) if wanted else set(required) <= set(header):
+                return _collect(path, header, rows, cells)
             closest = max(closest, header, key=lambda h: (len(set(h) & set(required)), len(h)))
+        return None
+
+    if _is_workbook(path):
+        worksheets = _worksheets(path)
+        found = _joined(path, worksheets, [table_in(each.grid) for each in worksheets])
+    else:
+        found = next(filter(None, map(table_in, _text_grids(path, encoding))), None)
+    if found and not found.rows:
+        raise InputError(f"{path} has a header but no rows.")
+    if found:
+        return found
     if not any(closest):
         raise InputError(f"{path} is empty.")
     absent = ", ".join((renamed or {}).get(n, n) for n in required if n not in closest)
-    found = ", ".join(filter(None, closest))[:200]
-    raise InputError(f"{path} has no column named {absent}. Its columns are: {found}.")
+    listed = ", ".join(filter(None, closest))[:200]
+    raise MissingColumns(f"{path} has no column named {absent}. Its columns are: {listed}.")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -116,15 +151,51 @@ def _clean(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _grids(path: Path, encoding: str | None) -> Iterator[Iterable[Sequence[str]]]:
-    """Each way to read the file as rows: a workbook's sheets, or a text's likely separators."""
+class _Worksheet(NamedTuple):
+    title: str
+    is_hidden: bool
+    grid: list[list[str]]
+
+
+def _is_workbook(path: Path) -> bool:
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
-    if magic == b"PK\x03\x04":
-        yield from _workbook_grids(path)
-        return
+    return magic == b"PK\x03\x04"
+
+
+def _joined(path: Path, worksheets: list[_Worksheet], tables: list[Sheet | None]) -> Sheet | None:
+    """Hidden sheets count only if no other holds the table."""
+    found = [(each, table) for each, table in zip(worksheets, tables, strict=True) if table]
+    if not (found := [pair for pair in found if not pair[0].is_hidden] or found):
+        return None
+    taken = [each.title for each, _ in found]
+    left_out = [
+        each.title for each in worksheets if each.title not in taken and any(map(any, each.grid))
+    ]
+    note = f"{path.name}: hidden sheets, or those without the columns, are left out: "
+    note += f"{', '.join(left_out)}."
+    names = dict.fromkeys(name for _, table in found for name in table.columns)
+    columns: dict[str, Sequence[str]] = {
+        name: [
+            cell for _, table in found for cell in table.columns.get(name, [""] * len(table.rows))
+        ]
+        for name in names
+    }
+    parts = [each.title for each, table in found for _ in table.rows] if len(found) > 1 else []
+    return Sheet(
+        path,
+        columns,
+        [row for _, table in found for row in table.rows],
+        parts,
+        (note,) * bool(left_out),
+        found[0][1].titles,
+    )
+
+
+def _text_grids(path: Path, encoding: str | None) -> Iterator[Iterable[Sequence[str]]]:
+    """The rows under each likely separator."""
     text = read_text(path, encoding)
     if text.count("\n") > MAX_ROWS + _HEADER_WITHIN_ROWS:
         raise _too_long(path)
@@ -140,35 +211,54 @@ def _text_rows(path: Path, text: str, separator: str) -> Iterator[list[str]]:
         raise InputError(f"{path}, row {reader.line_num}: a quote is never closed.") from None
 
 
-def _workbook_grids(path: Path) -> list[list[list[str]]]:
+def _count_rows(archive: zipfile.ZipFile) -> int:
+    """From the XML as it is unpacked. Parsing a million rows would take minutes."""
+    count = 0
+    for name in (each for each in archive.namelist() if "worksheets/" in each):
+        with archive.open(name) as part:
+            tail = b""
+            while count <= MAX_ROWS + 1 and (block := part.read(1 << 22)):
+                count += sum(
+                    (tail + block).count(end) - tail.count(end) for end in (b"</row>", b"</x:row>")
+                )
+                tail = block[-8:]
+    return count
+
+
+def _worksheets(path: Path) -> list[_Worksheet]:
     import openpyxl  # slow to import, and most tables are text
 
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_MB * 10**6:
                 raise InputError(f"{path} unpacks to over the limit of {_MAX_UNPACKED_MB} MB.")
+            if _count_rows(archive) > MAX_ROWS + 1:
+                raise _too_long(path)
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            grids = []
-            for sheet in sorted(sheets, key=lambda sheet: sheet.sheet_state != "visible"):
+            found = []
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs write a wrong size
-                grids.append([["" if v is None else str(v) for v in row] for row in sheet.values])
-            return grids
+                grid = [["" if v is None else str(v) for v in row] for row in sheet.values]
+                found.append(_Worksheet(sheet.title, sheet.sheet_state != "visible", grid))
+            return found
     except InputError:
         raise
     except Exception:  # openpyxl raises many kinds on a damaged or foreign archive
         raise InputError(f"{path} is not a readable xlsx workbook.") from None
 
 
-def _collect(path: Path, header: list[str], rows: Iterator[tuple[int, Sequence[str]]]) -> Sheet:
+def _collect(
+    path: Path, header: list[str], rows: Iterator[tuple[int, Sequence[str]]], titles: Sequence[str]
+) -> Sheet:
+    """`titles` is the header as the file has it, which comes again where files were joined."""
     if repeated := [name for name in header if name and header.count(name) > 1]:
         raise InputError(f"{path} has two columns named {repeated[0]}.")
-    width = len(header)
+    width, theirs = len(header), list(map(column_key, titles))
     numbers, table = [], []
     for number, raw in rows:
         cells = [_clean(cell) for cell in raw]
-        is_header_again = column_key(cells[0]) == header[0] if cells else False
-        if not any(cells) or (is_header_again and list(map(column_key, cells)) == header):
+        is_header_again = column_key(cells[0]) == theirs[0] if cells else False
+        if not any(cells) or (is_header_again and list(map(column_key, cells)) == theirs):
             continue
         if any(cells[width:]):
             raise InputError(
@@ -177,12 +267,11 @@ def _collect(path: Path, header: list[str], rows: Iterator[tuple[int, Sequence[s
             )
         numbers.append(number)
         table.append(cells[:width] + [""] * (width - len(cells)))
-    if not table:
-        raise InputError(f"{path} has a header but no rows.")
     if len(table) > MAX_ROWS:
         raise _too_long(path)
-    columns = zip(header, zip(*table, strict=True), strict=True)
-    return Sheet(path, {name: cells for name, cells in columns if name}, numbers)
+    columns = zip(header, zip(*table, strict=True), strict=bool(table))
+    spelt = dict(zip(header, map(_clean, titles), strict=True))
+    return Sheet(path, {name: cells for name, cells in columns if name}, numbers, titles=spelt)
 
 
 def _too_long(path: Path) -> InputError:

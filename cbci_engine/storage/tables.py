@@ -1,7 +1,6 @@
 """The input table of votes, and truth tables."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,28 +12,19 @@ from cbci_engine.events import Answer, answer_of, sign
 from cbci_engine.models.machine import MIN_CLASSIFIER_ITEMS, classifier_votes
 from cbci_engine.models.votes import VIEW, VoteTable
 from cbci_engine.profile import CLASSIFIER
+from cbci_engine.storage import table_hints as hints
+from cbci_engine.storage.cells import MISSING, code_key, is_grouped, number
+from cbci_engine.storage.cells import read_numbers as read_numbers
 from cbci_engine.storage.sheets import Sheet, column_key, read_sheet
-from cbci_engine.tasks.names import match_names
+from cbci_engine.storage.table_features import unusable_columns, why_not_by_name
+from cbci_engine.storage.table_layout import TableOptions as TableOptions
+from cbci_engine.storage.table_layout import as_votes, is_header_of_votes
+from cbci_engine.tasks.names import match_rows
 
 MAX_FEATURES = 100
-_REQUIRED = ("member", "item", "answer", "rt", "truth")
-# Columns that number the rows or that cbci wrote, which say nothing about an answer.
-_NOT_FEATURES = re.compile(
-    r"confidence|weight|trial|block|index|row|id|unnamed:.*|file_.*|machine_log_odds|sitting|pace"
-)
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "–", "—"}
-_YES, _NO = ("yes", "y", "true", "1", "1.0", "1,0"), ("no", "n", "false", "0", "0.0", "0,0")
+_REQUIRED: tuple[str, ...] = ("member", "item", "answer", "rt", "truth")
+_YES, _NO = ("y", "true", "1"), ("n", "false", "0")
 _LONGEST_MEDIAN_RT_S = 100.0
-
-
-@dataclass(frozen=True)
-class TableOptions:
-    yes: Sequence[str] = ()
-    no: Sequence[str] = ()
-    columns: Mapping[str, str] = field(default_factory=dict)  # our name -> the file's
-    ignore: Sequence[str] = ()
-    rt_unit: str | None = None  # "s" or "ms"
-    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -42,32 +32,68 @@ class InputTable:
     votes: VoteTable  # the rows that have an answer
     truths: dict[str, Answer | None]  # every item, in the order of the file
     simulated: bool
+    notes: tuple[str, ...] = ()  # what was left out or assumed
+    unused: dict[str, str] = field(default_factory=dict)  # numeric column -> why it is no feature
+    titles: Mapping[str, str] = field(default_factory=dict)  # column -> as the file spells it
 
 
 def read_votes(path: Path, options: TableOptions | None = None) -> InputTable:
     options = options or TableOptions()
-    sheet = read_sheet(path, _REQUIRED, options.columns, options.encoding)
+    return screened(read_unscreened(path, options), options)
+
+
+def read_unscreened(path: Path, options: TableOptions) -> InputTable:
+    """With every numeric column that its name does not rule out."""
+    sheet = read_sheet(path, _REQUIRED, options.renamed, options.encoding, is_header_of_votes)
+    notes = list(sheet.notes)
+    sheet = as_votes(sheet, options, notes)
     member, item = _names(sheet, "member"), _names(sheet, "item")
-    answer, truths = _signs(sheet, "answer", options), _truths(sheet, item, options)
+    answer = _signs(sheet, "answer", options)
+    if "truth" in sheet.columns and "correct" not in options.columns:
+        said, used = _signs(sheet, "truth", options), _REQUIRED
+    else:
+        said, used = answer * _signs(sheet, "correct", TableOptions()), (*_REQUIRED, "correct")
+        notes.append(f"{path.name}: each truth follows from an answer and whether it was correct.")
+    truths = _truths(sheet, item, said)
     truth = np.array([sign(truths[name]) for name in item])
-    _refuse_stray_repeats(sheet, member, item, _signs(sheet, "truth", options) != 0)
-    table = VoteTable(
-        np.array(member),
-        np.array(item),
-        answer,
-        truth,
-        _response_times(sheet, answer, options.rt_unit),
-        _features(sheet, truth, answer, options.ignore),
-        np.full(len(item), None),
+    _refuse_stray_repeats(
+        sheet, member, item, (said != 0) | ((answer == 0) & (truth != 0) & ("correct" in used))
     )
-    simulated = any(cell.casefold() in _YES for cell in sheet.columns.get("simulated", ()))
-    return InputTable(table[answer != 0], truths, simulated)
+    features, unused = _features(sheet, (*used, "simulated"), options)
+    rt_s = _response_times(sheet, answer, options.rt_unit)
+    table = VoteTable(
+        np.array(member), np.array(item), answer, truth, rt_s, features, np.full(len(item), None)
+    )
+    simulated = any(code_key(cell) in ("yes", *_YES) for cell in sheet.columns.get("simulated", ()))
+    return InputTable(table[answer != 0], truths, simulated, tuple(notes), unused, sheet.titles)
+
+
+def screened(table: InputTable, options: TableOptions) -> InputTable:
+    unusable = unusable_columns(table.votes, [*map(column_key, options.use)])
+    features = {
+        name: values for name, values in table.votes.features.items() if name not in unusable
+    }
+    if len(features) > MAX_FEATURES:
+        raise InputError(f"The table has more than the limit of {MAX_FEATURES} features.")
+    return replace(
+        table, votes=replace(table.votes, features=features), unused=table.unused | unusable
+    )
+
+
+def require_both_classes(votes: VoteTable) -> None:
+    """Of those with a truth. One class alone mostly means that the labels were misread."""
+    for what, signs in (("truth", votes.truth), ("answer", votes.answer)):
+        if len(np.unique(signs)) == 1:
+            raise InputError(
+                f"Every {what} is {answer_of(signs[0])}, and both yes and no are needed. "
+                "Check the labels, and --yes and --no."
+            )
 
 
 def read_truths(path: Path, options: TableOptions | None = None) -> dict[str, Answer]:
     options = options or TableOptions()
     sheet = read_sheet(path, ("item", "truth"), options.columns, options.encoding)
-    truths = _truths(sheet, _names(sheet, "item", fold_case=False), options)
+    truths = _truths(sheet, _names(sheet, "item", fold_case=False), _signs(sheet, "truth", options))
     return {item: truth for item, truth in truths.items() if truth}
 
 
@@ -79,51 +105,31 @@ def read_classifier(path: Path) -> tuple[dict[str, float], dict[str, Answer | No
     if len(outside := np.flatnonzero((values < 0) | (values > 1))):
         raise sheet.mistake(int(outside[0]), "probability is not between 0 and 1")
     probabilities = {i: float(p) for i, p in zip(items, values, strict=True) if np.isfinite(p)}
-    return probabilities, _truths(sheet, items, TableOptions()) if "truth" in sheet.columns else {}
+    if "truth" not in sheet.columns:
+        return probabilities, {}
+    return probabilities, _truths(sheet, items, _signs(sheet, "truth", TableOptions()))
 
 
 def with_classifier(table: InputTable, path: Path) -> InputTable:
-    probabilities = match_names(list(table.truths), read_classifier(path)[0], str(path))
+    matched = match_rows(list(table.truths), read_classifier(path)[0], str(path))
     if CLASSIFIER in table.votes.member:
         raise InputError(f"The table already has a member named {CLASSIFIER}.")
-    machine = classifier_votes(probabilities, table.truths)
+    machine = classifier_votes(matched.values, table.truths)
     if (known := int((machine.truth != 0).sum())) < MIN_CLASSIFIER_ITEMS:
         raise InputError(
             f"{path} covers {known} items of known truth; {MIN_CLASSIFIER_ITEMS} are needed."
         )
-    return replace(table, votes=VoteTable.joined([table.votes, machine]))
+    notes = (*table.notes, *matched.remarks, *about_unscored(path, table.truths, matched.values))
+    return replace(table, votes=VoteTable.joined([table.votes, machine]), notes=notes)
 
 
-def read_numbers(sheet: Sheet, column: str) -> Floats:
-    """Decimal points or commas; NaN where a cell is empty."""
-    values = np.full(len(sheet.rows), np.nan)
-    for index, cell in enumerate(sheet.columns[column]):
-        if cell.casefold() in _MISSING:
-            continue
-        if (number := _number(cell)) is None:
-            raise sheet.mistake(index, f"{column} is {cell[:40]!r}, which is not a number")
-        values[index] = number
-    cells = sheet.columns[column]
-    comma = next((index for index, cell in enumerate(cells) if _grouped(cell, ",")), None)
-    point = next((index for index, cell in enumerate(cells) if _grouped(cell, ".")), None)
-    for suspect, other in ((comma, "."), (point, ",")):
-        if suspect is not None and any(other in cell for cell in cells):
-            cause = f"{column} is {cells[suspect]!r} in a column that uses both points and commas"
-            raise sheet.mistake(suspect, f"{cause}. Save it without thousands separators")
-    return values
-
-
-def _number(cell: str) -> float | None:
-    try:
-        number = float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return None
-    return number if abs(number) < 1e100 and "_" not in cell else None
-
-
-def _grouped(cell: str, mark: str) -> bool:
-    """Whether `mark` in this cell could be a thousands separator, as in 1,234."""
-    return mark in cell and bool(re.fullmatch(rf"-?[1-9]\d{{0,2}}\{mark}\d{{3}}", cell))
+def about_unscored(path: Path, items: Collection[str], scored: Container[str]) -> list[str]:
+    if not (lacking := [item for item in items if item not in scored]):
+        return []
+    return [
+        f"{len(lacking)} items have no score in {path.name}, such as {lacking[0]}, "
+        "so the classifier does not vote on them."
+    ]
 
 
 def _names(sheet: Sheet, column: str, fold_case: bool = True) -> list[str]:
@@ -139,29 +145,49 @@ def _names(sheet: Sheet, column: str, fold_case: bool = True) -> list[str]:
 
 
 def _signs(sheet: Sheet, column: str, options: TableOptions) -> Ints:
-    meanings = dict.fromkeys(_MISSING, 0) | dict.fromkeys(_YES, 1) | dict.fromkeys(_NO, -1)
-    meanings |= {label.casefold(): 1 for label in options.yes}
-    meanings |= {label.casefold(): -1 for label in options.no}
+    """Given labels replace the usual ones. Only the words yes and no always keep their meaning."""
+    meanings = dict.fromkeys(MISSING, 0) | {"yes": 1, "no": -1}
+    meanings |= dict.fromkeys(_YES * (not options.yes), 1) | dict.fromkeys(
+        _NO * (not options.no), -1
+    )
+    meanings |= dict.fromkeys(map(code_key, options.yes), 1) | dict.fromkeys(
+        map(code_key, options.no), -1
+    )
     cells = sheet.columns[column]
-    signs = [meanings.get(cell.casefold()) for cell in cells]
-    if None in signs:
+    by_cell = {cell: meanings.get(code_key(cell)) for cell in set(cells)}
+    if None in (signs := [by_cell[cell] for cell in cells]):
         index = signs.index(None)
         cause = f"{column} is {cells[index][:40]!r}, which is neither yes nor no"
-        raise sheet.mistake(index, f"{cause}. Name other labels with --yes and --no")
+        raise sheet.mistake(index, f"{cause}. {_advice(sheet, column, options, meanings)}")
     return np.array(signs)
 
 
-def _truths(sheet: Sheet, items: list[str], options: TableOptions) -> dict[str, Answer | None]:
+def _advice(sheet: Sheet, column: str, options: TableOptions, meanings: dict[str, int]) -> str:
+    labels = hints.distinct_labels(sheet.columns[column])
+    if column == "correct":
+        return "It must be 1 or 0"
+    if len(labels) > 6:
+        return "Keep only the trials with --where COLUMN=VALUE, or name another --column"
+    strangers = [label for label in labels if label not in meanings]
+    has_both = {meanings.get(label) for label in labels} >= {1, -1}
+    if has_both and (options.yes or set(labels[:2]).isdisjoint(strangers)):
+        offers = " ".join(hints.option("--missing", label) for label in strangers)
+        return f"Name it with --yes or --no, if it is either. Or it is no answer. Try: {offers}"
+    given = {key: meanings[key] for key in map(code_key, (*options.yes, *options.no))}
+    return f"Name the labels, and check which is which. Try: {hints.label_options(labels, given)}"
+
+
+def _truths(sheet: Sheet, items: list[str], signs: Ints) -> dict[str, Answer | None]:
     truths: dict[str, Answer | None] = dict.fromkeys(items)
-    first_row: dict[str, int] = {}
-    for index, (item, said) in enumerate(zip(items, _signs(sheet, "truth", options), strict=True)):
+    first_row: dict[str, str] = {}
+    for index, (item, said) in enumerate(zip(items, signs, strict=True)):
         if not said:
             continue
         if truths[item] not in (None, truth := answer_of(said)):
-            cause = f"the truth of {item} is {truth} here, but {truths[item]} in row"
+            cause = f"the truth of {item} is {truth} here, but {truths[item]} in"
             raise sheet.mistake(index, f"{cause} {first_row[item]}")
         truths[item] = truth
-        first_row.setdefault(item, sheet.rows[index])
+        first_row.setdefault(item, sheet.row_name(index))
     return truths
 
 
@@ -169,7 +195,7 @@ def _refuse_repeats(sheet: Sheet, members: list[str], items: list[str]) -> None:
     seen: dict[tuple[str, str], int] = {}
     for index, (member, item) in enumerate(zip(members, items, strict=True)):
         if (first := seen.setdefault((member, item), index)) != index:
-            cause = f"{member} votes on {item} again, after row {sheet.rows[first]}"
+            cause = f"{member} votes on {item} again, after {sheet.row_name(first)}"
             raise sheet.mistake(index, cause)
 
 
@@ -188,7 +214,7 @@ def _refuse_stray_repeats(
             *(sheet.columns[c][index] for c in ("answer", "rt", "trial") if c in sheet.columns),
         )
         if (first := first_of.setdefault(pair, index)) != index:
-            cause = f"{pair[0]} votes on {pair[1]} again, after row {sheet.rows[first]}"
+            cause = f"{pair[0]} votes on {pair[1]} again, after {sheet.row_name(first)}"
             if not (labelled[index] and labelled[first]):
                 raise sheet.mistake(index, f"{cause}. Only rows with a truth may repeat")
             repeats += 1
@@ -201,53 +227,46 @@ def _refuse_stray_repeats(
 def _response_times(sheet: Sheet, answer: Ints, unit: str | None) -> Floats:
     rt = read_numbers(sheet, "rt")
     if len(negative := np.flatnonzero((rt < 0) & (answer != 0))):
-        raise sheet.mistake(int(negative[0]), "rt is negative. Leave a missing one empty")
-    known = rt[np.isfinite(rt)]
+        offer = hints.option("--missing", sheet.columns["rt"][negative[0]])
+        raise sheet.mistake(
+            int(negative[0]), f"rt is negative, and may mean that there is none. Try: {offer}"
+        )
+    known = rt[np.isfinite(rt) & (answer != 0)]
     if unit is None and len(known) and (median := np.median(known)) > _LONGEST_MEDIAN_RT_S:
         raise InputError(
             f"{sheet.path}: the median rt is {median:g}, which looks like milliseconds. "
-            "Say --rt-unit ms, or --rt-unit s if it is right."
+            "If it is in seconds, say so. Try: --rt-unit ms"
         )
     if unit == "ms":
         for index, cell in enumerate(sheet.columns["rt"]):
-            if rt[index] < 20 and (_grouped(cell, ",") or _grouped(cell, ".")):
+            if rt[index] < 20 and (is_grouped(cell, ",") or is_grouped(cell, ".")):
                 cause = f"rt is {cell!r} ms. Save it without thousands separators"
                 raise sheet.mistake(index, cause)
     return rt / 1000 if unit == "ms" else rt
 
 
-def _features(sheet: Sheet, truth: Ints, answer: Ints, ignore: Sequence[str]) -> dict[str, Floats]:
-    """Further columns that hold numbers. A column of text, such as notes, is passed over."""
-    features = {}
+def _features(
+    sheet: Sheet, taken: Sequence[str], options: TableOptions
+) -> tuple[dict[str, Floats], dict[str, str]]:
+    """Further columns of numbers, and those that their names rule out. Text is passed over."""
+    features, unused, asked_for = {}, {}, set(map(column_key, options.use))
     for name, cells in sheet.columns.items():
-        if name in (*_REQUIRED, "simulated", *map(column_key, ignore)) or _NOT_FEATURES.fullmatch(
-            name
-        ):
+        if name in (*taken, *map(column_key, options.ignore)):
             continue
-        filled = [cell for cell in cells if cell.casefold() not in _MISSING]
+        filled = [cell for cell in cells if cell.casefold() not in MISSING]
         if name == VIEW:
-            views = {
-                view: number for number, view in enumerate(sorted({c.casefold() for c in filled}))
-            }
+            views = {view: n for n, view in enumerate(sorted({c.casefold() for c in filled}))}
             features[name] = np.array([views.get(cell.casefold(), np.nan) for cell in cells], float)
             continue
         sample = filled[:: max(1, len(filled) // 200)]
-        numeric = sum(_number(cell) is not None for cell in sample) > len(sample) / 2
-        if filled and (numeric or name == "rating"):
+        is_numeric = sum(number(cell) is not None for cell in sample) > len(sample) / 2
+        if not (filled and (is_numeric or name in ("rating", *asked_for))):
+            continue
+        if name not in asked_for and (why := why_not_by_name(name)):
+            unused[name] = why
+            continue
+        try:
             features[name] = read_numbers(sheet, name)
-            _refuse_giveaway(sheet, name, features[name], truth, answer)
-    if len(features) > MAX_FEATURES:
-        raise InputError(f"{sheet.path} has more than the limit of {MAX_FEATURES} features.")
-    return dict(sorted(features.items()))
-
-
-def _refuse_giveaway(sheet: Sheet, name: str, values: Floats, truth: Ints, answer: Ints) -> None:
-    """A `correct` column is common in lab tables, and would make any model look perfect."""
-    rows = np.isfinite(values) & (truth != 0) & (answer != 0)
-    for outcome in ((answer == truth)[rows], (truth > 0)[rows]):
-        sides = [values[rows][outcome], values[rows][~outcome]]
-        constant = all(len(side) >= 10 and np.ptp(side) == 0 for side in sides)
-        if constant and sides[0][0] != sides[1][0]:
-            raise InputError(
-                f"{sheet.path}: the column {name} gives the truth away. Say --ignore {name}."
-            )
+        except InputError as error:
+            raise InputError(f"{error} Or say {hints.option('--ignore', name)}") from None
+    return dict(sorted(features.items())), unused

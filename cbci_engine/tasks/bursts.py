@@ -6,6 +6,7 @@ import numpy as np
 
 from cbci_engine.events import Answer
 
+LONGEST_SIDE = 1024  # of an image, in pixels
 _LEAD_IN = 2  # images that carry the response to the burst's own start
 _RATE_TOLERANCE = 0.01
 _RATES_HZ = (5.0, 15.0)

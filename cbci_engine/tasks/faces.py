@@ -1,6 +1,7 @@
 """Is the memorised person in this scene? Cameras may differ by member (Valeriani 2017, ch. 8)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -46,7 +47,7 @@ class Faces(Task):
         items = [
             self._item(n, None, [v.draw for v in views]) for n, views in grouped(found).items()
         ]
-        return with_truths(ImageFolder(items, found.unreadable), truths)
+        return with_truths(replace(found, items=items), truths)
 
     def steps(self) -> list[Step]:
         scene = super().steps()[0]

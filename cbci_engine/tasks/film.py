@@ -12,7 +12,7 @@ from cbci_engine.events import Answer, Purpose, RunKind
 from cbci_engine.messages import Media, Step, Timeline
 from cbci_engine.tasks import aerial, scenes, video
 from cbci_engine.tasks.agenda import Agenda, Notice, Planned
-from cbci_engine.tasks.images import ImageFolder, list_files
+from cbci_engine.tasks.images import ImageFolder, list_files, other_files
 from cbci_engine.tasks.items import Item, text_card
 from cbci_engine.tasks.task import Generator, Task
 
@@ -42,7 +42,7 @@ class Film(Task):
 
     def read_folder(self, folder: Path, truths: Mapping[str, Answer] | None) -> ImageFolder:
         """`clip.cuts.txt` beside `clip.mp4` lists its cuts, in place of finding them."""
-        items, unreadable = [], {}
+        items, unreadable = [], other_files(folder, video.SUFFIXES)
         for name, path in list_files(folder, video.SUFFIXES).items():
             try:
                 if path.stat().st_size > MAX_MB * 10**6:

@@ -1,73 +1,139 @@
-"""Folders of images, read as a person would expect to see them."""
+"""Folders of images as items, read as a person would expect to see them."""
 
-import math
-import os
-import re
-import warnings
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache, partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image
 
-from cbci_engine.errors import InputError, explain
+from cbci_engine.errors import InputError
 from cbci_engine.events import Answer
+from cbci_engine.imagery import boxes, files, photos
+from cbci_engine.imagery.files import MAX_IMAGES as MAX_IMAGES
+from cbci_engine.imagery.picture import LONGEST_SIDE as LONGEST_SIDE
+from cbci_engine.imagery.picture import MAX_PIXELS as MAX_PIXELS
+from cbci_engine.imagery.picture import Picture, levels_of
+from cbci_engine.imagery.places import Locator, places_of
+from cbci_engine.imagery.reading import open_pictures
+from cbci_engine.imagery.stretch import equalising_table
 from cbci_engine.profile import Images
 from cbci_engine.tasks.items import Item
-from cbci_engine.tasks.names import match_names, tile_name, tile_place
+from cbci_engine.tasks.names import match_rows, page_name, some_of, split_name, tile_name
 
-SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp"}
-MAX_IMAGES = 200_000
-MAX_PIXELS = 150_000_000
-LONGEST_SIDE = 2560
-_OTHER_IMAGES = {".gif", ".heic", ".heif", ".avif", ".jp2", ".svg", ".dng", ".cr2", ".nef", ".psd"}
-
-# MAX_PIXELS is the limit here; Pillow would warn below it.
-warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)
+_BLANK_LEVELS = 8
 
 
 @dataclass(frozen=True)
 class ImageFolder:
     items: list[Item]
     unreadable: dict[str, str]  # item -> the reason
+    notes: tuple[str, ...] = ()  # the choices made in showing them
+    warnings: tuple[str, ...] = ()  # what someone should see before a run
+    locators: dict[str, Locator] = field(default_factory=dict)  # by scene
 
 
 def scan_folder(
     folder: Path, truths: Mapping[str, Answer] | None = None, settings: Images | None = None
 ) -> ImageFolder:
-    """Every image below `folder` in natural order, each proven to decode."""
-    settings = settings or Images()
-    items, unreadable, whole_of = [], {}, {}
-    for name, path in list_files(folder, SUFFIXES | _OTHER_IMAGES).items():
+    """Every picture below `folder` in natural order, each proven to decode, or the cause."""
+    scan = _Scan(settings or Images())
+    for name, path in files.all_files(folder).items():
+        if not files.is_sidecar(path):
+            scan.add_file(name, path)
+        if len(scan.items) > MAX_IMAGES:
+            raise files.too_many(folder)
+    if not scan.items:
+        causes = [f"{name}: {why}" for name, why in scan.unreadable.items()][:3]
+        raise InputError(
+            " ".join([f"{folder} holds no readable image.", *(f"{c}." for c in causes)])
+        )
+    return with_truths(scan.result(), truths)
+
+
+class _Scan:
+    def __init__(self, settings: Images) -> None:
+        self._settings = settings
+        self.items: list[Item] = []
+        self.unreadable: dict[str, str] = {}
+        self._noted: defaultdict[str, list[str]] = defaultdict(list)
+        self._blank: list[str] = []
+        self._empty_tiles = 0
+        self._locators: dict[str, Locator] = {}
+
+    def add_file(self, file: str, path: Path) -> None:
         try:
-            size = _decode(path, None if settings.tile_px else (64, 64)).size
+            pictures = open_pictures(path, self._settings)
         except InputError as error:
-            unreadable[name] = str(error)
-            continue
-        if not settings.tile_px or max(size) <= settings.tile_px:
-            items.append(Item(name, None, partial(load_image, path)))
-            continue
-        for box in tile_boxes(size, settings.tile_px, settings.tile_overlap):
-            items.append(Item(tile_name(name, *box[:2]), None, partial(_load_tile, path, box)))
-            whole_of[items[-1].name] = name
-    if not items:
-        raise InputError(f"{folder} holds no readable PNG, JPEG or TIFF image.")
-    if truths:
-        names = list(dict.fromkeys([*(i.name for i in items), *whole_of.values(), *unreadable]))
-        known = match_names(names, truths, "The truth table")
-        # Only an image with no target says something about each of its tiles.
-        known = {t: known[w] for t, w in whole_of.items() if known.get(w) == "no"} | known
-        items = [replace(item, truth=known.get(item.name)) for item in items]
-    return ImageFolder([adjusted(item, settings) for item in items], unreadable)
+            self.unreadable[file] = str(error)
+            return
+        for page, picture in enumerate(pictures, start=1):
+            name = page_name(file, page) if len(pictures) > 1 else file
+            try:
+                self._add_picture(name, picture)
+            except InputError as error:
+                self.unreadable[name] = str(error)
+
+    def result(self) -> ImageFolder:
+        notes = [f"{some_of(names)}: {note}." for note, names in self._noted.items()]
+        notes += [f"Empty tiles skipped: {self._empty_tiles}."] * bool(self._empty_tiles)
+        blank = [f"These would look blank: {some_of(self._blank)}."] * bool(self._blank)
+        return ImageFolder(self.items, self.unreadable, tuple(notes), tuple(blank), self._locators)
+
+    def _add_picture(self, name: str, picture: Picture) -> None:
+        settings, notes = self._settings, picture.notes
+        if not picture.holds_data:
+            raise InputError("every pixel is no-data")
+        if is_tiled := settings.tile_px and max(picture.size) > settings.tile_px:
+            every = boxes.tile_boxes(picture.size, settings.tile_px or 0, settings.tile_overlap)
+            empty = picture.empty_tiles(every) if len(every) <= MAX_IMAGES else set()
+            if not (parts := [box for box in every if box not in empty]):
+                raise InputError("every tile of it is empty")
+            self._empty_tiles += len(empty)
+        else:
+            parts = [(0, 0, *picture.size)]
+            if max(picture.size) > 2 * LONGEST_SIDE:
+                notes.append(
+                    f"scaled down to {LONGEST_SIDE} pixels a side (`tile_px` keeps the detail)"
+                )
+        if _is_blank(picture.sample()) and (is_tiled or _is_blank(picture.whole())):
+            self._blank.append(name)
+        table = _table_of(picture)
+        for place in places_of(name, picture.size, parts, picture.locator):
+            own = tile_name(name, *place.box[:2]) if is_tiled else name
+            draw = partial(picture.draw_tile, place.box) if is_tiled else picture.whole
+            self.items.append(
+                adjusted(Item(own, None, draw, place=place), settings, table if is_tiled else None)
+            )
+        for note in notes:
+            self._noted[note].append(name)
+        if picture.locator:
+            self._locators[name] = picture.locator
 
 
 def with_truths(found: ImageFolder, truths: Mapping[str, Answer] | None) -> ImageFolder:
+    """Only a scene with no target says something about each of its tiles and pages."""
     if not truths:
         return found
-    known = match_names([item.name for item in found.items], truths, "The truth table")
-    return replace(found, items=[replace(i, truth=known.get(i.name)) for i in found.items])
+    wholes = {item.name: _wholes_of(item.name) for item in found.items}
+    names = [*wholes, *(name for own in wholes.values() for name in own), *found.unreadable]
+    matched = match_rows(list(dict.fromkeys(names)), truths, "The truth table")
+    known, items, unplaced = matched.values, [], dict[str, Answer]()
+    for item in found.items:
+        said = {name: known[name] for name in wholes[item.name] if name in known}
+        truth = known.get(item.name) or ("no" if "no" in said.values() else None)
+        unplaced |= said if truth is None else {}
+        items.append(replace(item, truth=truth))
+    warnings = (*found.warnings, *matched.remarks, *about_unplaced_targets(unplaced))
+    return replace(found, items=items, warnings=warnings)
+
+
+def about_unplaced_targets(scenes: Collection[str]) -> list[str]:
+    text = (
+        "Nothing says where the target is in {}, so its tiles or pages have no truth. Give boxes."
+    )
+    return [text.format(some_of(scenes))] if scenes else []
 
 
 def grouped(found: ImageFolder) -> dict[str, list[Item]]:
@@ -81,60 +147,68 @@ def grouped(found: ImageFolder) -> dict[str, list[Item]]:
 
 def item_in_folder(folder: Path, name: str, settings: Images) -> Item:
     """An item by the name that a log gives it, which must not lead out of the folder."""
-    left, top = tile_place(name)
-    relative = PurePosixPath(name if left is None else name.rpartition("#")[0])
-    if (
-        relative.is_absolute()
-        or ".." in PureWindowsPath(name).parts
-        or PureWindowsPath(name).anchor
-    ):
-        raise InputError(f"{name} lies outside {folder}.")
-    if left is None or top is None or settings.tile_px is None:
-        return adjusted(Item(name, None, partial(load_image, folder / relative)), settings)
-    box = (left, top, left + settings.tile_px, top + settings.tile_px)
-    return adjusted(Item(name, None, partial(_load_tile, folder / relative, box)), settings)
+    return next(items_in_folder(folder, [name], settings))
+
+
+def items_in_folder(folder: Path, names: Iterable[str], settings: Images) -> Iterator[Item]:
+    pages_of = lru_cache(maxsize=4)(lambda file: open_pictures(folder / file, settings))
+    table_of = lru_cache(maxsize=4)(_table_of)
+
+    def draw(name: str) -> Image.Image:
+        file, page, corner = split_name(name)
+        if (page or 1) > len(pictures := pages_of(file)):
+            raise InputError(f"it has no page {page}")
+        picture, side = pictures[(page or 1) - 1], settings.tile_px
+        if corner is None or side is None:
+            return adjusted(Item(name, None, picture.whole), settings).draw()
+        box = (
+            *corner,
+            min(corner[0] + side, picture.size[0]),
+            min(corner[1] + side, picture.size[1]),
+        )
+        return adjusted(
+            Item(name, None, partial(picture.tile, box)), settings, table_of(picture)
+        ).draw()
+
+    for name in names:
+        if (
+            name.startswith("/")
+            or ".." in PureWindowsPath(name).parts
+            or PureWindowsPath(name).anchor
+        ):
+            raise InputError(f"{name} lies outside {folder}.")
+        yield Item(name, None, partial(draw, name))
 
 
 def tile_boxes(size: tuple[int, int], side: int, overlap: float) -> list[tuple[int, int, int, int]]:
-    """Evenly spaced squares that cover the image, overlapping by at least `overlap`."""
-
-    def starts(length: int) -> list[int]:
-        room = max(length - side, 0)
-        return (
-            np.linspace(0, room, math.ceil(room / (side * (1 - overlap))) + 1).astype(int).tolist()
-        )
-
-    width, height = size
-    return [
-        (x, y, min(x + side, width), min(y + side, height))
-        for y in starts(height)
-        for x in starts(width)
-    ]
+    return boxes.tile_boxes(size, side, overlap)
 
 
-def adjusted(item: Item, settings: Images) -> Item:
-    """Grey or equalised, as the profile asks."""
+def adjusted(item: Item, settings: Images, table: Callable[[], list[int]] | None = None) -> Item:
+    """Grey or equalised, as the profile asks. A tile is equalised by its whole scene's `table`."""
 
     def draw() -> Image.Image:
         image = item.draw().convert("L") if settings.grey else item.draw()
-        return ImageOps.equalize(image) if settings.equalise else image
+        if not settings.equalise:
+            return image
+        return image.point((table() if table else equalising_table(image)) * len(image.getbands()))
 
     return replace(item, draw=draw) if settings.grey or settings.equalise else item
 
 
 def load_image(path: Path) -> Image.Image:
-    """Upright, 8 bits deep, opaque, and no larger than a screen can use."""
-    image = _displayable(_decode(path, (LONGEST_SIDE, LONGEST_SIDE)))
-    image.thumbnail((LONGEST_SIDE, LONGEST_SIDE), Image.Resampling.LANCZOS)
-    return image
+    """Its first page: upright, 8 bits deep, opaque, and no larger than a screen can use."""
+    return open_pictures(path, Images())[0].whole()
 
 
 def load_cutouts(folder: Path) -> list[Image.Image]:
     """Targets to paste, with their transparency."""
     cutouts = []
-    for name, path in list_files(folder, SUFFIXES | _OTHER_IMAGES).items():
+    for name, path in files.all_files(folder).items():
         try:
-            cutouts.append(_decode(path, None).convert("RGBA"))
+            if not files.is_sidecar(path):
+                files.format_of(path)
+                cutouts.append(photos.decode(path).convert("RGBA"))
         except InputError as error:
             raise InputError(f"The target {name} in {folder} cannot be used: {error}.") from None
     if not cutouts:
@@ -142,69 +216,30 @@ def load_cutouts(folder: Path) -> list[Image.Image]:
     return cutouts
 
 
-def _load_tile(path: Path, box: tuple[int, int, int, int]) -> Image.Image:
-    return _load_whole(path).crop(box)
-
-
-@lru_cache(maxsize=2)
-def _load_whole(path: Path) -> Image.Image:
-    return _displayable(_decode(path, None))
-
-
-def _displayable(image: Image.Image) -> Image.Image:
-    if image.mode.startswith(("I", "F")):
-        return _stretch_to_8_bits(image)
-    if image.has_transparency_data:
-        backdrop = Image.new("RGBA", image.size, "grey")
-        return Image.alpha_composite(backdrop, image.convert("RGBA")).convert("RGB")
-    return image if image.mode == "L" else image.convert("RGB")
-
-
-def _decode(path: Path, enough: tuple[int, int] | None) -> Image.Image:
-    if path.suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path.suffix} is not supported; save it as PNG, JPEG or TIFF")
-    try:
-        with Image.open(path) as image:
-            if image.width * image.height > MAX_PIXELS:
-                raise Image.DecompressionBombError
-            image.draft(None, enough)
-            image.load()
-            return ImageOps.exif_transpose(image)
-    except Image.DecompressionBombError:
-        raise InputError(f"larger than {MAX_PIXELS // 10**6} megapixels") from None
-    except UnidentifiedImageError:
-        raise InputError("not an image, or a damaged one") from None
-    except Exception as error:  # Pillow's decoders raise many kinds on damaged files
-        raise InputError(explain(error)) from None
-
-
-def _stretch_to_8_bits(image: Image.Image) -> Image.Image:
-    """Sensors seldom fill 16 bits. The full range is kept, as a target may be the brightest dot."""
-    values = np.asarray(image, dtype=np.float32)
-    finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
-    if high == low:
-        low, high = 0.0, max(65535.0, high)
-    scaled = np.nan_to_num((values - low) / (high - low)).clip(0, 1)
-    return Image.fromarray(np.rint(scaled * 255).astype(np.uint8))
-
-
 def list_files(folder: Path, suffixes: Collection[str]) -> dict[str, Path]:
-    if not folder.is_dir():
-        raise InputError(f"The folder {folder} does not exist.")
-    found = {}
-    for root, folders, files in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        for file in files:
-            path = Path(root, file)
-            if not file.startswith(".") and path.suffix.lower() in suffixes:
-                name = os.fsencode(path.relative_to(folder).as_posix())
-                found[name.decode(errors="backslashreplace")] = path
-        if len(found) > MAX_IMAGES:
-            raise InputError(f"{folder} holds over {MAX_IMAGES:,} images. Split it up.")
-    return {name: found[name] for name in sorted(found, key=_natural_order)}
+    return {
+        n: path for n, path in files.all_files(folder).items() if path.suffix.lower() in suffixes
+    }
 
 
-def _natural_order(name: str) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name
+def other_files(folder: Path, suffixes: Collection[str]) -> dict[str, str]:
+    """Those that `list_files` passes over, each with the cause."""
+    return {
+        name: f"{path.suffix or 'its format'} is not supported for this task"
+        for name, path in files.all_files(folder).items()
+        if path.suffix.lower() not in suffixes and not files.is_sidecar(path)
+    }
+
+
+def _table_of(picture: Picture) -> Callable[[], list[int]]:
+    return cache(lambda: equalising_table(picture.sample()))
+
+
+def _is_blank(image: Image.Image) -> bool:
+    return all(most - least < _BLANK_LEVELS for least, most in levels_of(image))
+
+
+def _wholes_of(item: str) -> list[str]:
+    """The page and the file that an item is part of."""
+    file, page, _ = split_name(item)
+    return [name for name in (page_name(file, page) if page else file, file) if name != item]

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from cbci_engine.errors import InputError
-from cbci_engine.events import Answer, Cut
+from cbci_engine.events import Answer, Cut, Place
 from cbci_engine.messages import Media
 
 T = TypeVar("T")
@@ -21,11 +21,12 @@ class Item:
     name: str
     truth: Answer | None
     draw: Callable[[], Image.Image]
-    x: float | None = None  # of a pasted target: −1 at the left edge, +1 at the right
+    x: float | None = None  # of its target: −1 at the left edge, +1 at the right
     make_media: Callable[[int], Media] | None = None  # of a version; by default, what `draw` gives
     versions: int = 1
     cuts: tuple[Cut, ...] = ()
     length_s: float | None = None  # of a film
+    place: Place | None = None
 
     def png(self, longest_side: int | None = None) -> bytes:
         """What the operator sees."""
@@ -86,7 +87,7 @@ class LabelledDeck:
             pile = [item for item in items if item.truth == truth]
             if not pile:
                 raise InputError(
-                    f"No calibration image is labelled {truth}. Give a truth table, "
+                    f"No calibration image is labelled {truth}. Give a truth table or boxes, "
                     "or sort the images into folders named yes and no."
                 )
             self._piles[truth] = dealt(pile, rng)

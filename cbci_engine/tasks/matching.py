@@ -1,6 +1,7 @@
 """Are two briefly seen sets of shapes identical? (Valeriani 2017, chapter 4)"""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -50,7 +51,7 @@ class Matching(Task):
         odd = {name: f"has {len(g)} pictures, not two" for name, g in groups.items() if len(g) != 2}
         if not items:
             raise InputError(f"{folder} holds no pairs. Name them like case.1.png and case.2.png.")
-        return with_truths(ImageFolder(items, found.unreadable | odd), truths)
+        return with_truths(replace(found, items=items, unreadable=found.unreadable | odd), truths)
 
     def steps(self) -> list[Step]:
         exposure_s = (

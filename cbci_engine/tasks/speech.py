@@ -12,7 +12,7 @@ from cbci_engine.events import Answer, RunKind
 from cbci_engine.messages import Media, Step, Timeline
 from cbci_engine.tasks import sound
 from cbci_engine.tasks.agenda import Agenda, Deck, Later, Notice, Outcome, Planned
-from cbci_engine.tasks.images import ImageFolder, list_files, with_truths
+from cbci_engine.tasks.images import ImageFolder, list_files, other_files, with_truths
 from cbci_engine.tasks.items import Item, text_card
 from cbci_engine.tasks.task import Generator, Task
 
@@ -68,7 +68,7 @@ class Speech(Task):
 
     def read_folder(self, folder: Path, truths: Mapping[str, Answer] | None) -> ImageFolder:
         """The user's clips are played as they are, but for the high-noise version."""
-        items, unreadable = [], {}
+        items, unreadable = [], other_files(folder, sound.SUFFIXES)
         for number, (name, path) in enumerate(list_files(folder, sound.SUFFIXES).items()):
             try:
                 sound.read_sound(path)

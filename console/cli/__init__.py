@@ -12,7 +12,7 @@ import typer
 from cbci_engine import __version__
 from cbci_engine.errors import InputError, explain
 from cbci_engine.system import prepare_process
-from console.cli import calibration, devices, film, live, rapid, sessions, stations, tables
+from console.cli import calibration, devices, film, imagery, live, rapid, sessions, stations, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (live, calibration, stations, devices, tables, rapid, film, sessions):
+for module in (live, calibration, stations, devices, imagery, tables, rapid, film, sessions):
     app.add_typer(module.app)
 
 

@@ -154,6 +154,10 @@ def _follow(crew: Crew, link: ConsoleLink, ledger: Ledger) -> None:
 
 def _report(event: events.Event, ledger: Ledger, quiet: bool) -> None:
     match event:
+        case events.FolderRead():
+            say("\n".join([*event.notes, *event.warnings]))
+        case events.AlarmRaised() if event.key.startswith("images/"):
+            pass  # said just above
         case events.ItemSkipped():
             say(f"Skipping {event.item}: {event.reason}")
         case events.AlarmRaised() if not quiet or event.key.startswith("model/"):

@@ -20,7 +20,7 @@ ProfileName = Annotated[str | None, Argument(metavar="PROFILE", help="A TOML fil
 Out = Annotated[Path | None, Option(help="The session's folder: new, or empty.")]
 Resume = Annotated[Path | None, Option(help="Carry on this interrupted session.")]
 ImageFolder = Annotated[Path | None, Option(help="The folder of images to triage.")]
-Truth = Annotated[Path | None, Option(help="A table with the columns item and truth.")]
+Truth = Annotated[Path | None, Option(help="A table of item and truth, or boxes in any format.")]
 Headless = Annotated[bool, Option("--headless", help="Triage at once, with no window.")]
 Trials = Annotated[int | None, Option(min=1, max=100_000, help="How many items to triage.")]
 SessionFolder = Annotated[Path | None, Option(help="The running session to join.")]

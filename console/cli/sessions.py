@@ -58,16 +58,31 @@ def export(
     bdf: Annotated[Path | None, Option(help="A folder of BDF files.")] = None,
     csv: Annotated[Path | None, Option(help="A folder of results, events and gaze.")] = None,
     xlsx: Annotated[Path | None, Option(help="A workbook of the results, for Excel.")] = None,
+    geojson: Annotated[Path | None, Option(help="A file of the located items, for a GIS.")] = None,
+    coco: Annotated[
+        Path | None, Option(help="A COCO file of the items that hold a target.")
+    ] = None,
+    images: Annotated[
+        Path | None, Option(help="A folder of the images that hold a target.")
+    ] = None,
     pseudonymise: Annotated[bool, Option("--pseudonymise", help="Leave out names.")] = False,
 ) -> None:
-    """Export a session into new or empty folders."""
+    """Export a session into new files, or new or empty folders."""
+    from cbci_engine.analysis import takeaway
     from cbci_engine.analysis.export import Exporter
     from cbci_engine.analysis.review import Review
     from cbci_engine.storage.session import require_unused
 
-    if not (folders := [folder for folder in (bids, fif, bdf, csv, xlsx) if folder]):
-        raise InputError("Name a folder with --bids, --fif, --bdf or --csv, or a file with --xlsx.")
-    exporter = Exporter(Review.of(session), pseudonymise, say)
+    if not (
+        folders := [
+            folder for folder in (bids, fif, bdf, csv, xlsx, geojson, coco, images) if folder
+        ]
+    ):
+        raise InputError(
+            "Name a folder with --bids, --fif, --bdf, --csv or --images, "
+            "or a file with --xlsx, --geojson or --coco."
+        )
+    exporter = Exporter(review := Review.of(session), pseudonymise, say)
     for folder in folders:
         require_unused(folder)
     os.umask(0o077)  # the libraries write these files, and EEG is personal data
@@ -80,18 +95,27 @@ def export(
         exporter.tables(csv)
     if xlsx:
         exporter.workbook(xlsx if xlsx.suffix.lower() == ".xlsx" else xlsx / "results.xlsx")
+    if geojson and (
+        lacking := takeaway.write_geojson(exporter.records, review.ledger.simulated, geojson)
+    ):
+        say(f"Items with no place on the map, and so left out: {lacking}.")
+    if coco:
+        takeaway.write_coco(exporter.records, review.ledger.simulated, coco)
+    if images and (failed := takeaway.write_chosen(review, exporter.records, images)):
+        for item, reason in failed.items():
+            say(f"{item} is left out: {reason}")
     print(f"Exported to {', '.join(map(str, folders))}")
 
 
 @app.command()
 def truth(
     session: SessionFolder,
-    table: Annotated[Path, Argument(help="Columns: item, truth.")],
+    table: Annotated[Path, Argument(help="A table of item and truth, or boxes.")],
 ) -> None:
     """Add truths that arrived after a session."""
     from cbci_engine.analysis.amendments import import_truth
 
-    print(f"Imported the truth of {import_truth(session, table)} items.")
+    print(f"Imported the truth of {import_truth(session, table, say)} items.")
 
 
 @app.command("what-if")

@@ -17,9 +17,19 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-Yes = Annotated[list[str] | None, Option("--yes", help="Another label for yes. Repeats.")]
-No = Annotated[list[str] | None, Option("--no", help="Another label for no. Repeats.")]
-Columns = Annotated[list[str] | None, Option("--column", help="As in member=Subject. Repeats.")]
+Yes = Annotated[
+    list[str] | None, Option("--yes", help="A label for yes, in place of y, 1, true. Repeats.")
+]
+No = Annotated[
+    list[str] | None, Option("--no", help="A label for no, in place of n, 0, false. Repeats.")
+]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", help="As in member=Subject, member=@file, item=@order, rt=@none. Repeats."),
+]
+Missing = Annotated[list[str] | None, Option(help="A code for an empty cell. Repeats.")]
+Where = Annotated[list[str] | None, Option(help="Keep such rows, as in task=test. Repeats.")]
+Use = Annotated[list[str] | None, Option(help="A column to use, whatever it seems. Repeats.")]
 Ignore = Annotated[list[str] | None, Option(help="A column that is no feature. Repeats.")]
 RtUnit = Annotated[str | None, Option(help="s or ms.")]
 Encoding = Annotated[str | None, Option(help="A code page other than Western, as in cp1250.")]
@@ -36,7 +46,9 @@ Settings = Annotated[str | None, Option(help="Take the model and the rule from t
 
 @app.command()
 def decide(
-    table: Annotated[Path, Argument(help="Columns: member, item, answer, rt, truth.")],
+    tables: Annotated[
+        list[Path], Argument(metavar="TABLE...", help="Columns: member, item, answer, rt, truth.")
+    ],
     out: Annotated[Path, Option(help="Where items.csv and votes.csv go.")],
     profile: Settings = None,
     rule: Annotated[str | None, Option(help=_RULES)] = None,
@@ -52,27 +64,40 @@ def decide(
     ignore: Ignore = None,
     rt_unit: RtUnit = None,
     encoding: Encoding = None,
+    missing: Missing = None,
+    where: Where = None,
+    use: Use = None,
 ) -> None:
     """Calibrate on the items that have a truth, and decide the others."""
     from cbci_engine.folders import make_private_folder
     from cbci_engine.storage.results import write_results
-    from cbci_engine.storage.tables import read_votes, with_classifier
+    from cbci_engine.storage.tables import with_classifier
 
     if taken := [name for name in ("items.csv", "votes.csv") if (out / name).exists()]:
         raise InputError(f"{out / taken[0]} exists already. Choose another folder.")
     stopping = {"fastest": fastest, "close_at": close_at}
     stakes = {"target_share": target_share, "miss_cost": miss_cost}
-    settings = _settings(profile, features, {"rule": rule} | stopping | stakes)
-    votes = read_votes(table, _table_options(yes, no, column, ignore, rt_unit, encoding))
-    votes = with_classifier(votes, classifier) if classifier else votes
-    from cbci_engine.analysis.decide import decide_table, decision_notes
+    settings = _settings(profile, features, {"rule": rule} | stopping | stakes, use)
+    from cbci_engine.analysis.sources import read_sources
 
+    if folders := [path for path in tables if path.is_dir()]:
+        raise InputError(f"{folders[0]} is a folder, not a file.")
+    votes = read_sources(
+        tables, _table_options(yes, no, column, ignore, rt_unit, encoding, missing, where, use)
+    )
+    votes = with_classifier(votes, classifier) if classifier else votes
+    from cbci_engine.analysis.decide import column_notes, decide_table, decision_notes
+
+    for note in votes.notes:
+        say(note)
     records, reports = decide_table(votes, settings)
     write_results(make_private_folder(out), records, votes.simulated)
     print_reports(reports)
-    for note in decision_notes(records, reports):
+    cast = (vote for record in records if record.final for vote in record.final.votes)
+    kinds = dict.fromkeys(kind for vote in cast for kind in vote.used)
+    for note in (*decision_notes(records, reports), *column_notes(votes, kinds)):
         say(note)
-    used = ", ".join(dict.fromkeys(name for report in reports for name in report.uses))
+    used = ", ".join(kinds)
     say(f"Decided {len(records)} items from {used or 'track records'}. The tables are in {out}.")
 
 
@@ -95,6 +120,9 @@ def evaluate(
     ignore: Ignore = None,
     rt_unit: RtUnit = None,
     encoding: Encoding = None,
+    missing: Missing = None,
+    where: Where = None,
+    use: Use = None,
 ) -> None:
     """Cross-validated error by rule and team size. Several sources are combined by item.
 
@@ -103,6 +131,7 @@ def evaluate(
     from msgspec import structs, to_builtins
 
     from cbci_engine.analysis import evaluation, learning
+    from cbci_engine.analysis.decide import column_notes
     from cbci_engine.analysis.sources import read_recordings, read_sources
     from cbci_engine.models.recipe import Recipe
     from cbci_engine.storage.recordings import is_recording
@@ -116,8 +145,8 @@ def evaluate(
     chosen = [_settings(None, None, {"rule": name}).decision.rule for name in rule or ()]
     if profile is None and (sources[0] / PROFILE).is_file():
         profile = str(sources[0] / PROFILE)
-    recipe = Recipe.of(settings := _settings(profile, features, {}))
-    options = _table_options(yes, no, column, ignore, rt_unit, encoding)
+    recipe = Recipe.of(settings := _settings(profile, features, {}, use))
+    options = _table_options(yes, no, column, ignore, rt_unit, encoding, missing, where, use)
     if any(map(is_recording, sources)):
         if profile is None:
             raise InputError(
@@ -127,11 +156,17 @@ def evaluate(
     else:
         table = read_sources(sources, options)
     table = with_classifier(table, classifier) if classifier else table
+    for note in table.notes:
+        say(note)
     known = table.votes[table.votes.truth != 0]
     held = evaluation.cross_validate(
         known, recipe, folds == "chronological", seed, lambda done: say(f"Training: {done:.0%}")
     )
     findings = evaluation.evaluate(held, chosen, size or (), seed, table.simulated, folds)
+    notes = tuple(column_notes(table, held.columns or ()))
+    for note in notes:
+        say(note)
+    findings = structs.replace(findings, notes=(*table.notes, *notes))
     if learning_curve:
         say("Varying the calibration's length")
         points = learning.learning_curve(known, recipe, findings.detail_size, seed)
@@ -189,16 +224,21 @@ def _print_findings(findings: "Findings") -> None:
 
 
 def _settings(
-    profile: str | None, features: str | None, decision: Mapping[str, object]
+    profile: str | None,
+    features: str | None,
+    decision: Mapping[str, object],
+    use: list[str] | None = None,
 ) -> "Profile":
     """The profile, or the defaults, with what the options say on top."""
     from cbci_engine.profile import Profile
     from cbci_engine.storage import profiles
+    from cbci_engine.storage.sheets import column_key
 
     base = profiles.load_profile(profiles.find_profile(profile)) if profile else Profile()
     content = profiles.profile_content(base)
     content["task"]["rating"] = True  # a table has ratings, or is told that it has none
     content["decision"] |= {key: value for key, value in decision.items() if value is not None}
+    content["model"]["columns"] = [*map(column_key, (*base.model.columns, *(use or ())))]
     if features is not None:
         content["model"]["features"] = features.replace(",", " ").split()
     return profiles.validate_profile(content, "In the options")
@@ -211,14 +251,19 @@ def _table_options(
     ignore: list[str] | None,
     rt_unit: str | None,
     encoding: str | None,
+    missing: list[str] | None,
+    where: list[str] | None,
+    use: list[str] | None,
 ) -> "TableOptions":
-    from cbci_engine.storage.tables import TableOptions
+    from cbci_engine.storage.cells import code_key
+    from cbci_engine.storage.table_layout import FILE, NONE, ORDER, TableOptions
 
     if rt_unit not in (None, "s", "ms"):
         raise InputError(f"--rt-unit is {rt_unit}. Allowed: s or ms.")
-    if both := {label.casefold() for label in yes or ()} & {label.casefold() for label in no or ()}:
-        raise InputError(f"The label {both.pop()} cannot mean both yes and no.")
-    ours = ("member", "item", "answer", "rt", "truth", "rating")
+    labels = [key for given in (yes, no, missing) for key in set(map(code_key, given or ()))]
+    if both := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"The label {both[0]} cannot mean both yes and no, or also be missing.")
+    ours = ("member", "item", "answer", "rt", "truth", "correct", "rating")
     renamed = {}
     for pair in columns or ():
         name, _, theirs = pair.partition("=")
@@ -226,5 +271,28 @@ def _table_options(
             raise InputError(
                 f"--column is {pair}. Write NAME=YOURS; NAME is one of {', '.join(ours)}."
             )
+        if (
+            theirs.startswith("@")
+            and {"member": FILE, "item": ORDER, "rt": NONE}.get(name) != theirs
+        ):
+            raise InputError(
+                f"--column is {pair}. Allowed: member={FILE}, item={ORDER}, rt={NONE}."
+            )
         renamed[name] = theirs
-    return TableOptions(yes or (), no or (), renamed, ignore or (), rt_unit, encoding)
+    kept: dict[str, list[str]] = {}
+    for pair in where or ():
+        name, is_pair, value = pair.partition("=")
+        if not (name and is_pair):
+            raise InputError(f"--where is {pair}. Write COLUMN=VALUE.")
+        kept.setdefault(name, []).append(value)
+    return TableOptions(
+        yes or (),
+        no or (),
+        renamed,
+        ignore or (),
+        rt_unit,
+        encoding,
+        missing or (),
+        kept,
+        use or (),
+    )

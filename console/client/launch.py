@@ -28,7 +28,8 @@ def load_team_profile(name: str, folder: Path | None = None, truth: Path | None 
             raise InputError(f"The image folder {folder} does not exist.")
         images = replace(images, folder=str(folder.resolve()), truth="")
     if truth:
-        require_file(truth)
+        if not truth.is_dir():  # of YOLO or Pascal VOC labels
+            require_file(truth)
         if not images.folder:
             raise InputError("A truth table needs its images. Name their folder with --images.")
         images = replace(images, truth=str(truth.resolve()))

@@ -1,9 +1,10 @@
 """Does the weighting help? Error by rule and team size, on tables, sessions or recordings."""
 
+import re
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QCheckBox, QTabWidget
+from PyQt6.QtWidgets import QCheckBox, QLineEdit, QTabWidget
 
 from cbci_engine.analysis import findings as words
 from cbci_engine.analysis.charts import evaluation_charts
@@ -37,6 +38,7 @@ class EvaluatePage(Page):
         self._job.done.connect(self._show)
         self._job.failed.connect(self._settle)
         self.summary, self._chosen = label(wrap=True), clipped_label("muted")
+        self.summary.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._job.progressed.connect(self.summary.setText)
         sessions = str(user_folder("sessions"))
         add_session = button(
@@ -46,6 +48,10 @@ class EvaluatePage(Page):
             "Add a table or recording…", "Ctrl+T", lambda: browse(self, False, "", self.add)
         )
         self.profile = PathField("For recordings: a profile with [markers]", is_folder=False)
+        self.options = QLineEdit()
+        self.options.setPlaceholderText(
+            "For another program's table: the options that a message offers"
+        )
         self._folds = choice(
             [("Folds by item", "item"), ("Chronological", "chronological")], lambda: None
         )
@@ -71,6 +77,8 @@ class EvaluatePage(Page):
         self._empty = label(_INVITATION, "empty", wrap=True)
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         sources = row(add_session, add_table, self._clear, (self._chosen, 1))
+        sources.addWidget(label("Options"))
+        sources.addWidget(self.options, 2)
         controls = row(label("Profile"), (self.profile, 1), self._folds, self.learning, self.run)
         self.setLayout(
             column(sources, controls, self.summary, (self._empty, 1), (self._tabs, 1), self._note)
@@ -102,6 +110,9 @@ class EvaluatePage(Page):
             return
         options = ["--json", "--folds", self._folds.currentData()]
         options += ["--learning-curve"] * self.learning.isChecked()
+        options += [
+            quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', self.options.text())
+        ]
         try:
             options += [f"--profile={path}"] if (path := self.profile.existing_path()) else []
         except InputError as error:
@@ -117,7 +128,13 @@ class EvaluatePage(Page):
         self.results.show_records(findings.results)
         self._comparisons.show_records(findings.comparisons)
         self.members.show_records(findings.members)
-        self._settle(f"{findings.headline}\n{findings.about_eeg}".strip())
+        self._settle(
+            "\n".join(
+                filter(
+                    None, (findings.headline, findings.about_eeg, " ".join(findings.notes)[:600])
+                )
+            )
+        )
 
     def _settle(self, text: str) -> None:
         self.summary.setText(text)

@@ -21,14 +21,15 @@ from console.pages.setup_members import MemberRow, heading
 from console.widgets.basics import STRETCH, button, card, choice, column, holder, label, offer, row
 from console.widgets.path_field import PathField
 
+_WHOLE = 63  # just under the smallest tile
 _PATHS = {
-    "folder": ("Images to triage", "A folder of PNG, JPEG or TIFF"),
-    "truth": ("Triage truth", "Optional: a table of item and truth"),
-    "classifier": ("A classifier", "Optional: a table of item, probability and truth"),
+    "folder": ("Images to triage", "A folder of photographs, scenes or scans"),
+    "truth": ("Triage truth", "Optional: a table, or boxes"),
+    "classifier": ("A classifier", "Optional: its probabilities, or scored boxes"),
     "targets": ("Targets", "Optional: cut-outs to paste, or a portrait"),
     "backgrounds": ("Backgrounds", "Optional: what to paste them on"),
     "calibration_folder": ("Calibration images", "In subfolders yes and no, or with a table"),
-    "calibration_truth": ("Calibration truth", "A table of item and truth"),
+    "calibration_truth": ("Calibration truth", "A table, or boxes"),
 }
 
 
@@ -95,6 +96,7 @@ class SetupPage(Page):
         self._content = profiles.profile_content(profile)
         self._show_task(profile)
         self.markers.edit(profile.markers)
+        self.tile.setValue(profile.images.tile_px or _WHOLE)
         for key, field in self.paths.items():
             field.text.setText(getattr(profile.images, key))
         while self.rows:
@@ -188,6 +190,12 @@ class SetupPage(Page):
         for key, (title, hint) in _PATHS.items():
             self.paths[key] = PathField(hint, is_folder=key.endswith(("folder", "s")))
             form.addRow(title, self.paths[key])
+        self.tile = QSpinBox()
+        self.tile.setRange(_WHOLE, 2560)
+        self.tile.setSingleStep(64)
+        self.tile.setSpecialValueText("Whole images")
+        self.tile.setSuffix(" pixels a side")
+        form.addRow("Tiles", self.tile)
         form.addRow("Your question", self._folder_question)
         note = label("Left empty, the task makes its own images where it can.", "muted", wrap=True)
         return card(label("Images", "heading"), form, note, STRETCH)
@@ -249,7 +257,8 @@ class SetupPage(Page):
                 "blocks": self.blocks.value(),
                 "block_trials": self.block_trials.value(),
             },
-            "images": {key: field.existing_path() for key, field in self.paths.items()},
+            "images": {key: field.existing_path() for key, field in self.paths.items()}
+            | {"tile_px": self.tile.value() if self.tile.value() > _WHOLE else None},
             "rsvp": {"rate_hz": self.rate.value()},
             "contact": {"mains_hz": self.mains.currentData()},
             "network": {"peers": self._peers()},

@@ -14,6 +14,7 @@ from console.pages.page import SessionPage
 from console.pages.triage_panels import ChecksTable, SecondLookPanel, StakesPanel
 from console.widgets.basics import button, card, clipped_label, column, holder, retitle, row
 from console.widgets.decision import DecisionView, PictureView, VotesTable
+from console.widgets.folders import FolderTable
 from console.widgets.history import HISTORY_COLUMNS, NewestFirst, describe_trial
 from console.widgets.run_bar import RunBar
 from console.widgets.table import Table
@@ -45,10 +46,10 @@ class TriagePage(SessionPage):
         QShortcut(QKeySequence("Ctrl+O"), self, self._begin_override)
         self.to_yes = button("Override: yes", "Ctrl+J", lambda: self._override("yes"))
         self.to_no = button("Override: no", "Ctrl+K", lambda: self._override("no"))
-        self._skipped_list = Table({"Skipped image": 300, "Why": 0}, list)
+        self._skipped_list = FolderTable(live)
         self._tabs = QTabWidget()
         self._tabs.addTab(self.history, "History")
-        self._tabs.addTab(self._skipped_list, "Skipped")
+        self._tabs.addTab(self._skipped_list, "Images")
         self.queue, self.checks, self.stakes = (
             SecondLookPanel(live),
             ChecksTable(live),
@@ -109,23 +110,20 @@ class TriagePage(SessionPage):
         if isinstance(event, events.Decided) and event.final:
             self.decision.repaint()  # ahead of the tables, which take many times as long
         shown = events.Decided | events.Flagged | events.Overridden | events.ItemSkipped
-        if isinstance(event, shown | events.RunEnded):
+        if isinstance(event, shown | events.RunEnded | events.FolderRead):
             self._redraw.start(0)  # once, however many entries came together
 
     def _refresh(self) -> None:
         self.history.show_records(NewestFirst(self._decided), key=id)
         skipped = self.live.ledger.skipped
-        if len(skipped) != len(self._skipped_list.records):
-            self._skipped_list.show_records(list(skipped.items()))
-        self._tabs.setTabVisible(1, bool(skipped))
+        self._skipped_list.refresh()
+        self._tabs.setTabVisible(1, bool(self._skipped_list.records))
         self.queue.refresh()
         self.checks.refresh()
         self._tabs.setTabText(2, f"Second look ({len(self.queue.table.records)})")
         self._tabs.setTabVisible(3, bool(self.checks.records))
         self.skipped.setVisible(bool(skipped) and not self._decided)
-        self.skipped.setText(
-            f"Unreadable, and so skipped ({len(skipped)}): {', '.join(islice(skipped, 20))}"
-        )
+        self.skipped.setText(f"Skipped ({len(skipped)}): {', '.join(islice(skipped, 20))}")
         self._show(self.record if self._held else self._decided[-1] if self._decided else None)
 
     def _show(self, record: TrialRecord | None) -> None:

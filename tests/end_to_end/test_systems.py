@@ -174,7 +174,10 @@ def test_the_system_is_asked_to_stay_awake_and_a_refusal_stops_nothing(monkeypat
             assert is_awake == expected
 
 
-@pytest.mark.parametrize("lacking", ["", "requirements.lock", "av", "requirements-media.lock"])
+@pytest.mark.parametrize(
+    "lacking",
+    ["", "requirements.lock", "av", "requirements-media.lock", "requirements-imagery.lock"],
+)
 def test_the_launcher_installs_the_console_whichever_wheels_are_lacking(tmp_path, lacking):
     spec = importlib.util.spec_from_file_location("launcher", ROOT / "main.py")
     spec.loader.exec_module(launcher := importlib.util.module_from_spec(spec))
@@ -188,6 +191,7 @@ def test_the_launcher_installs_the_console_whichever_wheels_are_lacking(tmp_path
     launcher.succeeds = succeeds
     launcher.build_environment()
     assert launcher.STAMP.exists() and ROOT.name in commands
-    assert "requirements-dev.lock" not in commands
+    assert "requirements-dev.lock" not in commands and "requirements-imagery.lock" in commands
+    assert ("rasterio" in commands) == (lacking == "requirements-imagery.lock")
     locked = {line.split("==")[0] for line in (ROOT / "requirements.lock").read_text().splitlines()}
     assert locked.isdisjoint({"av", "mne-lsl", "pytest", "mypy", "ruff"})

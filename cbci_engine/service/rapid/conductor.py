@@ -12,7 +12,7 @@ from cbci_engine.service.rapid.plans import Plan
 from cbci_engine.service.run import Run
 from cbci_engine.service.switchboard import Switchboard
 from cbci_engine.storage.session import Session
-from cbci_engine.tasks.bursts import rate_problem
+from cbci_engine.tasks.bursts import LONGEST_SIDE, rate_problem
 from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.task import screen_share
 
@@ -26,7 +26,6 @@ _INSTRUCTIONS = (
     "Keep your eyes on the centre, and count the targets silently. Press nothing, and try not to "
     "blink, until the images stop."
 )
-_LONGEST_SIDE = 1024
 _IMAGES_PER_TICK = 2
 _REPORT_PATIENCE_S = 5.0
 
@@ -176,7 +175,13 @@ class BurstConductor(Run):
         task, count = self.session.profile.task, len(upcoming.items)
         names, truths, xs = zip(*((i.name, i.truth, i.x) for i in upcoming.items), strict=True)
         started = events.BurstStarted(
-            upcoming.number, upcoming.purpose, self._rate_hz, names, truths, xs
+            upcoming.number,
+            upcoming.purpose,
+            self._rate_hz,
+            names,
+            truths,
+            xs,
+            tuple(item.place for item in upcoming.items),
         )
         self._current, self._upcoming, self._goes_on = (
             self._bursts.start(started, members),
@@ -196,7 +201,7 @@ def _render(items: list[Item]) -> list[bytes | str]:
     rendered: list[bytes | str] = []
     for item in items:
         try:
-            rendered.append(item.png(_LONGEST_SIDE))
+            rendered.append(item.png(LONGEST_SIDE))
         except InputError as error:
             rendered.append(str(error))
     return rendered

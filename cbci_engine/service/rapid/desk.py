@@ -10,6 +10,7 @@ from cbci_engine.analysis.playback import listed_flashes
 from cbci_engine.errors import InputError
 from cbci_engine.events import RunKind
 from cbci_engine.folders import operator_name
+from cbci_engine.imagery.picture import EmptyTile
 from cbci_engine.models.flashes import Flashes
 from cbci_engine.service.background import Background
 from cbci_engine.service.desk import Desk
@@ -61,8 +62,9 @@ class FlashDesk(Desk):
         if all(map(self._detectors.cap_misfit, people)):
             why = self._detectors.why_none() or "Run a calibration."
             return f"Nobody detects targets above chance with this cap yet. {why}"
-        items = self.stock_of(kind).items
-        is_done = self.items_left is not None and len(self._screening.screened) >= len(items)
+        empty = sum(why == EmptyTile.REASON for why in self._session.ledger.skipped.values())
+        wanted = len(self.stock_of(kind).items) - empty
+        is_done = self.items_left is not None and len(self._screening.screened) >= wanted
         return "Every image is screened." if is_done and not self._screening.awaiting_look else ""
 
     @property
@@ -143,7 +145,7 @@ class FlashDesk(Desk):
             self._follow("screening", limit or 0)
             return
         library, size = self.library, self._profile.rsvp.burst_images
-        items, screened = self.stock_of("screening").items, self._screening.screened
+        items, screened = library.to_show(), self._screening.screened
         unseen = [item for item in items if item.name not in screened]
         plan = ScreeningPlan(unseen[:limit], size, self._screening, library.named, library.rng)
         self._conduct("screening", plan)

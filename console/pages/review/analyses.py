@@ -159,15 +159,24 @@ class AlertnessTab(CommandTab):
         self.message.setText("Each member's chance of being right over time, with its 95% band.")
 
 
+_EXPORTS = {
+    "Map (GeoJSON)": "geojson",
+    "Chosen images": "images",
+    "Labels (COCO)": "coco",
+    "Results (Excel)": "xlsx",
+    "Results (CSV)": "csv",
+    **{f"EEG ({name.upper()})": name for name in ("bids", "fif", "bdf")},
+}
+_EXPORT_ENDINGS = {"geojson": ".geojson", "coco": "-coco.json", "xlsx": ".xlsx"}
+
+
 class FilesTab(CommandTab):
     """`changed` is called once the session's log has grown."""
 
     def __init__(self, changed: Callable[[], object]) -> None:
         super().__init__("Verify")
         self._changed, self._amends = changed, False
-        self._format = choice(
-            [(name.upper(), name) for name in ("bids", "fif", "bdf", "csv", "xlsx")], lambda: None
-        )
+        self._format = choice(_EXPORTS.items(), lambda: None)
         self._pseudonymise = QCheckBox("Pseudonymise")
         self.member, self.confirmation = choice([], self._allow_erasing), QLineEdit()
         self.confirmation.setPlaceholderText("Type the member's name to confirm")
@@ -223,7 +232,11 @@ class FilesTab(CommandTab):
     def _export(self, parent: str) -> None:
         assert self.review
         kind, hides = self._format.currentData(), self._pseudonymise.isChecked()
-        folder = Path(parent, f"{'session' if hides else self.review.folder.name}-{kind}")
+        folder = Path(
+            parent,
+            f"{'session' if hides else self.review.folder.name}"
+            + _EXPORT_ENDINGS.get(kind, f"-{kind}"),
+        )
         self.start("export", f"--{kind}", folder, *["--pseudonymise"] * hides)
 
     def _allow_erasing(self) -> None:

@@ -1,0 +1,1 @@
+"""Reading, stretching, tiling and locating pictures."""
