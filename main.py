@@ -116,7 +116,7 @@ def build_environment() -> None:
     if not (succeeds(*INSTALL, "-q", "-r", ROOT / MEDIA_LOCK) or succeeds(*INSTALL, "av>=14")):
         say("PyAV has no build for this system. All works but film, and sound other than WAV.")
     if not succeeds(*INSTALL, "-q", "--no-deps", "-r", ROOT / IMAGERY_LOCK):
-        for library in ("rasterio", "pydicom", "pillow-heif"):
+        for library in ("rasterio", "pydicom", "pillow-heif", "pylibjpeg[libjpeg,openjpeg]"):
             if not succeeds(*INSTALL, "-q", library):
                 say(f"{library} has no build for this system. The images that need it are named.")
     require("Compiling", *COMPILE, VENV, ROOT / "cbci_engine", ROOT / "console")

@@ -24,21 +24,19 @@ warnings.filterwarnings("ignore", module="pydicom")  # scanners bend the standar
 def open_dicom(path: Path, settings: Images) -> list[Picture]:
     try:
         header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
-        size, count = (
-            (int(header.Columns), int(header.Rows)),
-            int(header.get("NumberOfFrames") or 1),
-        )
-    except Exception:  # pydicom raises many kinds on a damaged file
-        raise InputError(
-            "it is DICOM with no picture, such as a report, or it is damaged"
-        ) from None
+        size = (int(header.get("Columns") or 0), int(header.get("Rows") or 0))
+        count = int(header.get("NumberOfFrames") or 1)
+    except Exception as error:  # pydicom raises many kinds on a damaged file
+        raise InputError(f"its header is damaged ({explain(error)[:100]})") from None
+    if not all(size):
+        raise InputError("it is DICOM with no picture, such as a report or a plan")
     require_decodable(size)
     frames = np.unique(np.linspace(0, count - 1, min(count, _SAMPLED_FRAMES)).astype(int)).tolist()
     sample = np.ma.concatenate([_values(path, header, frame) for frame in frames], axis=1)
     stretch, notes = None, []
     if window := _own_window(header, settings):
         stretch, notes = window, [_OWN_WINDOW]
-    elif is_stretched(sample.dtype.name, settings):
+    elif is_stretched(sample.dtype.name, settings) or header.get("BitsStored", 8) < 8:
         stretch = Stretch.fit(sample, settings, is_joint=True, is_whole=len(frames) == count)
         notes = [describe_stretch(settings)]
     return [Picture(size, partial(_shown, path, header, n, stretch), notes) for n in range(count)]
@@ -69,7 +67,7 @@ def _values(path: Path, header: Any, frame: int) -> Pixels:
         )
     except (RuntimeError, NotImplementedError) as error:
         if syntax and syntax.is_transfer_syntax and syntax.is_compressed:
-            raise InputError(f"its compression, {syntax.name}, is not supported") from None
+            raise InputError(f"its compression, {syntax.name}, cannot be decoded") from None
         raise InputError(explain(error)) from None
     except Exception as error:  # as above
         raise InputError(f"its picture is cut short or damaged ({explain(error)[:100]})") from None

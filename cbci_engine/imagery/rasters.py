@@ -203,6 +203,8 @@ def _describe(dataset: Any, address: str, settings: Images) -> _Page:
         raise InputError("it holds no picture")
     require_decodable(dataset.shape if dataset.driver == "PNG" else dataset.block_shapes[0])
     roles, kind = list(dataset.colorinterp), dataset.dtypes[0]
+    if ColorInterp.cyan in roles:  # GDAL converts it only from 8 bits
+        raise InputError("CMYK of more than 8 bits is not supported; save it as RGB")
     alpha = roles.index(ColorInterp.alpha) + 1 if ColorInterp.alpha in roles else None
     alpha = alpha if alpha and _is_opacity(dataset, alpha) else None
     bands, is_true_colour, notes = _bands(dataset, alpha, settings)

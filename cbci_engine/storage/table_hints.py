@@ -85,3 +85,18 @@ def label_options(labels: Sequence[str], meanings: Mapping[str, int]) -> str:
 def distinct_labels(cells: Sequence[str]) -> list[str]:
     counts = Counter(map(code_key, cells))
     return [label for label, _ in counts.most_common() if label not in MISSING]
+
+
+def where_option(columns: Mapping[str, Sequence[str]], stray: int) -> str:
+    """A filter that drops the row `stray`, and keeps every row whose truth is known. Or ""."""
+    known = columns.get("truth") or columns.get("correct") or ()
+    trials = [row for row, cell in enumerate(known) if cell.casefold() not in MISSING]
+    filters = [
+        (cells.count(value), f"{name}={value}")
+        for name, cells in columns.items()
+        if name not in _LIKE
+        and trials
+        and (value := cells[trials[0]]) not in ("", cells[stray])
+        and all(cells[row] == value for row in trials)
+    ]
+    return option("--where", max(filters)[1]) if filters else ""

@@ -177,7 +177,7 @@ def _numbered(members: Sequence[str]) -> list[str]:
     counts, numbers = Counter[str](), []
     for member in members:
         counts[member] += 1
-        numbers.append(f"item {counts[member]}")
+        numbers.append(f"item {counts[member]:04}")
     if len(set(counts.values())) > 1:
         raise InputError(
             f"Items cannot go by {ORDER}: "

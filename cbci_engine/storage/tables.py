@@ -82,12 +82,11 @@ def screened(table: InputTable, options: TableOptions) -> InputTable:
 
 def require_both_classes(votes: VoteTable) -> None:
     """Of those with a truth. One class alone mostly means that the labels were misread."""
-    for what, signs in (("truth", votes.truth), ("answer", votes.answer)):
-        if len(np.unique(signs)) == 1:
-            raise InputError(
-                f"Every {what} is {answer_of(signs[0])}, and both yes and no are needed. "
-                "Check the labels, and --yes and --no."
-            )
+    if len(np.unique(votes.truth)) == 1:
+        raise InputError(
+            f"Every truth is {answer_of(votes.truth[0])}, and both yes and no are needed. "
+            "Check the labels, and --yes and --no."
+        )
 
 
 def read_truths(path: Path, options: TableOptions | None = None) -> dict[str, Answer]:
@@ -158,8 +157,14 @@ def _signs(sheet: Sheet, column: str, options: TableOptions) -> Ints:
     if None in (signs := [by_cell[cell] for cell in cells]):
         index = signs.index(None)
         cause = f"{column} is {cells[index][:40]!r}, which is neither yes nor no"
-        raise sheet.mistake(index, f"{cause}. {_advice(sheet, column, options, meanings)}")
+        advice = _if_no_trial(sheet, index) or _advice(sheet, column, options, meanings)
+        raise sheet.mistake(index, f"{cause}. {advice}")
     return np.array(signs)
+
+
+def _if_no_trial(sheet: Sheet, index: int) -> str:
+    offer = hints.where_option(sheet.columns, index)
+    return offer and f"The row may be no trial. Try: {offer}"
 
 
 def _advice(sheet: Sheet, column: str, options: TableOptions, meanings: dict[str, int]) -> str:
@@ -216,7 +221,8 @@ def _refuse_stray_repeats(
         if (first := first_of.setdefault(pair, index)) != index:
             cause = f"{pair[0]} votes on {pair[1]} again, after {sheet.row_name(first)}"
             if not (labelled[index] and labelled[first]):
-                raise sheet.mistake(index, f"{cause}. Only rows with a truth may repeat")
+                advice = _if_no_trial(sheet, index) or "Only rows with a truth may repeat"
+                raise sheet.mistake(index, f"{cause}. {advice}")
             repeats += 1
             copies += [(index, cause)] * (row in rows)
         rows.add(row)

@@ -22,7 +22,7 @@ from cbci_engine.profile import Images
 from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.names import match_rows, page_name, some_of, split_name, tile_name
 
-_BLANK_LEVELS = 8
+_BLANK_LEVELS, _DARK_LEVEL = 8, 32
 
 
 @dataclass(frozen=True)
@@ -236,7 +236,9 @@ def _table_of(picture: Picture) -> Callable[[], list[int]]:
 
 
 def _is_blank(image: Image.Image) -> bool:
-    return all(most - least < _BLANK_LEVELS for least, most in levels_of(image))
+    return all(
+        most - least < _BLANK_LEVELS or most < _DARK_LEVEL for least, most in levels_of(image)
+    )
 
 
 def _wholes_of(item: str) -> list[str]:

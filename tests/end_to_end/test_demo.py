@@ -26,7 +26,7 @@ def test_the_headless_demo_leaves_a_whole_session_that_replays(tmp_path):
     arguments = ("--members", 3, "--trials", 3, "--images", images.parent, "--truth", truth)
     done = cbci("demo", "--headless", *arguments, "--out", out)
     assert done.returncode == 0, done.stderr
-    assert done.stderr.index("Skipping sub/broken.png") < done.stderr.index("sub/0.jpg")
+    assert done.stderr.index("Skipping sub/broken.png") < done.stderr.index("sub/0.jpg:")
 
     listed = [(row["item"], row["truth"], row["simulated"]) for row in read_csv(out / "items.csv")]
     assert listed == [

@@ -30,7 +30,9 @@ def alarm(operator, key):
 def folder_of(path, names, shade):
     for name in names:
         (path / name).parent.mkdir(parents=True, exist_ok=True)
-        Image.new("L", (8, 8), shade).save(path / name)
+        image = Image.new("L", (8, 8), shade)
+        image.putpixel((7, 7), 128)  # so that it is not blank
+        image.save(path / name)
     return str(path)
 
 

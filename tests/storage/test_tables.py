@@ -98,12 +98,12 @@ def test_a_mistake_is_named_with_its_row(tmp_path, content, message):
         read(tmp_path, content)
 
 
-def test_a_column_that_gives_the_truth_away_is_refused(tmp_path):
+def test_a_column_that_gives_the_truth_away_is_left_out_unless_asked_for(tmp_path):
     rows = [f"A,i{n},{'yes' if n % 2 else 'no'},1,yes,{n % 2}" for n in range(30)]
     content = "\n".join(["member,item,answer,rt,truth,correct", *rows])
-    with pytest.raises(InputError, match="correct gives the truth away"):
-        read(tmp_path, content)
-    assert not read(tmp_path, content, ignore=["Correct"]).votes.features
+    assert "gives the truth away" in (table := read(tmp_path, content)).unused["correct"]
+    assert not table.votes.features
+    assert "correct" in read(tmp_path, content, use=["Correct"]).votes.features
 
 
 def test_a_table_past_the_limit_is_refused_unread(tmp_path):

@@ -23,7 +23,8 @@ from console.client.crew import cbci_command
 from tests.support.tables import random_votes
 
 PATIENCE_S = 60  # only a failing test waits this long
-OFFLINE = "decide detect erase evaluate export film forget inspect models study verify".split()  # noqa: SIM905
+OFFLINE = {"decide", "detect", "erase", "evaluate", "export", "film", "forget", "inspect"}
+OFFLINE |= {"models", "preview", "study", "verify"}
 QUICK = Task(kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, answer_within_s=20)
 
 
