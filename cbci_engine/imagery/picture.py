@@ -41,7 +41,10 @@ class Picture:
         return image
 
     def tile(self, box: PixelBox) -> Image.Image:
-        return spill.crop(self, lambda: self._decode(None), box)
+        try:
+            return spill.crop(self, box, self.size[1], lambda row: (self._decode(None), 0))
+        except OSError:
+            return self._decode(None).crop(box)
 
     def sample(self) -> Image.Image:
         """Enough of its pixels to judge their levels by. Proves that the file decodes."""

@@ -20,8 +20,9 @@ from rasterio.windows import Window
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import PixelBox
+from cbci_engine.imagery import spill
 from cbci_engine.imagery.photos import on_grey
-from cbci_engine.imagery.picture import EmptyTile, Picture, is_fill, require_decodable
+from cbci_engine.imagery.picture import EmptyTile, Picture, is_fill, levels_of, require_decodable
 from cbci_engine.imagery.places import Georeference
 from cbci_engine.imagery.stretch import (
     Pixels,
@@ -44,7 +45,8 @@ _DRIVERS = {
 _CACHE_BYTES = 64 << 20
 _READ_WHOLE_PIXELS = 4_200_000
 _CHECKED_AHEAD_PIXELS = 30_000_000
-_SAMPLED_BLOCK_PIXELS, _SAMPLE_SIDE = 40_000_000, 128
+_SAMPLED_BLOCK_PIXELS, _SAMPLE_SIDE = 26_000_000, 128
+_STRIP_ROWS = 64
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
@@ -65,6 +67,7 @@ class _Page:
     is_true_colour: bool
     is_inverted: bool
     is_stretched: bool
+    is_in_strips: bool  # which are wide, and compressed
     palette: Any
     notes: list[str]
     locator: Georeference | None
@@ -106,9 +109,20 @@ class Raster(Picture):
             return {box for box in boxes if self._is_empty(self._page.read(dataset, box))}
 
     def draw_tile(self, box: PixelBox) -> Image.Image:
+        if self._page.is_in_strips:
+            with suppress(OSError):
+                image = spill.crop(self, box, self.size[1], self._strip)
+                if any(least < most for least, most in levels_of(image)):
+                    return image
         if self._is_empty(pixels := self._read(box)):
             raise EmptyTile
         return self._shown(pixels)
+
+    def _strip(self, row: int) -> tuple[Image.Image, int]:
+        """Any tile needs its whole rows decompressed, so they are kept for the tiles beside it."""
+        top = row - row % _STRIP_ROWS
+        box = (0, top, self.size[0], min(top + _STRIP_ROWS, self.size[1]))
+        return self._shown(self._read(box)), top
 
     def _is_empty(self, pixels: Pixels) -> bool:
         return not pixels.count() or (pixels.min() == pixels.max() and is_fill(self._shown(pixels)))
@@ -201,7 +215,8 @@ def _opened(address: str, driver: str) -> Iterator[Any]:
 def _describe(dataset: Any, address: str, settings: Images) -> _Page:
     if not dataset.count:
         raise InputError("it holds no picture")
-    require_decodable(dataset.shape if dataset.driver == "PNG" else dataset.block_shapes[0])
+    rows, columns = dataset.block_shapes[0]
+    require_decodable(dataset.shape if dataset.driver == "PNG" else (rows, columns))
     roles, kind = list(dataset.colorinterp), dataset.dtypes[0]
     if ColorInterp.cyan in roles:  # GDAL converts it only from 8 bits
         raise InputError("CMYK of more than 8 bits is not supported; save it as RGB")
@@ -223,6 +238,7 @@ def _describe(dataset: Any, address: str, settings: Images) -> _Page:
         is_true_colour=is_true_colour,
         is_inverted=is_inverted,
         is_stretched=is_deep,
+        is_in_strips=bool(dataset.compression) and rows <= _STRIP_ROWS and columns > 4096,
         palette=palette,
         notes=notes,
         locator=Georeference.of(dataset),
@@ -280,6 +296,7 @@ def _windows(dataset: Any) -> list[PixelBox]:
         return [(0, 0, width, height)]
     rows, columns = dataset.block_shapes[0]
     affordable = _SAMPLED_BLOCK_PIXELS / (20 if dataset.driver == "JP2OpenJPEG" else 1)
+    affordable /= 4 if dataset.dtypes[0] == "uint8" else 1  # which is seldom stretched
     count = int(np.clip(math.sqrt(affordable / (rows * columns)), 2, 12))
     tall = _SAMPLE_SIDE if rows >= _SAMPLE_SIDE else 32
     lefts, tops = (

@@ -48,7 +48,8 @@ class Stretch:
         exact = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
         with np.errstate(all="ignore"):
             share = (pixels.data - self.low[:, None, None].astype(exact)) / span.astype(exact)
-        share = np.where(np.ma.getmaskarray(pixels), 0, share).clip(0, 1)
+        share[np.ma.getmask(pixels)] = 0
+        share.clip(0, 1, out=share)
         levels = np.rint(255 * (share if self.gamma == 1 else share**self.gamma)).astype(np.uint8)
         return np.ma.array(levels, mask=np.ma.getmask(pixels))
 
@@ -77,8 +78,7 @@ def valid(pixels: Pixels) -> Pixels:
 
 def as_image(levels: Pixels, is_inverted: bool = False) -> Image.Image:
     shown = np.where(np.ma.getmask(levels), 0, ~levels.data) if is_inverted else levels.data
-    planes = np.ascontiguousarray(np.moveaxis(shown, 0, -1))
-    return Image.fromarray(planes[..., 0] if len(levels) == 1 else planes)
+    return Image.merge("L" if len(shown) == 1 else "RGB", [Image.fromarray(b) for b in shown])
 
 
 def equalising_table(sample: Image.Image) -> list[int]:

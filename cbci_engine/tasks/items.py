@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -44,7 +45,7 @@ def encode_png(image: Image.Image, longest_side: int | None = None) -> bytes:
     if longest_side:
         image.thumbnail((longest_side, longest_side))
     buffer = io.BytesIO()
-    image.save(buffer, "PNG", compress_level=1)
+    image.save(buffer, "PNG", compress_level=1, compress_type=zlib.Z_RLE)  # the fastest
     return buffer.getvalue()
 
 

@@ -48,9 +48,9 @@ def measure(folder):
 
     items = scan_folder(folder, None, Images(tile_px=512)).items
     start_s, began = time.perf_counter() - began, time.perf_counter()
-    for index in np.random.default_rng(0).permutation(len(items))[:150]:
+    for index in np.random.default_rng(0).permutation(len(items))[:300]:
         items[index].png(LONGEST_SIDE)
-    return len(items), start_s, 150 / (time.perf_counter() - began), peak[0] / 1e6
+    return len(items), start_s, 300 / (time.perf_counter() - began), peak[0] / 1e6
 
 
 def run():

@@ -98,6 +98,21 @@ def test_tiles_share_their_scenes_stretch_and_empty_ones_are_counted(tmp_path, m
         scan_folder(tmp_path, None, settings).items[2].draw()
 
 
+@pytest.mark.parametrize("has_room", [True, False])
+@pytest.mark.parametrize(("name", "options"), [("a.tif", {"compress": "lzw"}), ("a.png", {})])
+def test_shuffled_tiles_are_the_scenes_own_pixels(
+    tmp_path, monkeypatch, rng, name, options, has_room
+):
+    pixels = rng.integers(0, 256, (3, 300, 4200), dtype=np.uint8)
+    write_raster(tmp_path / name, pixels, "GTiff" if options else "PNG", **options)
+    if not has_room:
+        monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    items = scan_folder(tmp_path, None, Images(tile_px=100)).items
+    for item in rng.choice(items, 12):
+        left, top, right, bottom = item.place.box
+        assert np.array_equal(item.draw(), np.moveaxis(pixels[:, top:bottom, left:right], 0, -1))
+
+
 def test_the_profile_sets_bands_and_stretch_and_the_defaults_are_said(tmp_path):
     write_raster(tmp_path / "a.tif", np.array([DEEP * 0 + 100 * n for n in range(1, 6)]))
     notes = " ".join(scan_folder(tmp_path).notes)
