@@ -111,13 +111,20 @@ def _json(path: Path) -> Any:
 
 def _mark(box: Sequence[Any], kind: object = "", score: Any = None) -> Mark:
     left, top, right, bottom = map(float, box)
-    if not all(map(math.isfinite, (left, top, right, bottom))) or right < left or bottom < top:
+    if not all(map(math.isfinite, (left, top, right, bottom))):
+        raise ValueError("a box lacks one of its numbers")
+    if right < left or bottom < top:
         raise ValueError(
             f"the box {left:g}, {top:g} to {right:g}, {bottom:g} ends before it begins"
         )
     if score is not None and not 0 <= float(score) <= 1:
         raise ValueError(f"the score {score} is not between 0 and 1")
     return Mark((left, top, right, bottom), str(kind), None if score is None else float(score))
+
+
+def _size(width: Any, height: Any) -> tuple[float, float] | None:
+    size = (float(width or 0), float(height or 0))
+    return size if all(size) else None
 
 
 def _coco(path: Path, content: Any, names: dict[Any, str]) -> Labels:
@@ -129,12 +136,12 @@ def _coco(path: Path, content: Any, names: dict[Any, str]) -> Labels:
     scenes = {
         each["file_name"]: MarkedScene(
             [],
-            (each["width"], each["height"]) if each.get("width") and each.get("height") else None,
+            _size(each.get("width"), each.get("height")),
         )
         for each in images
     }
     for each in content["annotations"]:
-        x, y, width, height = each["bbox"]
+        x, y, width, height = map(float, each["bbox"])
         kind = kinds.get(each.get("category_id"), each.get("category_id", ""))
         name = each.get("file_name") or names.get(each["image_id"], str(each["image_id"]))
         mark = _mark((x, y, x + width, y + height), kind, each.get("score"))
@@ -206,9 +213,11 @@ def _folder(folder: Path) -> Labels:
 
 def _voc(path: Path, name: str) -> tuple[str, MarkedScene]:
     """Goes by the file's own name, as the name inside is often that of another copy."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", path.read_bytes(), re.I)
+    text = read_text(path, declared[1].decode() if declared else None)
     try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path)))
-        size = [float(root.findtext(f"size/{side}") or 0) for side in ("width", "height")]
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+        size = _size(root.findtext("size/width"), root.findtext("size/height"))
         marks = [
             _mark(
                 [each.findtext(f"bndbox/{key}") for key in _CORNERS[0]],
@@ -221,7 +230,7 @@ def _voc(path: Path, name: str) -> tuple[str, MarkedScene]:
         raise InputError(f"{path} is not Pascal VOC: {explain(error)}.") from None
     if root.tag != "annotation":
         raise InputError(f"{path} is not Pascal VOC: it begins with <{root.tag}>.")
-    return name[:-4], MarkedScene(marks, (size[0], size[1]) if all(size) else None)
+    return name[:-4], MarkedScene(marks, size)
 
 
 def _class_names(folder: Path) -> list[str]:

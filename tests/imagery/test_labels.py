@@ -31,6 +31,7 @@ def geojson(kind, coordinates, **more):
 LABELS = {
     "coco.json": coco(),
     "drawn-at-half-size.json": coco(200, 100, (135, 60, 10, 10)),
+    "numbers-as-text.json": coco("400", "200", ("270", "120", "20", "20")),
     "yolo/bay.txt": "0 0.7 0.65 0.05 0.1\r\n",
     "outline/bay.txt": "0 0.675 0.6 0.725 0.6 0.725 0.7",
     "voc/bay.xml": "<annotation><object><name>boat</name><bndbox><xmin>270</xmin><ymin>120</ymin>"
@@ -95,6 +96,16 @@ def test_the_edge_of_a_target_makes_no_truth_and_only_chosen_classes_count(tmp_p
 def test_labels_that_cannot_place_a_target_are_refused(tmp_path, name, content, message):
     with pytest.raises(InputError, match=message):
         calibration(tmp_path, name, content)
+
+
+def test_an_empty_label_file_says_no_target_and_an_absent_one_says_nothing(tmp_path):
+    for name in ("sea", "unknown"):
+        write_raster(tmp_path / "scenes" / f"{name}.tif", (200 * pattern()).astype(np.uint8))
+    (tmp_path / "yolo").mkdir()
+    (tmp_path / "yolo" / "sea.txt").touch()
+    found = calibration(tmp_path, "yolo/bay.txt", LABELS["yolo/bay.txt"])
+    assert [item.truth for item in found.items[-2:]] == ["no", None]
+    assert "says nothing about unknown.tif" in found.folder.warnings[0]
 
 
 def test_a_scene_in_the_yes_folder_makes_none_of_its_tiles_a_target(tmp_path):
