@@ -93,8 +93,8 @@ def provide_qt_libraries() -> None:
 
 def fingerprint(*files: str) -> str:
     # The folder counts too, because an environment stops working when it is moved.
-    recipe = b"".join((ROOT / name).read_bytes() for name in files) + bytes(ROOT)
-    return hashlib.sha256(recipe).hexdigest()
+    config = b"".join((ROOT / name).read_bytes() for name in files) + bytes(ROOT)
+    return hashlib.sha256(config).hexdigest()
 
 
 def require(title: str, *command: object) -> None:

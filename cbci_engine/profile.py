@@ -34,10 +34,8 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     pass
 
 
-class Task(Section, frozen=True):
-    kind: Literal[
-        "images", "bars", "matching", "scenes", "faces", "speech", "pairs", "film", "rsvp"
-    ] = "images"
+class TaskSettings(Section, frozen=True):
+    kind: str = "images"  # or the name of a file in tasks/catalogue
     question: str = "Is there a target?"
     folder_question: str = "Is there a target?"
     fixation_s: Seconds = 1.0
@@ -61,7 +59,7 @@ class Task(Section, frozen=True):
     @property
     def has_two_questions(self) -> bool:
         """Whether the user's own images are another kind of picture than those it draws."""
-        return self.kind in ("bars", "scenes", "pairs", "rsvp")
+        return self.kind not in ("images", "matching", "faces", "speech", "film")
 
 
 class Images(Section, frozen=True):
@@ -260,7 +258,7 @@ class Markers(Section, frozen=True):
 class Profile(Section, frozen=True):
     format: Annotated[int, Meta(ge=1)] = FORMAT
     name: Name = "team"
-    task: Task = Task()
+    task: TaskSettings = TaskSettings()
     images: Images = Images()
     calibration: Calibration = Calibration()
     signals: Signals = Signals()

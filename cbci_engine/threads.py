@@ -8,7 +8,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
-def meanwhile(work: Callable[[], T]) -> Future[T]:
+def in_thread(work: Callable[[], T]) -> Future[T]:
     """On a daemon thread: a pool's would hold up the process's exit."""
     future: Future[T] = Future()
 

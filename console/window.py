@@ -18,8 +18,8 @@ from PyQt6.QtWidgets import (
 )
 
 from cbci_engine.folders import bundled_folder, user_folder
-from console.client.crew import Crew
 from console.client.live import Live
+from console.client.processes import SessionProcesses
 from console.pages.calibration import CalibrationPage
 from console.pages.contact import ContactPage
 from console.pages.evaluate import EvaluatePage
@@ -40,7 +40,7 @@ _SIDE_WIDTH = 186
 _ROOMY_SIZE = QSize(1600, 1000)
 
 
-class Step(QPushButton):
+class StepButton(QPushButton):
     def __init__(self, page: Page) -> None:
         super().__init__()
         self.page = page
@@ -67,7 +67,7 @@ class Step(QPushButton):
         self.note.setText(first if len(first) < 46 else first[:44] + "…")
 
 
-class Window(QWidget):
+class MainWindow(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._settings = QSettings(str(user_folder("") / "console.ini"), QSettings.Format.IniFormat)
@@ -82,7 +82,7 @@ class Window(QWidget):
         pages += [self.viewers, self.gallery, self.triage, self.review, self.evaluate]
         self.header, self.badges = Header(live), Badges(live)
         self.pages = QStackedWidget()
-        self.steps = [Step(page) for page in pages]
+        self.steps = [StepButton(page) for page in pages]
         self._group = QButtonGroup(self)
         for index, step in enumerate(self.steps):
             self.pages.addWidget(step.page)
@@ -122,7 +122,7 @@ class Window(QWidget):
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         live = self.live
-        real_run = live.status and live.status.run and not live.ledger.simulated
+        real_run = live.status and live.status.run and not live.state.simulated
         if event and real_run and not self._close_confirmed.isActive():
             live.notice.emit("A run is under way. Close the window again to end it; all is saved.")
             self._close_confirmed.start(5000)
@@ -160,11 +160,11 @@ class Window(QWidget):
 
     def _follow_session(self) -> None:
         """A demo leads from the traces to the decisions; a real session begins with the caps."""
-        crew = self.live.crew
-        if crew is None:
+        processes = self.live.processes
+        if processes is None:
             self.go(self.start)
         elif self.live.phase == "starting":
-            self._leads_demo = crew.is_demo or crew.engine is None
+            self._leads_demo = processes.is_demo or processes.engine is None
             self.go(self.signals if self._leads_demo else self.contact)
 
     def _refresh(self) -> None:
@@ -173,25 +173,25 @@ class Window(QWidget):
         for number, step in enumerate((s for s in self.steps if s.page.applies), start=1):
             step.refresh(number)
         self.end.setVisible(self.live.phase in ("starting", "live"))
-        ledger = self.live.ledger
-        if self._leads_demo and (ledger.trials or ledger.screening.bursts):
+        state = self.live.state
+        if self._leads_demo and (state.trials or state.screening.bursts):
             self._leads_demo = False
-            if ledger.run == "calibration":
+            if state.run == "calibration":
                 self.go(self.viewers if self.live.is_rsvp else self.calibration)
             else:
                 self.go(self.gallery if self.live.is_rsvp else self.triage)
 
 
-def run_console(crew: Crew | None) -> None:
+def run_console(processes: SessionProcesses | None) -> None:
     app = QApplication(sys.argv[:1])
     app.setStyle("Fusion")
-    window = Window()
+    window = MainWindow()
     room = screen.availableSize() if (screen := app.primaryScreen()) else _ROOMY_SIZE
     window.resize(room.boundedTo(_ROOMY_SIZE))
     # A size leaves out the title bar, which would push the page's foot off a small screen.
     window.show() if room.height() > _ROOMY_SIZE.height() + 50 else window.showMaximized()
-    if crew:
-        window.live.attend(crew)
+    if processes:
+        window.live.attend(processes)
     # A fault in one page must not abort the console in mid-run, which is PyQt's default.
     sys.excepthook = lambda *fault: _report_fault(window, *fault)
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -203,7 +203,7 @@ def run_console(crew: Crew | None) -> None:
 
 
 def _report_fault(
-    window: Window, kind: type[BaseException], fault: BaseException, trace: Any
+    window: MainWindow, kind: type[BaseException], fault: BaseException, trace: Any
 ) -> None:
     sys.__excepthook__(kind, fault, trace)
     window.live.notice.emit(f"The console met a fault ({fault!r}). The engine is not affected.")

@@ -11,14 +11,14 @@ from cbci_engine.acquisition import lsl
 from cbci_engine.errors import InputError
 from cbci_engine.profile import Source
 from cbci_engine.signals.stream import StreamSpec, address_of
-from cbci_engine.threads import meanwhile
+from cbci_engine.threads import in_thread
 
 SEARCH_S = 1.2
 _SEARCHES = 5
 _FORGET_AFTER_S = 4.0  # liblsl asks every 1.75 s, and one answer may be lost
 
 
-class Lookout:
+class StreamFinder:
     """The streams in reach, at no wait.
 
     liblsl looks up its peers' names once, and silently leaves out those it cannot find, such as a
@@ -32,7 +32,7 @@ class Lookout:
     def found(self, renews: bool = True) -> list[Any]:
         if renews and lsl.clock() > self._renew_t:
             self._renew_t = math.inf
-            meanwhile(self._renew)
+            in_thread(self._renew)
         return list(self.resolver.results())
 
     def _renew(self) -> None:

@@ -15,7 +15,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.profile import EegSource, Source
 from cbci_engine.signals.channels import counter_column, may_hold_eeg, named_channels
 from cbci_engine.signals.stream import StreamSpec
-from cbci_engine.threads import meanwhile
+from cbci_engine.threads import in_thread
 
 _NAMESAKES_S = 0.7
 State = Literal["searching", "live", "silent", "faulty"]
@@ -89,7 +89,7 @@ class Feed:
         # Namesakes answer one by one, and the first may be another person's.
         is_certain = self.was_found or self.source.host.startswith("cbci-")
         if is_certain or lsl.clock() - self._candidate[1] > _NAMESAKES_S:
-            self._opening = meanwhile(partial(Inlet, info))
+            self._opening = in_thread(partial(Inlet, info))
 
     def adopt_opened(self) -> bool:
         """Whether a new inlet has just taken over."""
@@ -149,7 +149,7 @@ class Feed:
     def close(self) -> None:
         if inlet := self.inlet:
             self.inlet, self.doubt = None, ""
-            meanwhile(inlet.close)
+            in_thread(inlet.close)
 
     def _require_same_sender(self, info: Any, first: StreamSpec) -> None:
         """A namesake must not take the place of a stream that has ended."""

@@ -7,8 +7,8 @@ from cbci_engine.acquisition import lsl
 from cbci_engine.acquisition.check import members_wearing
 from cbci_engine.acquisition.rig import CONNECTING_S, Rig
 from cbci_engine.errors import InputError
-from cbci_engine.messages import Marker
 from cbci_engine.profile import Member, Profile, Source
+from cbci_engine.protocol.messages import Marker
 from cbci_engine.signals.stream import StreamSpec
 
 

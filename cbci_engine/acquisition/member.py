@@ -5,8 +5,8 @@ import math
 from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
-from cbci_engine.messages import Marker
 from cbci_engine.profile import Member, Profile
+from cbci_engine.protocol.messages import Marker
 from cbci_engine.signals import triggers
 from cbci_engine.signals.contact import ContactCheck, ContactMonitor
 from cbci_engine.signals.eeg import EegPipeline

@@ -9,7 +9,7 @@ import numpy as np
 
 from cbci_engine.acquisition import lsl
 from cbci_engine.signals.stream import Channel, StreamSpec
-from cbci_engine.storage.recordings import RecordedStream, Recording
+from cbci_engine.storage.recordings.reading import RecordedStream, Recording
 
 _TICK_S = 1 / 64
 _READ_AHEAD = 8192

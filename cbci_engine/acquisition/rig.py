@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cbci_engine.acquisition import lsl
-from cbci_engine.acquisition.discovery import Lookout
+from cbci_engine.acquisition.discovery import StreamFinder
 from cbci_engine.acquisition.feed import Feed
 from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.events import StreamGap
-from cbci_engine.messages import Marker, StreamStatus
 from cbci_engine.profile import Profile, Source
+from cbci_engine.protocol.messages import Marker, StreamStatus
 
 SIGNALS = ("eeg", "gaze", "impedance", "markers")
 CONNECTING_S = 8.0  # how long a stream may take to be found before it counts as absent
@@ -20,7 +20,7 @@ _LOOK_FOR_NAMESAKES_EVERY_S = 3.0
 
 
 @dataclass
-class Intake:
+class Polled:
     """What one poll brought."""
 
     opened: list[Feed] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Rig:
         self.readers: defaultdict[Feed, list[tuple[MemberRig, str]]] = defaultdict(list)
         self._feed_of: dict[tuple[str, str], Feed] = {}
         self._held: defaultdict[Feed, list[Chunk]] = defaultdict(list)
-        self._lookout = Lookout()
+        self._finder = StreamFinder()
         self._looked_t = self._looked_at_all_t = self._released_t = 0.0
         self._clashes: dict[tuple[str, str], str] = {}
         for member in profile.members:
@@ -54,9 +54,9 @@ class Rig:
             self.feeds[source.address] = Feed(source.address, sparse)
         return self.feeds[source.address]
 
-    def poll(self, hold_s: float = 0.0) -> Intake:
+    def poll(self, hold_s: float = 0.0) -> Polled:
         """Samples are pulled and watched at every poll, but filtered only each `hold_s`."""
-        intake, now = Intake(), lsl.clock()
+        intake, now = Polled(), lsl.clock()
         self._look(now)
         if releases := now - self._released_t >= hold_s:
             self._released_t = now
@@ -66,9 +66,9 @@ class Rig:
                 self._release(feed, intake)
         return intake
 
-    def poll_for(self, needs: Iterable[tuple[str, str, float]]) -> Intake:
+    def poll_for(self, needs: Iterable[tuple[str, str, float]]) -> Polled:
         """Pulls only these members' signals, and filters one when it reaches the stamp needed."""
-        intake, needed_t = Intake(), dict[Feed, float]()
+        intake, needed_t = Polled(), dict[Feed, float]()
         for member, signal, stamp_t in needs:
             if feed := self.feed_of(member, signal):
                 needed_t[feed] = min(stamp_t, needed_t.get(feed, stamp_t))
@@ -118,7 +118,7 @@ class Rig:
             statuses.append(StreamStatus(signal, str(feed.source), state, *measures))
         return tuple(statuses)
 
-    def drain(self) -> Intake:
+    def drain(self) -> Polled:
         """The last poll, which also takes what the sample clocks hold back."""
         intake = self.poll()
         for feed in self.feeds.values():
@@ -129,7 +129,7 @@ class Rig:
         for feed in self.feeds.values():
             feed.close()
 
-    def _pull(self, feed: Feed, intake: Intake) -> list[Chunk]:
+    def _pull(self, feed: Feed, intake: Polled) -> list[Chunk]:
         """Returns all of the feed's chunks that wait to be filtered."""
         held = self._held[feed]
         if not held and feed.adopt_opened() and feed.inlet:
@@ -156,7 +156,7 @@ class Rig:
             if len(names) > 1
         }
 
-    def _release(self, feed: Feed, intake: Intake, is_last: bool = False) -> None:
+    def _release(self, feed: Feed, intake: Polled, is_last: bool = False) -> None:
         held = self._held.pop(feed, None)
         if (chunk := feed.timed(Chunk.joined(held) if held else None, is_last)) is None:
             return
@@ -172,9 +172,9 @@ class Rig:
             wanting = [feed for feed in self.feeds.values() if feed.is_wanting(now)]
             if now - self._looked_at_all_t >= _LOOK_FOR_NAMESAKES_EVERY_S:
                 self._looked_at_all_t = now
-                found, looking = self._lookout.found(renews=bool(wanting)), [*self.feeds.values()]
+                found, looking = self._finder.found(renews=bool(wanting)), [*self.feeds.values()]
             else:
-                found, looking = self._lookout.found() if wanting else [], wanting
+                found, looking = self._finder.found() if wanting else [], wanting
             by_name = defaultdict(list)
             for info in found:
                 by_name[info.name().casefold()].append(info)

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from cbci_engine.acquisition import lsl
-from cbci_engine.link import Ticket
-from cbci_engine.messages import Answered, CutShown, Flashed, Report, Screen, Shown
 from cbci_engine.profile import Source
+from cbci_engine.protocol.link import Ticket
+from cbci_engine.protocol.messages import Answered, CutShown, Flashed, Report, Screen, Shown
 from cbci_engine.signals.stream import Channel, StreamSpec
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from cbci_engine.analysis.findings import Findings
+from cbci_engine.analysis.evaluation.findings import Findings
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Decides a table's unknown items with the code that decides live ones."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +9,16 @@ from msgspec import structs
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import ANSWER_PROBLEMS, OUTSIDE, MemberReport, TrialStarted, WeightedVote
-from cbci_engine.fusion.calibration import MIN_ITEMS, calibrate_team
-from cbci_engine.fusion.drift import describe_shift
-from cbci_engine.fusion.team import Team
-from cbci_engine.models.member import NO_COLUMNS
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.votes import MACHINE_LOG_ODDS, VoteTable
 from cbci_engine.profile import Profile
-from cbci_engine.storage.ledger import TrialRecord
-from cbci_engine.storage.tables import InputTable, require_both_classes
+from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.tables.votes import InputTable, require_both_classes
 from cbci_engine.tasks.names import some_of
+from cbci_engine.voting.calibration import MIN_ITEMS, CalibratedMember, calibrate_team
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.member.model import NO_COLUMNS
+from cbci_engine.voting.team.decision import Team
+from cbci_engine.voting.team.drift import describe_shift
+from cbci_engine.voting.votes import MACHINE_LOG_ODDS, VoteTable
 
 _MOST_NAMED = 10
 _UNEARNED = "no help on held-out items, or not among --features"
@@ -27,19 +27,39 @@ _UNEARNED = "no help on held-out items, or not among --features"
 def decide_table(
     table: InputTable, profile: Profile
 ) -> tuple[list[TrialRecord], list[MemberReport]]:
-    known, unknown = table.votes[table.votes.truth != 0], table.votes[table.votes.truth == 0]
     wanted = [item for item, truth in table.truths.items() if truth is None]
     if not wanted:
         raise InputError(
             "Every item has a truth, so there is nothing to decide. Empty the truth of the items "
             "to decide, or measure the rules with `cbci evaluate`."
         )
+    calibrated = calibrate_table(table, profile)
+    records = decide_items(table, wanted, calibrated, profile)
+    # A verdict's advice is for a live calibration, and its first sentence says what was found.
+    reports = [each.report for each in calibrated.values()]
+    return records, [
+        structs.replace(r, verdict=r.verdict.partition(". ")[0].rstrip(".") + ".") for r in reports
+    ]
+
+
+def calibrate_table(table: InputTable, profile: Profile) -> dict[str, CalibratedMember]:
+    known = table.votes[table.votes.truth != 0]
     if (count := len(np.unique(known.item))) < MIN_ITEMS:
         raise InputError(f"Calibration needs {MIN_ITEMS} answered items with a truth, not {count}.")
     require_both_classes(known)
     if profile.decision.rule == "rating" and "rating" not in known.features:
         raise InputError("The rating rule needs a rating column, and this table has none.")
-    calibrated = calibrate_team(known, Recipe.of(profile), table.simulated)
+    return calibrate_team(known, TrainingConfig.of(profile), table.simulated)
+
+
+def decide_items(
+    table: InputTable,
+    wanted: Sequence[str],
+    calibrated: Mapping[str, CalibratedMember],
+    profile: Profile,
+) -> list[TrialRecord]:
+    unknown = table.votes[np.isin(table.votes.item, wanted)]
+    unknown = replace(unknown, truth=np.zeros_like(unknown.truth))
     team = Team(calibrated, profile.decision)
     votes, rows_of = team.weigh(unknown), dict(unknown.by_item())
     closes_early = profile.decision.fastest or profile.decision.close_at
@@ -54,11 +74,18 @@ def decide_table(
             rows = _in_time(team, rows, quick, unknown)
         decided = team.decide(number, [votes[row] for row in rows], final=True)
         records.append(TrialRecord(TrialStarted(number, item, "triage", None), "", decided=decided))
-    # A verdict's advice is for a live calibration, and its first sentence says what was found.
-    reports = [each.report for each in calibrated.values()]
-    return records, [
-        structs.replace(r, verdict=r.verdict.partition(". ")[0].rstrip(".") + ".") for r in reports
-    ]
+    return records
+
+
+def notes_on_decisions(
+    table: InputTable, records: Sequence[TrialRecord], reports: Sequence[MemberReport]
+) -> tuple[str, ...]:
+    return (*decision_notes(records, reports), *column_notes(table, evidence_used(records)))
+
+
+def evidence_used(records: Sequence[TrialRecord]) -> list[str]:
+    cast = (vote for record in records if record.final for vote in record.final.votes)
+    return list(dict.fromkeys(kind for vote in cast for kind in vote.used))
 
 
 def decision_notes(

@@ -13,22 +13,23 @@ from cbci_engine import events
 from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.events import Entry, VoteCast
-from cbci_engine.fusion.calibration import Calibrated
-from cbci_engine.fusion.rules import verdict
-from cbci_engine.fusion.scores import Screeners
-from cbci_engine.fusion.team import Team
-from cbci_engine.fusion.viewers import TEAM, CalibratedViewer
-from cbci_engine.models.flashes import Flash, Flashes, labelled_flashes
-from cbci_engine.models.votes import LabelledObservation, Observation
 from cbci_engine.profile import Decision, Rule
+from cbci_engine.rsvp.calibration import TEAM, CalibratedViewer
+from cbci_engine.rsvp.flashes import Flash, Flashes, labelled_flashes
+from cbci_engine.rsvp.team import RsvpTeam
 from cbci_engine.signals.burst import BurstEpochs
 from cbci_engine.signals.eeg import EegEpochs
-from cbci_engine.signals.evidence import Gatherer
-from cbci_engine.storage import models, xdf
-from cbci_engine.storage.ledger import Ledger
+from cbci_engine.signals.evidence import EpochCollector
+from cbci_engine.storage import xdf
+from cbci_engine.storage.models.files import load
 from cbci_engine.storage.profiles import load_profile
-from cbci_engine.storage.session import PROFILE, file_within
+from cbci_engine.storage.session.folder import PROFILE, file_within
+from cbci_engine.storage.session.state import SessionState
 from cbci_engine.tasks.names import CALIBRATION_PREFIX
+from cbci_engine.voting.calibration import CalibratedMember
+from cbci_engine.voting.team.decision import Team
+from cbci_engine.voting.team.rules import verdict
+from cbci_engine.voting.votes import LabelledObservation, Observation
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Playback:
         if self.erased:
             self.erased.add(TEAM)  # its model was made from their signals too
         self.profile = load_profile(folder / PROFILE)
-        self.ledger = Ledger()
-        self.calibrated: dict[str, Calibrated] = {}
+        self.state = SessionState()
+        self.calibrated: dict[str, CalibratedMember] = {}
         self.viewers: dict[str, CalibratedViewer] = {}
         self._rigs = {m.name: MemberRig(m, self.profile) for m in self.profile.members}
         self._chunks: dict[tuple[str, str], Iterator[Any]] = {}
@@ -60,14 +61,14 @@ class Playback:
                 self._missing[event.trial] = {v.member: v.missing for v in event.votes if v.missing}
 
     def follow(self, entry: Entry) -> None:
-        self.ledger.apply(entry)
+        self.state.apply(entry)
         if getattr(entry.event, "member", None) in self.erased:
             return
         match event := entry.event:
             case events.StreamRecorded():
                 path = file_within(self._folder, event.file)
                 spec, chunks = xdf.read_own_stream(path, event.stream_id)
-                self._rigs[event.member].takes_labels_as_given = self.ledger.format == 1
+                self._rigs[event.member].takes_labels_as_given = self.state.format == 1
                 self._rigs[event.member].bind(event.signal, spec)
                 self._chunks[event.member, event.signal] = chunks
             case events.ElectrodesMarked():
@@ -78,38 +79,38 @@ class Playback:
                     self.viewers.pop(name, None)
             case events.ViewerAdopted():
                 path = file_within(self._folder, event.file)
-                self.viewers[event.member] = models.load(path, CalibratedViewer)
+                self.viewers[event.member] = load(path, CalibratedViewer)
             case events.ModelAdopted():
                 path = file_within(self._folder, event.file)
-                self.calibrated[event.member] = models.load(path, Calibrated)
+                self.calibrated[event.member] = load(path, CalibratedMember)
 
     def team(self, rule: Rule | None = None) -> Team:
         """As it stood at this point of the log. The stakes fit only the rule that was in use."""
-        settings = self.ledger.decision(self.profile)
+        settings = self.state.decision(self.profile)
         if rule not in (None, settings.rule):
             settings = Decision(rule=rule or settings.rule)
-        return Team(self.calibrated, settings, self.ledger.benched, self.ledger.format)
+        return Team(self.calibrated, settings, self.state.benched, self.state.format)
 
     def decide(
         self, trial: int, observed: Iterable[Observation], rule: Rule | None = None
     ) -> events.Decided:
         """Call it before following the trial's own final decision."""
-        team, recent = self.team(rule), self.ledger.recent
+        team, recent = self.team(rule), self.state.recent
         votes = [
             team.weigh_observation(each, rule is None, recent.get(each.vote.member, ()))
             for each in observed
         ]
-        votes += team.weigh_classifier(self.ledger.trials[trial].classifier)
+        votes += team.weigh_classifier(self.state.trials[trial].classifier)
         return team.decide(trial, votes, final=True)
 
     def observe_trial(self, end: events.Decided | events.EvidenceGathered) -> list[Observation]:
         """Goes without what the live engine did, since a recording cannot show a late arrival."""
-        cast = self.ledger.trials[end.trial].votes
+        cast = self.state.trials[end.trial].votes
         members = [member for member in self.profile.member_names if member in cast]
         return [self._observe_in_turn(cast[member]) for member in members]
 
     def observe_burst(self, end: events.BurstClosed) -> dict[str, list[EegEpochs | None]]:
-        record, epochs = self.ledger.screening.bursts[end.burst], {}
+        record, epochs = self.state.screening.bursts[end.burst], {}
         for member, shown in record.shown.items():
             signals = BurstEpochs()
             signals.onsets_t, signals.lost = list(shown.onsets_t), dict(end.lost.get(member, {}))
@@ -127,7 +128,7 @@ class Playback:
 
     def _observe_in_turn(self, vote: VoteCast) -> Observation:
         """A trial that waited for a team-mate may end after later ones, whose signals follow."""
-        unsettled = (self.ledger.trials[n].votes.get(vote.member) for n in self.ledger.unsettled)
+        unsettled = (self.state.trials[n].votes.get(vote.member) for n in self.state.unsettled)
         for each in sorted(filter(None, unsettled), key=lambda each: each.onset_t):
             is_due = each.onset_t < vote.onset_t and each.trial in self._missing
             if is_due and (each.trial, each.member) not in self._ahead:
@@ -137,12 +138,12 @@ class Playback:
     def _observe(self, vote: VoteCast) -> Observation:
         rig = self._rigs[vote.member]
         signals = tuple(signal for signal in ("eeg", "gaze") if getattr(rig.member, signal))
-        gatherer = Gatherer(vote.onset_t, signals)
-        gatherer.answer_t = vote.answer_t
+        collector = EpochCollector(vote.onset_t, signals)
+        collector.answer_t = vote.answer_t
         for signal, reason in self._missing.get(vote.trial, {}).get(vote.member, {}).items():
-            gatherer.give_up(signal, reason)
-        gatherer.gather_from(rig.signals, partial(self._feed, vote.member))
-        return Observation(vote, gatherer.evidence())
+            collector.give_up(signal, reason)
+        collector.gather_from(rig.signals, partial(self._feed, vote.member))
+        return Observation(vote, collector.evidence())
 
 
 def replay_decisions(folder: Path, entries: list[Entry]) -> Iterator[Replayed]:
@@ -172,16 +173,16 @@ def replay_bursts(
 ) -> Iterator[tuple[events.BurstClosed, tuple[events.Look, ...]]]:
     """Each judged burst, with its looks worked out again."""
     playback = Playback(folder, entries)
-    screening = playback.ledger.screening
+    screening = playback.state.screening
     for entry in entries:
         if isinstance(closed := entry.event, events.BurstClosed) and closed.looks:
             if playback.erased:
                 return  # the team's score cannot be made again without them
-            screeners = Screeners(playback.viewers, playback.profile, screening.chosen)
+            rsvp_team = RsvpTeam(playback.viewers, playback.profile, screening.chosen)
             epochs = playback.observe_burst(closed)
-            readings = {member: screeners.read(member, own) for member, own in epochs.items()}
+            readings = {member: rsvp_team.read(member, own) for member, own in epochs.items()}
             items = screening.bursts[closed.burst].started.items
-            yield closed, screeners.judge(items, epochs, readings, screening.looks)
+            yield closed, rsvp_team.judge(items, epochs, readings, screening.looks)
         playback.follow(entry)
 
 
@@ -199,7 +200,7 @@ def listed_flashes(
     for entry in entries:
         playback.follow(entry)
         if isinstance(closed := entry.event, events.BurstClosed) and entry.seq >= from_seq:
-            started = playback.ledger.screening.bursts[closed.burst].started
+            started = playback.state.screening.bursts[closed.burst].started
             if started.purpose in purposes:
                 for member, epochs in playback.observe_burst(closed).items():
                     flashes[member] += labelled_flashes(started, epochs)
@@ -215,7 +216,7 @@ def labelled_observations(
     """Every vote of known truth with its evidence, but for practice, second looks and what was
     discarded.
     """
-    playback, in_the_end, labelled = Playback(folder, entries), Ledger(entries), []
+    playback, in_the_end, labelled = Playback(folder, entries), SessionState(entries), []
     images, calibration = playback.profile.images, in_the_end.calibration
     for entry in entries:
         playback.follow(entry)
@@ -238,5 +239,5 @@ def labelled_observations(
 
 def untrained_calibration_start(entries: list[Entry]) -> int | None:
     """Where the latest calibration begins, if it has trials that nothing was trained on."""
-    calibration = Ledger(entries).calibration
+    calibration = SessionState(entries).calibration
     return calibration.began.seq if calibration.began and not calibration.is_trained else None

@@ -9,7 +9,7 @@ from PIL import Image
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import PixelBox
-from cbci_engine.imagery import spill
+from cbci_engine.imagery import row_cache
 from cbci_engine.imagery.places import Locator
 
 MAX_PIXELS = 150_000_000  # of a picture that cannot be read by window
@@ -42,7 +42,7 @@ class Picture:
 
     def tile(self, box: PixelBox) -> Image.Image:
         try:
-            return spill.crop(self, box, self.size[1], lambda row: (self._decode(None), 0))
+            return row_cache.crop(self, box, self.size[1], lambda row: (self._decode(None), 0))
         except OSError:
             return self._decode(None).crop(box)
 
@@ -53,7 +53,7 @@ class Picture:
     def empty_tiles(self, boxes: Sequence[PixelBox]) -> set[PixelBox]:
         """Those known by now to be empty. `draw_tile` finds any others."""
         image = self._decode(None)
-        spill.offer(self, image)
+        row_cache.offer(self, image)
         return {box for box in boxes if is_fill(image.crop(box))}
 
     def draw_tile(self, box: PixelBox) -> Image.Image:

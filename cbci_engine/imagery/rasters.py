@@ -20,7 +20,7 @@ from rasterio.windows import Window
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import PixelBox
-from cbci_engine.imagery import spill
+from cbci_engine.imagery import row_cache
 from cbci_engine.imagery.photos import on_grey
 from cbci_engine.imagery.picture import EmptyTile, Picture, is_fill, levels_of, require_decodable
 from cbci_engine.imagery.places import Georeference
@@ -111,7 +111,7 @@ class Raster(Picture):
     def draw_tile(self, box: PixelBox) -> Image.Image:
         if self._page.is_in_strips:
             with suppress(OSError):
-                image = spill.crop(self, box, self.size[1], self._strip)
+                image = row_cache.crop(self, box, self.size[1], self._strip)
                 if any(least < most for least, most in levels_of(image)):
                     return image
         if self._is_empty(pixels := self._read(box)):

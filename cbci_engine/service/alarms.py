@@ -7,19 +7,19 @@ from cbci_engine import events
 from cbci_engine.acquisition.feed import Feed
 from cbci_engine.acquisition.rig import CONNECTING_S, SIGNALS, Rig
 from cbci_engine.events import AlarmRaised
-from cbci_engine.fusion.drift import describe_shift, track
-from cbci_engine.storage.ledger import Ledger
-from cbci_engine.storage.session import Session
+from cbci_engine.storage.session.folder import Session
+from cbci_engine.storage.session.state import SessionState
+from cbci_engine.voting.team.drift import describe_shift, track
 
 _NAMES = {"eeg": "EEG", "markers": "marker"}
 _VOTES_TO_JUDGE = 15
 
 
 def reconcile(session: Session, current: Mapping[str, AlarmRaised]) -> None:
-    for key in [key for key in session.ledger.alarms if key not in current]:
+    for key in [key for key in session.state.alarms if key not in current]:
         session.log(events.AlarmCleared(key))
     for key, alarm in current.items():
-        if session.ledger.alarms.get(key) != alarm:
+        if session.state.alarms.get(key) != alarm:
             session.log(alarm)
 
 
@@ -39,15 +39,15 @@ def stream_alarms(rig: Rig, now: float) -> Iterator[AlarmRaised]:
                     yield AlarmRaised(f"{kind}/{member}", member, text)
 
 
-def drift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
-    for member, outcomes in ledger.checks.items():
+def drift_alarms(state: SessionState) -> Iterator[AlarmRaised]:
+    for member, outcomes in state.checks.items():
         if track(outcomes).is_drifting:
             text = "Is wrong on check items more often than the model expects. Rest, or calibrate."
             yield AlarmRaised(f"drift/{member}", member, text)
 
 
-def shift_alarms(ledger: Ledger) -> Iterator[AlarmRaised]:
-    for member, votes in ledger.recent.items():
+def shift_alarms(state: SessionState) -> Iterator[AlarmRaised]:
+    for member, votes in state.recent.items():
         if text := describe_shift(list(islice(reversed(votes), _VOTES_TO_JUDGE))):
             yield AlarmRaised(f"shift/{member}", member, text)
 

@@ -6,26 +6,26 @@ from pathlib import Path
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer
-from cbci_engine.fusion.calibration import Calibrated, calibrate_team
 from cbci_engine.imagery.boxes import Labels
-from cbci_engine.models.machine import MIN_CLASSIFIER_ITEMS, classifier_votes
-from cbci_engine.models.recipe import Recipe
 from cbci_engine.profile import CLASSIFIER, Profile
-from cbci_engine.storage.labels import coco_names, read_labels
-from cbci_engine.storage.supply import Supply, find_items
-from cbci_engine.storage.tables import about_unscored, read_classifier
+from cbci_engine.storage.items import FoundItems, find_items
+from cbci_engine.storage.tables.labels import coco_names, read_labels
+from cbci_engine.storage.tables.votes import about_unscored, read_classifier
 from cbci_engine.tasks.labelling import detector_scores
 from cbci_engine.tasks.names import match_rows, some_of
+from cbci_engine.voting.calibration import CalibratedMember, calibrate_team
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.member.machine import MIN_CLASSIFIER_ITEMS, classifier_votes
 
 
 @dataclass(frozen=True)
 class Classifier:
     probabilities: dict[str, float]
-    calibrated: Calibrated
+    calibrated: CalibratedMember
     warnings: Sequence[str] = ()
 
 
-def load_classifier(profile: Profile, to_triage: Supply) -> Classifier:
+def load_classifier(profile: Profile, to_triage: FoundItems) -> Classifier:
     """Calibrates on items of known truth, and never on one that is to be triaged."""
     images = profile.images
     names = coco_names(Path(images.truth)) | coco_names(Path(images.calibration_truth))
@@ -42,7 +42,7 @@ def load_classifier(profile: Profile, to_triage: Supply) -> Classifier:
     return Classifier(by_item, calibrated, about_unscored(path, items, rows))
 
 
-def _from_boxes(profile: Profile, labels: Labels, to_triage: Supply) -> Classifier:
+def _from_boxes(profile: Profile, labels: Labels, to_triage: FoundItems) -> Classifier:
     if not labels.marks or any(mark.score is None for mark in labels.marks):
         raise InputError(f"{labels.title} needs a score for each of its boxes, to act as a member.")
     labelled = profile.images.calibration_folder and find_items(profile, "calibration", 0).folder
@@ -70,10 +70,10 @@ def _from_boxes(profile: Profile, labels: Labels, to_triage: Supply) -> Classifi
 
 def _calibrated(
     profile: Profile, probabilities: Mapping[str, float], truths: Mapping[str, Answer]
-) -> Calibrated:
+) -> CalibratedMember:
     if len(votes := classifier_votes(probabilities, truths)) < MIN_CLASSIFIER_ITEMS:
         raise InputError(
             f"{profile.images.classifier} needs a truth for {MIN_CLASSIFIER_ITEMS} or more images "
             "outside the triage folder, to calibrate the classifier on."
         )
-    return calibrate_team(votes, Recipe.of(profile), False)[CLASSIFIER]
+    return calibrate_team(votes, TrainingConfig.of(profile), False)[CLASSIFIER]

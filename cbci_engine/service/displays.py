@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cbci_engine import messages
 from cbci_engine.acquisition.rig import Rig
 from cbci_engine.events import AlarmRaised, ContactChecked, MemberContact
-from cbci_engine.service.switchboard import Switchboard
+from cbci_engine.protocol import messages
+from cbci_engine.service.server import Server
 from cbci_engine.signals.advice import to_fix
 from cbci_engine.signals.contact import WINDOW_S
 
@@ -17,15 +17,15 @@ _GAZE_DISPLAY_HZ = 120
 
 
 class Displays:
-    def __init__(self, rig: Rig, switchboard: Switchboard) -> None:
-        self._rig, self._switchboard = rig, switchboard
+    def __init__(self, rig: Rig, server: Server) -> None:
+        self._rig, self._server = rig, server
         self.contacts: dict[str, MemberContact] = {}
         self._checked_t = dict.fromkeys(rig.members, 0.0)
         self._poor_since_t: dict[str, dict[str, float]] = {}  # by member and electrode
 
     def tick(self, now: float) -> None:
-        if traces := tuple(self._fresh_traces(self._switchboard.is_watched)):
-            self._switchboard.announce(messages.Traces(traces), is_display=True)
+        if traces := tuple(self._fresh_traces(self._server.is_watched)):
+            self._server.announce(messages.Traces(traces), is_display=True)
         # A few members a tick, so that a whole team's checks never hold up a vote.
         for member in self._due_for_check(now)[: 1 + len(self._checked_t) // 12]:
             self._checked_t[member] = now
@@ -60,7 +60,7 @@ class Displays:
 
     def _due_for_check(self, now: float) -> list[str]:
         """The longest overdue first."""
-        is_watched, due_t = self._switchboard.contact_is_watched, {}
+        is_watched, due_t = self._server.contact_is_watched, {}
         for member, checked_t in self._checked_t.items():
             is_wanted = is_watched or member not in self.contacts
             due_t[member] = checked_t + (_CONTACT_EVERY_S if is_wanted else WINDOW_S)
@@ -79,4 +79,4 @@ class Displays:
         before, poor = self._poor_since_t.get(member, {}), to_fix(check.contact)
         self._poor_since_t[member] = {each.label: before.get(each.label, now) for each in poor}
         update = messages.Contacts(check.contact, check.bin_hz, check.spectrum_db.tobytes())
-        self._switchboard.announce(update, is_display=True)
+        self._server.announce(update, is_display=True)

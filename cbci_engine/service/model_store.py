@@ -11,18 +11,18 @@ from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.conditions import TaskConditions
 from cbci_engine.errors import InputError, explain
 from cbci_engine.folders import file_stem, operator_name
-from cbci_engine.fusion.calibration import Progress
-from cbci_engine.models.flashes import Flashes
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.rsvp.flashes import Flashes
 from cbci_engine.service.background import Background
-from cbci_engine.storage.model_files import load, save
-from cbci_engine.storage.session import Session, file_within
-from cbci_engine.storage.shelf import M, Shelf
+from cbci_engine.storage.models.files import load, save
+from cbci_engine.storage.models.repository import M, ModelRepository
+from cbci_engine.storage.session.folder import Session, file_within
+from cbci_engine.voting.calibration import Progress
+from cbci_engine.voting.votes import VoteTable
 
 T = TypeVar("T", VoteTable, Flashes)
 C = TypeVar("C")
 C_co = TypeVar("C_co", covariant=True)
-Worn = tuple[tuple[str, ...], str]  # a cap's electrodes, and their reference
+CapLayout = tuple[tuple[str, ...], str]  # a cap's electrodes, and their reference
 Electrodes = dict[str, tuple[str, ...]]  # by member
 
 
@@ -34,8 +34,8 @@ class Training(Generic[M, T]):
     problems: dict[str, str] = field(default_factory=dict)
 
 
-class Mode(Protocol[M, T, C_co]):
-    """What differs between voting and rapid presentation."""
+class Trainer(Protocol[M, T, C_co]):
+    """How one mode's models are checked, trained and combined."""
 
     model_type: type[M]
     noun: str
@@ -64,13 +64,17 @@ class Mode(Protocol[M, T, C_co]):
 
 class ModelStore(Generic[M, T, C]):
     def __init__(
-        self, session: Session, shelf: Shelf, background: Background, mode: Mode[M, T, C]
+        self,
+        session: Session,
+        repository: ModelRepository,
+        background: Background,
+        trainer: Trainer[M, T, C],
     ) -> None:
-        self._session, self._shelf, self._background = session, shelf, background
-        self._mode: Mode[M, T, C] = mode
+        self._session, self._repository, self._background = session, repository, background
+        self._trainer: Trainer[M, T, C] = trainer
         self._trials: dict[str, T] = {}
         self._bad: Electrodes = {}
-        self._caps: dict[str, Worn] = {}
+        self._caps: dict[str, CapLayout] = {}
         self._searched: dict[str, object] = {}  # what each member's last search of the shelf saw
         self._passed_over: dict[str, str] = {}
         self._trouble: dict[str, str] = {}  # by member, or "" for the team
@@ -82,7 +86,7 @@ class ModelStore(Generic[M, T, C]):
 
     def regroup(self) -> None:
         """Takes up a change of models, of stakes or of who takes part."""
-        self.team: C = self._mode.combine(dict(self.models))
+        self.team: C = self._trainer.combine(dict(self.models))
 
     def refresh(self, rigs: Mapping[str, MemberRig]) -> None:
         """Finds the models still lacking, and retrains those that have become outdated."""
@@ -92,7 +96,7 @@ class ModelStore(Generic[M, T, C]):
         for member in rigs:
             if member not in self.models:
                 self._find(member)
-        outdated = self._mode.outdated(self.models, self._bad)
+        outdated = self._trainer.outdated(self.models, self._bad)
         if outdated and self.progress is None and self._retrained_for != (self._bad, outdated):
             self._retrained_for = (self._bad, outdated)
             work = partial(self._retrain, dict(self.models), dict(self._trials), outdated)
@@ -105,7 +109,7 @@ class ModelStore(Generic[M, T, C]):
 
     def problems(self) -> dict[str, str]:
         """What is wrong or doubtful about whose model, or under "" about the team's."""
-        found = {} if self._mode.is_optional else dict(self._passed_over)
+        found = {} if self._trainer.is_optional else dict(self._passed_over)
         for member in self._session.profile.member_names:
             if member in self.models and (text := self._doubts_about(member)):
                 found[member] = text
@@ -119,11 +123,11 @@ class ModelStore(Generic[M, T, C]):
 
     def train(self, trials: dict[str, T], only_await: Collection[str] = ()) -> None:
         """With `only_await`, brings back the choice that a restart took from those members."""
-        began = self._session.ledger.calibration.began
+        began = self._session.state.calibration.began
         assert began
         self.awaiting.clear()
         then = partial(self._await, only_await) if only_await else self._trained
-        self._start(partial(self._mode.train, trials, began.utc), then)
+        self._start(partial(self._trainer.train, trials, began.utc), then)
 
     def accept_awaited(self, amend: Callable[[M], M]) -> None:
         if not self.awaiting:
@@ -134,18 +138,18 @@ class ModelStore(Generic[M, T, C]):
 
     def discard(self, member: str, stored_too: bool) -> None:
         """Drops this session's calibration of the member. `stored_too` drops earlier ones."""
-        began, model = self._session.ledger.calibration.began, self.models.get(member)
+        began, model = self._session.state.calibration.began, self.models.get(member)
         if stored_too:
-            stored = self._shelf.models(member, self._mode.model_type, self._is_simulated)
+            stored = self._repository.models(member, self._trainer.model_type, self._is_simulated)
             for each in stored:
-                if not isinstance(each, InputError) and each.origin.task == self._mode.work:
-                    self._shelf.forget(member, each)
+                if not isinstance(each, InputError) and each.origin.task == self._trainer.work:
+                    self._repository.forget(member, each)
             if model and model.simulated == self._is_simulated:
-                self._shelf.forget(member, model)
+                self._repository.forget(member, model)
         elif began is None:
             raise InputError(f"{member} has not been calibrated in this session.")
         elif model and model.date == began.utc:
-            self._shelf.discard(member, model)
+            self._repository.discard(member, model)
         self._session.log(events.CalibrationDiscarded(member, stored_too, operator_name()))
         self.drop(member)
 
@@ -159,19 +163,19 @@ class ModelStore(Generic[M, T, C]):
 
     def adopt(self, member: str, model: M) -> None:
         try:
-            stem = f"models/{file_stem(member)}{self._mode.file_suffix}"
+            stem = f"models/{file_stem(member)}{self._trainer.file_suffix}"
             save(path := self._session.unused_path(stem, ".npz"), model)
         except OSError as error:
             self._trouble[member] = f"The model could not be saved, so is unused: {explain(error)}"
             return
         file = path.relative_to(self._session.folder).as_posix()
-        for event in self._mode.adoption(member, file, model):
+        for event in self._trainer.adoption(member, file, model):
             self._session.log(event)
         self._use(member, model)
 
     @property
     def _is_simulated(self) -> bool:
-        return self._session.ledger.simulated
+        return self._session.state.simulated
 
     def _use(self, member: str, model: M) -> None:
         self.models[member] = model
@@ -182,33 +186,35 @@ class ModelStore(Generic[M, T, C]):
         """A resumed session keeps its own. A real one never gets simulated ones."""
         cap = self._caps.get(member)
         try:
-            files = [(path, path.stat().st_mtime_ns) for path in self._shelf.model_files(member)]
+            files = [
+                (path, path.stat().st_mtime_ns) for path in self._repository.model_files(member)
+            ]
             if self._searched.get(member) == (seen := (files, cap, self._is_simulated)):
                 return
             self._searched[member] = seen
-            if file := self._mode.session_files().get(member):
+            if file := self._trainer.session_files().get(member):
                 self._use(
-                    member, load(file_within(self._session.folder, file), self._mode.model_type)
+                    member, load(file_within(self._session.folder, file), self._trainer.model_type)
                 )
-            elif cap or not self._mode.needs_eeg:
+            elif cap or not self._trainer.needs_eeg:
                 self._choose_stored(member, cap or ((), ""))
         except (InputError, OSError) as error:
             self._passed_over[member] = explain(error)
 
-    def _choose_stored(self, member: str, cap: Worn) -> None:
+    def _choose_stored(self, member: str, cap: CapLayout) -> None:
         """Of those that fit: a real one first, then the least doubtful, then the newest."""
-        mode, fitting, reasons = self._mode, list[M](), []
+        trainer, fitting, reasons = self._trainer, list[M](), []
         for simulated in (False, True)[: 1 + self._is_simulated]:
-            for model in self._shelf.models(member, mode.model_type, simulated):
+            for model in self._repository.models(member, trainer.model_type, simulated):
                 if isinstance(model, InputError):
                     reasons.append(explain(model))
                 elif misfit := (
-                    model.origin.misfit(mode.work)
-                    or mode.misfit(model)
-                    or model.origin.cap_misfit(*cap) * mode.needs_eeg
+                    model.origin.misfit(trainer.work)
+                    or trainer.misfit(model)
+                    or model.origin.cap_misfit(*cap) * trainer.needs_eeg
                 ):
                     reasons.append(
-                        f"The stored {mode.noun} {misfit}, so it is not used. Calibrate."
+                        f"The stored {trainer.noun} {misfit}, so it is not used. Calibrate."
                     )
                 else:
                     fitting.append(model)
@@ -219,12 +225,14 @@ class ModelStore(Generic[M, T, C]):
             self._passed_over[member] = reasons[0]
 
     def _cautions(self, model: M) -> list[str]:
-        misfit = model.origin.misfit(self._mode.work)  # a session of format 1 may have adopted it
-        return [misfit] if misfit else model.origin.cautions(self._mode.work, datetime.now(UTC))
+        misfit = model.origin.misfit(
+            self._trainer.work
+        )  # a session of format 1 may have adopted it
+        return [misfit] if misfit else model.origin.cautions(self._trainer.work, datetime.now(UTC))
 
     def _doubts_about(self, member: str) -> str:
-        model, noun = self.models[member], self._mode.noun
-        if failure := self._mode.failure(model):
+        model, noun = self.models[member], self._trainer.noun
+        if failure := self._trainer.failure(model):
             return f"{failure} The calibration is not kept. Calibrate again, or discard it."
         if misfit := self.cap_misfit(member):
             return f"The {noun} {misfit}, so EEG is left out. Calibrate again."
@@ -258,7 +266,7 @@ class ModelStore(Generic[M, T, C]):
         for member, model in training.models.items():
             if member not in training.trials:
                 self.adopt(member, model)
-            elif self._mode.needs_choice(model):
+            elif self._trainer.needs_choice(model):
                 self.awaiting[member] = (model, training.trials[member])
             else:
                 self._keep(member, model, training.trials[member])
@@ -273,8 +281,8 @@ class ModelStore(Generic[M, T, C]):
         self._trials[member] = trials
         self.adopt(member, model)
         try:
-            if not self._mode.failure(model):
-                self._shelf.keep(member, model, trials)
+            if not self._trainer.failure(model):
+                self._repository.keep(member, model, trials)
         except OSError as error:
             self._trouble[member] = f"The model works, but could not be kept: {explain(error)}"
 
@@ -287,11 +295,11 @@ class ModelStore(Generic[M, T, C]):
         progress: Progress,
     ) -> Training[M, T]:
         for member in models.keys() & set(self._session.profile.member_names) - trials.keys():
-            if (stored := self._mode.stored_trials(member, models[member])) is not None:
+            if (stored := self._trainer.stored_trials(member, models[member])) is not None:
                 trials[member] = stored
             elif member in outdated:
                 raise InputError(f"the trials behind {member}'s model are gone. Calibrate again.")
-        return self._mode.retrain(models, dict(sorted(trials.items())), bad, progress)
+        return self._trainer.retrain(models, dict(sorted(trials.items())), bad, progress)
 
     def _retrained(self, outdated: list[str], training: Training[M, T]) -> None:
         """The result serves this session only: tomorrow the cap is fitted anew."""

@@ -8,10 +8,10 @@ from contextlib import suppress
 from cbci_engine import events
 from cbci_engine.acquisition.feed import Feed
 from cbci_engine.acquisition.inlet import Chunk
-from cbci_engine.acquisition.rig import Intake, Rig
+from cbci_engine.acquisition.rig import Polled, Rig
 from cbci_engine.errors import explain
-from cbci_engine.storage.appending import AppendOnlyFile
-from cbci_engine.storage.session import Session
+from cbci_engine.storage.session.appending import AppendOnlyFile
+from cbci_engine.storage.session.folder import Session
 from cbci_engine.storage.xdf_writer import XdfWriter
 
 _FLUSH_EVERY_S = 0.15
@@ -42,11 +42,11 @@ class Recorder:
             for feed in self._rig.feeds.values():
                 self._add(feed, self._writer)
 
-    def take(self, intake: Intake, now: float) -> None:
+    def take(self, polled: Polled, now: float) -> None:
         if self._writer:
-            for feed in intake.opened:
+            for feed in polled.opened:
                 self._add(feed, self._writer)
-            for feed, chunk in intake.chunks:
+            for feed, chunk in polled.chunks:
                 self._pending[self._stream_ids[feed]].append(chunk)
                 self.has_samples = True
             if now - self._flushed_t >= _FLUSH_EVERY_S:
@@ -54,7 +54,7 @@ class Recorder:
                 self.flush()
         if now - self._synced_t >= _SYNC_EVERY_S:
             self._synced_t = now
-            self._tend_disk()
+            self._refresh_disk()
 
     def flush(self) -> None:
         while self._writer and self._pending:
@@ -100,7 +100,7 @@ class Recorder:
                 file = writer.file.path.name
                 self._session.log(events.StreamRecorded(rig.member.name, signal, file, stream_id))
 
-    def _tend_disk(self) -> None:
+    def _refresh_disk(self) -> None:
         for file in self._files():
             file.retry()
         if not (self._syncing and self._syncing.is_alive()):

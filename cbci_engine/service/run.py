@@ -1,17 +1,25 @@
 """What every run has in common, whoever paces it."""
 
-import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sized
+from dataclasses import dataclass
 from typing import Protocol
 
 from cbci_engine import events
 from cbci_engine.events import RunKind
-from cbci_engine.messages import Marker, RunStatus, Screen
-from cbci_engine.storage.session import Session
+from cbci_engine.protocol.messages import Marker, RunStatus, Screen
+from cbci_engine.storage.session.folder import Session
 
 
-class InFlight(Protocol):
+@dataclass(frozen=True)
+class RunRequest:
+    kind: RunKind
+    limit: int | None = None  # of items
+    second_look: bool = False
+    more_blocks: int | None = None  # to add to the latest calibration, in place of a new one
+
+
+class Unfinished(Protocol):
     """The trials or bursts that have started and are not yet closed."""
 
     @property
@@ -21,9 +29,9 @@ class InFlight(Protocol):
 
 
 class Run(ABC):
-    def __init__(self, kind: RunKind, total: int, session: Session, in_flight: InFlight) -> None:
+    def __init__(self, kind: RunKind, total: int, session: Session, unfinished: Unfinished) -> None:
         self.kind, self.total, self.done = kind, total, 0
-        self.session, self._in_flight = session, in_flight
+        self.session, self._unfinished = session, unfinished
         self.paused_for = ""
         self.aborted = False
 
@@ -40,11 +48,11 @@ class Run(ABC):
 
     def abort(self) -> None:
         self.aborted = True
-        self._in_flight.abandon_unanswered()
+        self._unfinished.abandon_unanswered()
 
     @property
     def finished(self) -> bool:
-        return (self.aborted or self.exhausted) and not self._in_flight.open
+        return (self.aborted or self.exhausted) and not self._unfinished.open
 
     def status(self) -> RunStatus:
         if self.paused_for:
@@ -54,19 +62,14 @@ class Run(ABC):
             self.kind, "waiting" if waiting else "running", text, self.done, self.total
         )
 
-    @staticmethod
-    def fresh_token() -> int:
-        """Names a notice, so that being ready for one never counts for the next."""
-        return secrets.randbits(48)
-
     def screen(self, member: str) -> Screen:
         return Screen("Paused", "Relax for a moment.") if self.paused_for else Screen()
 
-    def alarms(self) -> Iterator[events.AlarmRaised]:
-        return iter(())
+    def handle_marker(self, marker: Marker) -> None:  # noqa: B027
+        """A run on stations has no use for markers."""
 
-    def hear(self, marker: Marker) -> None:  # noqa: B027
-        """Most runs have no use for markers."""
+    @abstractmethod
+    def alarms(self) -> Iterator[events.AlarmRaised]: ...
 
     @abstractmethod
     def tick(self, now: float) -> None: ...

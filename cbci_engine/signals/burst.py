@@ -1,7 +1,7 @@
 """One member's epochs of one burst, cut as the samples arrive."""
 
 from cbci_engine.signals.eeg import EegEpochs, EegPipeline
-from cbci_engine.signals.epochs import FLASH, Spoilt
+from cbci_engine.signals.epochs import FLASH, EpochRejected
 
 
 class BurstEpochs:
@@ -24,7 +24,7 @@ class BurstEpochs:
             elif pipeline and pipeline.history.reaches(needed_t):
                 try:
                     self.epochs.append(pipeline.cut_flash(self.onsets_t[index]))
-                except Spoilt as spoilt:
+                except EpochRejected as spoilt:
                     self.lost[index] = str(spoilt)
             else:
                 return

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cbci_engine.arrays import Bools, Floats
 from cbci_engine.signals import epochs
-from cbci_engine.signals.filters import CausalFilter, Decimator, Leveller, butterworth
+from cbci_engine.signals.filters import CausalFilter, Decimator, OffsetRemover, butterworth
 from cbci_engine.signals.history import History
 from cbci_engine.signals.montage import AVERAGE, Montage
 from cbci_engine.signals.montage import RAIL_UV as RAIL_UV
@@ -49,7 +49,7 @@ class EegPipeline:
         self.rate_hz = rate_hz / factor
         self._columns = np.array(montage.columns)
         self._scale = np.array(montage.microvolts_per_unit)
-        self._level = Leveller(count, montage.rail_uv)
+        self._level = OffsetRemover(count, montage.rail_uv)
         self._band = CausalFilter(butterworth(rate_hz, highpass_hz, LOWPASS_HZ), count)
         self._decimator = Decimator(factor)
         smooth = butterworth(self.rate_hz, None, EPOCH_LOWPASS_HZ[epoch_rate_hz])
@@ -99,7 +99,7 @@ class EegPipeline:
         if np.isnan(values.min()):
             lost = np.isnan(values.sum(axis=0))
             if lost[self._reference].any() and not self._is_average:
-                raise epochs.Spoilt("reference electrode lost")
+                raise epochs.EpochRejected("reference electrode lost")
             epoch[:, lost] = np.nan
         epoch = self._referenced(epoch)
         if lead:

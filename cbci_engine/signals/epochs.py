@@ -14,7 +14,7 @@ _JITTER_S = 0.03
 _RATE_TOLERANCE = 0.02
 
 
-class Spoilt(Exception):
+class EpochRejected(Exception):
     """The signal cannot give this epoch. The message says why, in a few words."""
 
 
@@ -54,20 +54,20 @@ def steady_stretch(
     """
     last = history.index_after(stop_t + margin_s)
     if last is None:
-        raise Spoilt("no signal for this trial")
+        raise EpochRejected("no signal for this trial")
     first = last - math.ceil((stop_t - start_t + margin_s + 2 * MARGIN_S) * rate_hz)
     if first < 0:
-        raise Spoilt("signal began too late")
+        raise EpochRejected("signal began too late")
     stamps = history.times[first : last + 1] - start_t
     index = np.arange(len(stamps)) - (len(stamps) - 1) / 2
     period = index @ stamps / (index @ index)
     times = stamps.sum() / len(stamps) + period * index
     if _holds_a_gap(stamps - times):
-        raise Spoilt("gap in the signal")
+        raise EpochRejected("gap in the signal")
     if abs(period * rate_hz - 1) > _RATE_TOLERANCE:
-        raise Spoilt("signal is off its nominal rate")
+        raise EpochRejected("signal is off its nominal rate")
     if times[0] > 0 or times[-1] < stop_t - start_t:
-        raise Spoilt("gap in the signal")
+        raise EpochRejected("gap in the signal")
     return times + start_t, history.values[first : last + 1]
 
 

@@ -38,7 +38,7 @@ class MemberSignals:
     flashes: EegPipeline | None = None  # the same EEG through rapid presentation's filters
 
 
-class Gatherer:
+class EpochCollector:
     """Cuts each piece as soon as its samples are in, so a slow answer cannot outlast the history.
 
     An EEG epoch is drafted at its end and confirmed a margin later, so a vote can be weighed in
@@ -100,14 +100,14 @@ class Gatherer:
                         and pipeline.history.reaches(self._needed_t(piece))
                     ):
                         self._advance(piece, pipeline)
-            except epochs.Spoilt as spoilt:
+            except epochs.EpochRejected as spoilt:
                 self.give_up(signal, str(spoilt))
 
     def measure_beta(self, signals: MemberSignals) -> None:
         """No decision needs this, so it can follow one."""
         if signals.eeg and self._beta_power is None and ("eeg", "stimulus") in self._confirmed:
             self._beta_power = math.nan
-            with suppress(epochs.Spoilt):
+            with suppress(epochs.EpochRejected):
                 self._beta_power = signals.eeg.beta_log_power(self.onset_t)
 
     def draft(self) -> Evidence | None:
@@ -154,11 +154,11 @@ class Gatherer:
         self._labels.add(pipeline.montage.scalp)
         self._reference = pipeline.reference
         if len(self._labels) > 1:
-            raise epochs.Spoilt("channels changed during the trial")
+            raise epochs.EpochRejected("channels changed during the trial")
         window = epochs.STIMULUS if is_stimulus else epochs.RESPONSE
         if piece not in self._pieces:
             self._pieces[piece] = None
-            with suppress(epochs.Spoilt):  # the stamps' jitter may be all that is wrong
+            with suppress(epochs.EpochRejected):  # the stamps' jitter may be all that is wrong
                 self._pieces[piece] = pipeline.cut(event_t, window, margin_s=0.0)
             return
         if self._pieces[piece] is None:

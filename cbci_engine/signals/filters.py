@@ -26,7 +26,7 @@ class CausalFilter:
         return filtered
 
 
-class Leveller:
+class OffsetRemover:
     """Readies samples for a filter, which a DC offset would ring and one NaN would ruin for good.
 
     Each channel starts from zero at its first finite value, and holds its level over lost samples.

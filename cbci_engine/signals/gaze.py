@@ -7,7 +7,7 @@ import numpy as np
 from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
 from cbci_engine.profile import GazeSource
-from cbci_engine.signals.epochs import MARGIN_S, Spoilt
+from cbci_engine.signals.epochs import MARGIN_S, EpochRejected
 from cbci_engine.signals.history import History
 from cbci_engine.signals.montage import label_key
 from cbci_engine.signals.stream import Channel, StreamSpec
@@ -110,12 +110,12 @@ class GazePipeline:
         first = self.history.index_after(start_t - MARGIN_S)
         last = self.history.index_after(stop_t + MARGIN_S)
         if first is None or last is None or last <= first:
-            raise Spoilt("no gaze for this trial")
+            raise EpochRejected("no gaze for this trial")
         times, y = self.history.times[first:last], self.history.values[first:last, 1]
         times, y = np.maximum.accumulate(times)[np.isfinite(y)], y[np.isfinite(y)]
         inside = np.clip(times, start_t, stop_t)
         if np.diff(inside, prepend=start_t, append=stop_t).max() > _LONGEST_BRIDGE_S:
-            raise Spoilt("blink or lost gaze")
+            raise EpochRejected("blink or lost gaze")
         steps, fine = round((stop_t - start_t) * _GRID_HZ) + 1, 16
         grid = start_t + ((np.arange(steps * fine) + 0.5) / fine - 0.5) / _GRID_HZ
         return np.interp(grid, times, y).reshape(steps, fine).mean(axis=1)

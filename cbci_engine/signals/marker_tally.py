@@ -2,8 +2,8 @@
 
 from collections import Counter, deque
 
-from cbci_engine.messages import SeenMarker
 from cbci_engine.profile import Markers
+from cbci_engine.protocol.messages import SeenMarker
 from cbci_engine.signals.markers import ONSET_TRUTHS, MarkerMeanings, kind_of
 
 _MOST_KINDS = 40

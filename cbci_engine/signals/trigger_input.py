@@ -11,7 +11,7 @@ from cbci_engine.signals import triggers
 from cbci_engine.signals.channels import named_channels, trigger_column
 from cbci_engine.signals.stream import StreamSpec
 
-Event = tuple[float, str]
+TimedLabel = tuple[float, str]
 _SAME_PULSE_S = 0.012
 
 
@@ -33,10 +33,10 @@ class TriggerInput:
             None if column is None else TriggerInput(column, channels[column].label, spec.rate_hz)
         )
 
-    def push(self, times: Floats, samples: NDArray[Any]) -> list[Event]:
+    def push(self, times: Floats, samples: NDArray[Any]) -> list[TimedLabel]:
         return self.decode(times, samples[:, self.column])
 
-    def decode(self, times: Floats, values: Floats) -> list[Event]:
+    def decode(self, times: Floats, values: Floats) -> list[TimedLabel]:
         if self.label != "Trig1":
             self.is_analogue |= bool((np.abs(values - np.rint(values)) > 0.01).any())
         if self.is_analogue:
@@ -52,7 +52,7 @@ class MarkerInput:
     def __init__(self) -> None:
         self._last: tuple[float, object] = (-np.inf, None)
 
-    def push(self, times: Floats, samples: Any) -> list[Event]:
+    def push(self, times: Floats, samples: Any) -> list[TimedLabel]:
         events = []
         for time, row in zip(times.tolist(), samples, strict=True):
             if isinstance(value := row[0], bytes | str):

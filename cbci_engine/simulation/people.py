@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cbci_engine.events import Answer
-from cbci_engine.profile import Task
+from cbci_engine.profile import TaskSettings
 
 _MEAN_SKILL = 0.86  # in probit units: about 21% errors once slips and the spread are allowed for
 _SKILL_SPREAD = 0.22
@@ -61,7 +61,7 @@ class Scene:
         return replace(self, ease=0.6 * self.ease + 0.8 * own)
 
 
-def pace_of(task: Task) -> float:
+def pace_of(task: TaskSettings) -> float:
     """How many times longer than the briefest tasks this one takes to answer."""
     if task.exposure_s == "until answered":
         return _SELF_PACED_RT_S / _MEDIAN_RT_S

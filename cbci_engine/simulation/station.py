@@ -6,23 +6,23 @@ from itertools import count
 
 import numpy as np
 
-from cbci_engine import link, messages
 from cbci_engine.acquisition.station_markers import StationMarkers
 from cbci_engine.events import Answer, BurstStarted, TrialStarted
+from cbci_engine.protocol import link, messages
 from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.people import Scene
-from cbci_engine.storage.ledger import Ledger
-from cbci_engine.tasks.pairs import partner_of
+from cbci_engine.storage.session.state import SessionState
+from cbci_engine.tasks.catalogue.pairs import partner_of
 
 _READING_S = 0.5
 _OBVIOUS = 12.0  # the ease of reading a word
 
 
 @dataclass(frozen=True)
-class World:
+class SimulatedWorld:
     """What stands in for eyes and ears: the log, read as a console would."""
 
-    ledger: Ledger
+    state: SessionState
     seed: int
     negativity_uv: float
     pace: float = 1.0
@@ -36,15 +36,17 @@ class World:
         return scene
 
     def partners_answer(self, started: TrialStarted, member: str) -> Answer | None:
-        partner = partner_of(member, self.ledger.members)
+        partner = partner_of(member, self.state.members)
         first = next(
-            r for r in reversed(self.ledger.trials.values()) if r.started.trial < started.trial
+            r for r in reversed(self.state.trials.values()) if r.started.trial < started.trial
         )
         return first.votes[partner].answer if partner in first.votes else None
 
 
 class SimulatedStation:
-    def __init__(self, ticket: link.Ticket, member: str, analyst: Analyst, world: World) -> None:
+    def __init__(
+        self, ticket: link.Ticket, member: str, analyst: Analyst, world: SimulatedWorld
+    ) -> None:
         self.link = link.StationLink(ticket, member)
         self._member, self._analyst, self._world = member, analyst, world
         self._markers = StationMarkers(simulated=True)
@@ -66,13 +68,13 @@ class SimulatedStation:
                     self._notice = (cue.ready_token, now + _READING_S)
         token, read_t = self._notice
         self.link.beat(messages.Seated(True, token if now > read_t else None))
-        ledger = self._world.ledger
+        state = self._world.state
         match self._presented:
-            case messages.Present(trial=trial, timeline=timeline) if trial in ledger.trials:
-                self._sit_through(ledger.trials[trial].started, timeline, now + timeline.lead_s)
+            case messages.Present(trial=trial, timeline=timeline) if trial in state.trials:
+                self._sit_through(state.trials[trial].started, timeline, now + timeline.lead_s)
                 self._presented = None
-            case messages.PlayBurst(burst=burst) as play if burst in ledger.screening.bursts:
-                self._watch(ledger.screening.bursts[burst].started, play, now + play.fixation_s)
+            case messages.PlayBurst(burst=burst) as play if burst in state.screening.bursts:
+                self._watch(state.screening.bursts[burst].started, play, now + play.fixation_s)
                 self._presented = None
         while self._due and self._due[0][0] <= now:
             report = heapq.heappop(self._due)[2]

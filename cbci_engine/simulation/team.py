@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from cbci_engine import events, link, messages
+from cbci_engine import events
 from cbci_engine.acquisition import lsl
+from cbci_engine.protocol import link, messages
 from cbci_engine.simulation import devices
 from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.people import pace_of
-from cbci_engine.simulation.station import SimulatedStation, World
+from cbci_engine.simulation.station import SimulatedStation, SimulatedWorld
 from cbci_engine.simulation.stream_faults import Connector
-from cbci_engine.storage.ledger import Ledger
+from cbci_engine.storage.session.state import SessionState
 
 _CHUNK_S = 1 / 64
 _ENGINE_PATIENCE_S = 60.0
@@ -34,7 +35,7 @@ class Publisher:
             self._gaze.push_chunk(gaze.samples, gaze.times[-1])
 
 
-class Attendance:
+class SimulatedStations:
     """The simulated analysts' part in one engine's session."""
 
     def __init__(
@@ -45,12 +46,12 @@ class Attendance:
         self._seed = seed
         self._stations: dict[str, SimulatedStation] = {}
         self._negativity_uv = negativity_uv
-        self._ledger = Ledger()
+        self._state = SessionState()
 
     def tick(self, now: float, take_seats: bool) -> None:
         for update in self.observer.updates():
             if isinstance(update, events.Entry):
-                self._ledger.apply(update)
+                self._state.apply(update)
             elif isinstance(update, messages.Welcome) and take_seats:
                 for member in update.profile.members:
                     analyst = (
@@ -60,7 +61,7 @@ class Attendance:
                     )
                     if analyst and member.name not in self._stations:
                         pace = pace_of(update.profile.task)
-                        world = World(self._ledger, self._seed, self._negativity_uv, pace)
+                        world = SimulatedWorld(self._state, self._seed, self._negativity_uv, pace)
                         station = SimulatedStation(
                             self.observer.ticket, member.name, analyst, world
                         )
@@ -94,7 +95,7 @@ def simulate(
         publishers.append(
             Publisher(host, analyst, np.random.default_rng([seed, place, 0]), of_stream)
         )
-    attending: dict[str, Attendance] = {}
+    attending: dict[str, SimulatedStations] = {}
     started_t, looked_t = lsl.clock(), 0.0
     try:
         while seconds is None or lsl.clock() - started_t < seconds:
@@ -104,7 +105,7 @@ def simulate(
                 for ticket in link.running_engines():
                     wanted = session is None or Path(ticket.session) == session.resolve()
                     if wanted and ticket.address not in attending:
-                        attending[ticket.address] = Attendance(
+                        attending[ticket.address] = SimulatedStations(
                             ticket, publishers, seed, negativity_uv
                         )
             for address, attendance in list(attending.items()):

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from cbci_engine import profile as schema
 from cbci_engine.errors import InputError, refuse_newer_format
 from cbci_engine.folders import bundled_folder, file_stem, user_folder, write_whole
 from cbci_engine.profile import Profile
+from cbci_engine.storage.tables.sheets import column_key
 from cbci_engine.storage.text import read_text, require_file
+from cbci_engine.tasks.catalogue import task_kinds
 
 
 def saved_profiles() -> list[Path]:
@@ -58,9 +61,30 @@ def load_profile(path: Path) -> Profile:
 
 def validate_profile(content: dict[str, Any], origin: str) -> Profile:
     try:
-        return msgspec.convert(content, Profile)
+        profile = msgspec.convert(content, Profile)
     except msgspec.ValidationError as error:
         raise InputError(f"{origin}: {_describe_mistake(str(error), content)}") from None
+    if profile.task.kind not in task_kinds():
+        allowed = " or ".join(f'"{kind}"' for kind in task_kinds())
+        raise InputError(f"{origin}: task.kind is {profile.task.kind[:200]!r}. Allowed: {allowed}.")
+    return profile
+
+
+def table_profile(
+    name: str | None,
+    features: Sequence[str] | None,
+    decision: Mapping[str, object],
+    columns: Sequence[str] = (),
+) -> Profile:
+    """The named profile, or the defaults, with what the options for a table say on top."""
+    base = load_profile(find_profile(name)) if name else Profile()
+    content = profile_content(base)
+    content["task"]["rating"] = True  # a table has ratings, or is told that it has none
+    content["decision"] |= {key: value for key, value in decision.items() if value is not None}
+    content["model"]["columns"] = [*map(column_key, (*base.model.columns, *columns))]
+    if features is not None:
+        content["model"]["features"] = list(features)
+    return validate_profile(content, "The options")
 
 
 def profile_content(profile: Profile) -> dict[str, Any]:

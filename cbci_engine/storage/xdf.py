@@ -15,7 +15,7 @@ import numpy as np
 from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError
 from cbci_engine.signals.stream import StreamSpec
-from cbci_engine.storage.appending import AppendOnlyFile
+from cbci_engine.storage.session.appending import AppendOnlyFile
 from cbci_engine.storage.xdf_writer import (
     FILE_HEADER,
     LOSS_COUNT_WIDTH,

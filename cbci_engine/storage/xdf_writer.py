@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cbci_engine.arrays import Floats
 from cbci_engine.signals.stream import StreamSpec, parse_header
-from cbci_engine.storage.appending import AppendOnlyFile
+from cbci_engine.storage.session.appending import AppendOnlyFile
 
 MAGIC = b"XDF:"
 FILE_HEADER = b'<?xml version="1.0"?><info><version>1.0</version></info>'

@@ -3,9 +3,6 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
-from cbci_engine.tasks.pasting import Paster
-from cbci_engine.tasks.task import Generator, Task
-
 SIDE = 640
 _GROUND = ((86, 110, 68), (118, 128, 80), (140, 128, 96), (70, 92, 60), (120, 120, 112))
 _ROOFS = ((150, 96, 80), (176, 172, 166), (96, 98, 106), (206, 202, 194), (128, 112, 100))
@@ -54,9 +51,3 @@ def draw_scene(rng: np.random.Generator) -> Image.Image:
     grain = Image.fromarray(rng.integers(256, size=(SIDE // 4, SIDE // 4), dtype=np.uint8))
     grain = grain.resize(scene.size, Image.Resampling.BILINEAR).convert("RGB")
     return Image.blend(scene.filter(ImageFilter.SMOOTH), grain, 0.1)
-
-
-class Aerial(Task):
-    def generator(self) -> Generator:
-        planes = aeroplanes()[: self.profile.rsvp.pace[1]]
-        return Paster("aerial", draw_scene, planes, rotates=True).generator(self.profile.images)

@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer, Cut, Place
-from cbci_engine.messages import Media
+from cbci_engine.protocol.messages import Media
 
 T = TypeVar("T")
 

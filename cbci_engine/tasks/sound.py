@@ -14,7 +14,7 @@ from scipy.io import wavfile
 
 from cbci_engine.arrays import Floats
 from cbci_engine.errors import InputError, explain
-from cbci_engine.messages import SOUND_RATE_HZ
+from cbci_engine.protocol.messages import SOUND_RATE_HZ
 from cbci_engine.tasks.video import import_av
 
 SUFFIXES = {".wav", ".flac", ".mp3", ".ogg", ".m4a", ".opus"}

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from cbci_engine.events import Answer, Purpose, RunKind
-from cbci_engine.messages import Step, Timeline
 from cbci_engine.profile import Profile
-from cbci_engine.tasks.agenda import Agenda, Deck, Notice, Planned
+from cbci_engine.protocol.messages import Step, Timeline
 from cbci_engine.tasks.images import ImageFolder, scan_folder
 from cbci_engine.tasks.items import Item, block_truths
+from cbci_engine.tasks.schedule import Deck, Notice, PlannedTrial, Schedule
 
 Generator = Callable[..., Item]  # of a wanted truth and `rng`
 _RATING_WITHIN_S = 4.0
@@ -32,6 +32,7 @@ def screen_share(profile: Profile) -> float | None:
 class Task:
     needs: Literal["", "sound", "film"] = ""  # of a station
     takes_answers = True
+    composes_items = False  # of several files, or of what is no picture
     briefing = "Look at the cross. When the image comes, answer as quickly and as well as you can."
 
     def __init__(self, profile: Profile, seed: int) -> None:
@@ -56,30 +57,30 @@ class Task:
     def block(self, count: int, deck: Deck, rng: np.random.Generator) -> list[Item]:
         return [deck(t) for t in block_truths(count, self.profile.calibration.target_share, rng)]
 
-    def trial(self, item: Item, purpose: Purpose, run: RunKind) -> Agenda:
-        return [Planned(item, purpose, self._timelines[run])]
+    def trial(self, item: Item, purpose: Purpose, run: RunKind) -> Schedule:
+        return [PlannedTrial(item, purpose, self._timelines[run])]
 
-    def opening(self, run: RunKind) -> Agenda:
+    def opening(self, run: RunKind) -> Schedule:
         return [
             Notice("Instructions", f"{self.profile.question(run)}\n\n{self.briefing}\n\n{_KEYS}")
         ]
 
-    def calibration(self, deck: Deck, rng: np.random.Generator) -> Agenda:
-        plan, agenda = self.profile.calibration, self.opening("calibration")
+    def calibration(self, deck: Deck, rng: np.random.Generator) -> Schedule:
+        plan, schedule = self.profile.calibration, self.opening("calibration")
         if plan.practice_trials:
-            agenda += self.trials(self.block(plan.practice_trials, deck, rng), "practice")
-            agenda.append(Notice("Practice is over", "From here on, your answers count."))
-        return agenda + self.blocks(plan.blocks, deck, rng)
+            schedule += self.trials(self.block(plan.practice_trials, deck, rng), "practice")
+            schedule.append(Notice("Practice is over", "From here on, your answers count."))
+        return schedule + self.blocks(plan.blocks, deck, rng)
 
-    def blocks(self, count: int, deck: Deck, rng: np.random.Generator) -> Agenda:
-        agenda: Agenda = []
+    def blocks(self, count: int, deck: Deck, rng: np.random.Generator) -> Schedule:
+        schedule: Schedule = []
         for block in range(count):
             if block:
-                agenda.append(self.rest(f"Block {block} of {count} is done. Rest your eyes."))
-            agenda += self.calibration_block(deck, rng)
-        return agenda
+                schedule.append(self.rest(f"Block {block} of {count} is done. Rest your eyes."))
+            schedule += self.calibration_block(deck, rng)
+        return schedule
 
-    def calibration_block(self, deck: Deck, rng: np.random.Generator) -> Agenda:
+    def calibration_block(self, deck: Deck, rng: np.random.Generator) -> Schedule:
         return self.trials(
             self.block(self.profile.calibration.block_trials, deck, rng), "calibration"
         )
@@ -87,10 +88,10 @@ class Task:
     def rest(self, text: str) -> Notice:
         return Notice("Break", text)
 
-    def trials(self, items: Sequence[Item], purpose: Purpose) -> Agenda:
+    def trials(self, items: Sequence[Item], purpose: Purpose) -> Schedule:
         return [step for item in items for step in self.trial(item, purpose, "calibration")]
 
-    def triage(self, items: Sequence[tuple[Item, Purpose]]) -> Agenda:
+    def triage(self, items: Sequence[tuple[Item, Purpose]]) -> Schedule:
         trials = [step for item, purpose in items for step in self.trial(item, purpose, "triage")]
         return self.opening("triage") + trials
 

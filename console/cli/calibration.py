@@ -13,7 +13,7 @@ from console.cli.output import print_reports, print_table, say
 
 if TYPE_CHECKING:
     from cbci_engine.events import MemberReport, ViewerReport
-    from cbci_engine.storage.shelf import Stored
+    from cbci_engine.storage.models.repository import Stored
 
 app = typer.Typer()
 
@@ -34,29 +34,29 @@ def calibrate(
     if recordings and out:
         raise InputError("--out is for a live calibration. Recordings make no session.")
     if recordings:
-        from cbci_engine.analysis.recorded_training import calibrate_from_recordings
-        from cbci_engine.storage.shelf import Shelf
+        from cbci_engine.analysis.recordings.training import calibrate_from_recordings
+        from cbci_engine.storage.models.repository import ModelRepository
 
-        _conclude(calibrate_from_recordings(recordings, chosen, Shelf(), say))
+        _conclude(calibrate_from_recordings(recordings, chosen, ModelRepository(), say))
         return
     from console.cli.headless import calibrate_headless
 
-    crew = start_session(chosen, out)
+    processes = start_session(chosen, out)
     try:
-        reports = calibrate_headless(crew)
+        reports = calibrate_headless(processes)
     finally:
-        crew.stop()
-    say(f"The session is in {crew.session}.")
+        processes.stop()
+    say(f"The session is in {processes.session}.")
     _conclude(reports, chosen.member_names)
 
 
 @app.command()
 def models() -> None:
     """List the models that are kept, with the task, the cap and the date of each."""
-    from cbci_engine.storage.shelf import Shelf
+    from cbci_engine.storage.models.repository import ModelRepository
 
     rows = []
-    for model in Shelf().everything():
+    for model in ModelRepository().everything():
         if isinstance(model, InputError):
             say(explain(model))
             continue
@@ -75,23 +75,23 @@ def forget(
     model: Annotated[str, Argument(help="Its name, as `cbci models` gives it.")],
 ) -> None:
     """Delete one kept model and the trials behind it. Sessions keep their own copies."""
-    from cbci_engine.fusion.calibration import Calibrated
-    from cbci_engine.fusion.viewers import CalibratedViewer
-    from cbci_engine.storage.shelf import Shelf
+    from cbci_engine.rsvp.calibration import CalibratedViewer
+    from cbci_engine.storage.models.repository import ModelRepository
+    from cbci_engine.voting.calibration import CalibratedMember
 
-    shelf = Shelf()
+    repository = ModelRepository()
     kept = {
         _name_of(each): each
         for simulated in (False, True)
         for each in (
-            *shelf.models(member, Calibrated, simulated),
-            *shelf.models(member, CalibratedViewer, simulated),
+            *repository.models(member, CalibratedMember, simulated),
+            *repository.models(member, CalibratedViewer, simulated),
         )
         if not isinstance(each, InputError)
     }
     if model not in kept:
         raise InputError(f"{member} has no model {model}. Theirs: {', '.join(kept) or 'none'}.")
-    shelf.forget(member, kept[model])
+    repository.forget(member, kept[model])
     print(f"Forgot {member}'s model {model}.")
 
 

@@ -165,10 +165,10 @@ def record(
     """Record streams through the engine. Exits with 1 if one failed on the way."""
     from cbci_engine.acquisition import discovery, lsl
     from cbci_engine.profile import Network, Profile, Source, Storage
-    from cbci_engine.service.engine import Engine
+    from cbci_engine.service.loop import Engine
     from cbci_engine.service.recording import record_for
-    from cbci_engine.storage.models import Shelf
-    from cbci_engine.storage.session import Session, claimed, require_unused
+    from cbci_engine.storage.models.repository import ModelRepository
+    from cbci_engine.storage.session.folder import Session, claimed, require_unused
     from console.cli.live import stop_on_signals
 
     require_unused(out)
@@ -178,7 +178,9 @@ def record(
     with claimed(out):
         session = Session.create(out, Profile(name="recording", network=network, storage=storage))
         say(f"Recording {', '.join(map(str, sources))} for {seconds:g} s. Ctrl+C ends early.")
-        alarms = record_for(stop_on_signals(Engine(session, Shelf(), None)), session, seconds)
+        alarms = record_for(
+            stop_on_signals(Engine(session, ModelRepository(), None)), session, seconds
+        )
     for alarm in alarms:
         say(alarm)
     print(session.folder)
@@ -189,7 +191,7 @@ def record(
 def inspect(file: File, as_json: Json = False) -> None:
     """List a recording's streams and events."""
     from cbci_engine.signals.markers import kind_of
-    from cbci_engine.storage.recordings import read_recording
+    from cbci_engine.storage.recordings.reading import read_recording
 
     recording = read_recording(file)
     for note in recording.notes:
@@ -227,7 +229,7 @@ def replay(
 ) -> None:
     """Stream a recording over LSL, with its events as markers."""
     from cbci_engine.acquisition import replay as player
-    from cbci_engine.storage.recordings import read_recording
+    from cbci_engine.storage.recordings.reading import read_recording
 
     chosen = player.streams_to_replay(recording := read_recording(file), name)
     for note in recording.notes:

@@ -40,8 +40,8 @@ def analyse(
     """Measure the negativity after each cut, band power, coherence and shifts of attention."""
     from msgspec import to_builtins
 
-    from cbci_engine.analysis.attention import read_clicks
-    from cbci_engine.analysis.film_report import analyse_film, in_words, render_film_report
+    from cbci_engine.analysis.film.attention import read_clicks
+    from cbci_engine.analysis.film.report import analyse_film, in_words, render_film_report
     from cbci_engine.folders import write_whole
 
     if out:

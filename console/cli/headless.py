@@ -3,76 +3,82 @@
 import time
 from collections.abc import Iterator
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.errors import InputError
-from cbci_engine.link import ConsoleLink
-from cbci_engine.storage.ledger import Ledger
-from cbci_engine.storage.screening import likely_side
+from cbci_engine.protocol import messages
+from cbci_engine.protocol.link import ConsoleLink
+from cbci_engine.storage.session.rsvp_state import likely_side
+from cbci_engine.storage.session.state import SessionState
 from console.cli.output import print_table, say
-from console.client.crew import Crew
+from console.client.processes import SessionProcesses
 
 _BLOCKED_PATIENCE_S = 60.0
 
 
-def triage_headless(crew: Crew) -> None:
-    say("Starting the engine" + (", and calibrating the simulated team…" if crew.is_demo else "…"))
-    link, ledger = _attach(crew), Ledger()
+def triage_headless(processes: SessionProcesses) -> None:
+    say(
+        "Starting the engine"
+        + (", and calibrating the simulated team…" if processes.is_demo else "…")
+    )
+    link, state = _attach(processes), SessionState()
     try:
-        _follow(crew, link, ledger)
+        _follow(processes, link, state)
     finally:
         link.close()
-    crew.stop()
-    decided = [(item, record.final) for item, record in ledger.items.items() if record.final]
-    if ranking := ledger.screening.ranking():
+    processes.stop()
+    decided = [(item, record.final) for item, record in state.items.items() if record.final]
+    if ranking := state.screening.ranking():
         rows = ((look.item, f"{look.probability:.3f}", likely_side(look)) for look in ranking)
         print_table(("item", "probability", "side"), rows)
-    elif ledger.viewed:
-        print_table(("clip viewed",), ((clip,) for clip in sorted(ledger.viewed)))
+    elif state.viewed:
+        print_table(("clip viewed",), ((clip,) for clip in sorted(state.viewed)))
     else:
         print_table(
             ("item", "decision", "probability", "majority"),
             ((item, d.decision, f"{d.probability:.3f}", d.majority) for item, d in decided if d),
         )
-    print(f"{'Simulated session' if ledger.simulated else 'Session'}: {crew.session}")
-    if crew.engine and (failure := crew.engine.failure()):
+    print(f"{'Simulated session' if state.simulated else 'Session'}: {processes.session}")
+    if processes.engine and (failure := processes.engine.failure()):
         raise InputError(failure)
 
 
-def calibrate_headless(crew: Crew) -> list[events.MemberReport | events.ViewerReport]:
+def calibrate_headless(
+    processes: SessionProcesses,
+) -> list[events.MemberReport | events.ViewerReport]:
     """With nobody to ask, a member who made too few errors gets the RT-only model."""
     say("Starting the engine…")
-    link, ledger = _attach(crew), Ledger()
+    link, state = _attach(processes), SessionState()
     try:
-        _start_calibration(crew, link, ledger)
-        return _await_models(crew, link, ledger)
+        _start_calibration(processes, link, state)
+        return _await_models(processes, link, state)
     finally:
         link.close()
 
 
-def _attach(crew: Crew) -> ConsoleLink:
-    while (ticket := crew.ticket()) is None:
+def _attach(processes: SessionProcesses) -> ConsoleLink:
+    while (ticket := processes.ticket()) is None:
         time.sleep(0.05)
     return ConsoleLink(ticket, wants_displays=False)
 
 
 def _updates(
-    crew: Crew, link: ConsoleLink, ledger: Ledger
+    processes: SessionProcesses, link: ConsoleLink, state: SessionState
 ) -> Iterator[messages.Update | events.Event]:
     while not link.ended:
-        crew.require_health()
+        processes.require_health()
         for update in link.updates(wait_s=0.05):
             if isinstance(update, events.Entry):
-                ledger.apply(update)
+                state.apply(update)
                 yield update.event
             else:
                 yield update
-    raise InputError(f"The engine ended early. What it did is in {crew.session}.")
+    raise InputError(f"The engine ended early. What it did is in {processes.session}.")
 
 
-def _start_calibration(crew: Crew, link: ConsoleLink, ledger: Ledger) -> None:
+def _start_calibration(processes: SessionProcesses, link: ConsoleLink, state: SessionState) -> None:
     """Waits for everyone, and goes on without those who keep the rest waiting."""
     waiting_for, since, asked, needs_seats = "", time.monotonic(), False, True
-    for update in _updates(crew, link, ledger):
+    for update in _updates(processes, link, state):
         match update:
             case messages.Welcome():
                 needs_seats = not update.profile.markers
@@ -95,20 +101,22 @@ def _start_calibration(crew: Crew, link: ConsoleLink, ledger: Ledger) -> None:
                     say(text or "Everyone is ready.")
                 is_overdue = time.monotonic() - since > _BLOCKED_PATIENCE_S
                 if is_overdue and (blocker or absent.count(", ") + 1 == len(update.members)):
-                    raise InputError(" ".join([text, *(a.text for a in ledger.alarms.values())]))
+                    raise InputError(" ".join([text, *(a.text for a in state.alarms.values())]))
                 if asked := is_overdue or not text:
                     link.send(messages.StartCalibration())
 
 
 def _await_models(
-    crew: Crew, link: ConsoleLink, ledger: Ledger
+    processes: SessionProcesses, link: ConsoleLink, state: SessionState
 ) -> list[events.MemberReport | events.ViewerReport]:
     reports: dict[str, events.MemberReport | events.ViewerReport] = {}
     has_ended = accepted = False
-    for update in _updates(crew, link, ledger):
+    for update in _updates(processes, link, state):
         match update:
             case events.RunEnded(aborted=True):
-                raise InputError(f"The calibration was aborted. Its trials are in {crew.session}.")
+                raise InputError(
+                    f"The calibration was aborted. Its trials are in {processes.session}."
+                )
             case events.RunEnded():
                 has_ended = True
                 say("Training the models")
@@ -117,25 +125,25 @@ def _await_models(
             case events.EvidenceGathered() if update.trial % 10 == 0:
                 say(f"Trial {update.trial}")
             case events.Event():
-                _report(update, ledger, quiet=False)
+                _report(update, state, quiet=False)
             case messages.Status(run=None, busy="") if has_ended:
-                if failure := ledger.alarms.get("model/"):
+                if failure := state.alarms.get("model/"):
                     raise InputError(failure.text)
                 if update.awaiting_choice and not accepted:
                     accepted = True
                     link.send(messages.AcceptRtOnly())
-                elif ledger.calibration.is_trained and not ledger.calibration.awaiting:
+                elif state.calibration.is_trained and not state.calibration.awaiting:
                     break
     return [report for member, report in reports.items() if member != events.TEAM]
 
 
-def _follow(crew: Crew, link: ConsoleLink, ledger: Ledger) -> None:
+def _follow(processes: SessionProcesses, link: ConsoleLink, state: SessionState) -> None:
     blocked_since, blocker, asked = time.monotonic(), "", False
-    for update in _updates(crew, link, ledger):
+    for update in _updates(processes, link, state):
         if isinstance(update, events.Event):
             if asked and isinstance(update, events.RunEnded):
                 return
-            _report(update, ledger, quiet=not asked)
+            _report(update, state, quiet=not asked)
         elif isinstance(update, messages.Refused):
             asked = False
         elif isinstance(update, messages.Status) and not asked:
@@ -143,16 +151,16 @@ def _follow(crew: Crew, link: ConsoleLink, ledger: Ledger) -> None:
                 raise InputError(update.blockers[update.main_run])
             if update.items_left == 0 and update.main_run == "triage":
                 return
-            if crew.is_ready(update):
+            if processes.is_ready(update):
                 asked = True
-                link.send(crew.start_command(update))
-            elif update.blockers[update.main_run] != blocker or crew.is_demo:
+                link.send(processes.start_command(update))
+            elif update.blockers[update.main_run] != blocker or processes.is_demo:
                 blocked_since, blocker = time.monotonic(), update.blockers[update.main_run]
             elif time.monotonic() - blocked_since > _BLOCKED_PATIENCE_S:
                 raise InputError(blocker)
 
 
-def _report(event: events.Event, ledger: Ledger, quiet: bool) -> None:
+def _report(event: events.Event, state: SessionState, quiet: bool) -> None:
     match event:
         case events.FolderRead():
             say("\n".join([*event.notes, *event.warnings]))
@@ -170,4 +178,4 @@ def _report(event: events.Event, ledger: Ledger, quiet: bool) -> None:
             say(f"Paused: {event.reason}")
         case events.Decided(final=True) if not quiet:
             doubt = ", against every member" if event.is_against_everyone else ""
-            say(f"{ledger.trials[event.trial].started.item}: {event.decision}{doubt}")
+            say(f"{state.trials[event.trial].started.item}: {event.decision}{doubt}")

@@ -25,10 +25,10 @@ def preview(
     """Write each item as a station would show it, and name what is skipped."""
     from cbci_engine.folders import make_private_folder, write_whole
     from cbci_engine.imagery.picture import EmptyTile
-    from cbci_engine.storage import profiles, supply
-    from cbci_engine.storage.results import PLACE_COLUMNS, place_cells
-    from cbci_engine.storage.session import require_unused
-    from cbci_engine.storage.sheets import write_csv
+    from cbci_engine.storage import items, profiles
+    from cbci_engine.storage.session.folder import require_unused
+    from cbci_engine.storage.session.results import PLACE_COLUMNS, place_cells
+    from cbci_engine.storage.tables.sheets import write_csv
     from cbci_engine.tasks.bursts import LONGEST_SIDE
     from cbci_engine.tasks.catalogue import task_of
 
@@ -42,9 +42,9 @@ def preview(
         return bool(named) and Path(named).resolve() == folder.resolve()
 
     if is_this(images.calibration_folder) and not truth:
-        found = supply.labelled_folder(task, images)
+        found = items.labelled_folder(task, images)
     else:
-        found = supply.read_with_truth(
+        found = items.read_with_truth(
             task, str(folder), str(truth or images.truth * is_this(images.folder))
         )
     skipped, rows = dict(found.unreadable), []

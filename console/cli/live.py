@@ -11,8 +11,8 @@ from cbci_engine.errors import InputError
 from console.cli.output import say
 
 if TYPE_CHECKING:
-    from cbci_engine.service.engine import Engine
-    from console.client.crew import Crew
+    from cbci_engine.service.loop import Engine
+    from console.client.processes import SessionProcesses
 
 app = typer.Typer()
 
@@ -67,11 +67,11 @@ def run(
     if not headless:
         require_display()
     if resume:
-        crew = resume_session(resume)
+        processes = resume_session(resume)
     else:
-        crew = start_session(load_team_profile(str(profile), images, truth), out)
-    crew.triage_limit, crew.starts_triage = trials, headless
-    _attend(crew, headless)
+        processes = start_session(load_team_profile(str(profile), images, truth), out)
+    processes.triage_limit, processes.starts_triage = trials, headless
+    _attend(processes, headless)
 
 
 @app.command()
@@ -87,9 +87,9 @@ def engine(
 ) -> None:
     """Run the engine alone. Consoles and stations attach to it."""
     from cbci_engine.acquisition.lsl import allow_peers
-    from cbci_engine.service.engine import Engine
-    from cbci_engine.storage.models import Shelf
-    from cbci_engine.storage.session import Session, claimed, new_session_path
+    from cbci_engine.service.loop import Engine
+    from cbci_engine.storage.models.repository import ModelRepository
+    from cbci_engine.storage.session.folder import Session, claimed, new_session_path
     from console.client.launch import load_team_profile, require_members
 
     _require_one_of(profile, resume, [out])
@@ -99,7 +99,7 @@ def engine(
         session = Session.create(folder, chosen, seed) if chosen else Session.resume(folder)
         allow_peers(session.profile.network.peers)
         print(session.folder, flush=True)
-        stop_on_signals(Engine(session, Shelf(models), linger)).serve()
+        stop_on_signals(Engine(session, ModelRepository(models), linger)).serve()
 
 
 @app.command()
@@ -129,18 +129,18 @@ def simulate(
 @app.command(hidden=True)
 def rehearse(profile: Path, models: Path, seed: int = 0) -> None:
     """Give a demo's simulated team its models."""
-    from cbci_engine.simulation.rehearsal import arrive_calibrated
-    from cbci_engine.storage.models import Shelf
+    from cbci_engine.simulation.calibration import store_simulated_models
+    from cbci_engine.storage.models.repository import ModelRepository
     from cbci_engine.storage.profiles import load_profile
 
-    arrive_calibrated(load_profile(profile), seed, Shelf(models))
+    store_simulated_models(load_profile(profile), seed, ModelRepository(models))
 
 
-def open_console(crew: "Crew | None" = None) -> None:
+def open_console(processes: "SessionProcesses | None" = None) -> None:
     require_display()
     from console.window import run_console
 
-    run_console(crew)
+    run_console(processes)
 
 
 def require_display() -> None:
@@ -157,16 +157,16 @@ def stop_on_signals(engine: "Engine") -> "Engine":
     return engine
 
 
-def _attend(crew: "Crew", headless: bool) -> None:
+def _attend(processes: "SessionProcesses", headless: bool) -> None:
     from console.cli.headless import triage_headless
 
     try:
         if headless:
-            triage_headless(crew)
+            triage_headless(processes)
         else:
-            open_console(crew)
+            open_console(processes)
     finally:
-        crew.stop()
+        processes.stop()
 
 
 def _require_one_of(profile: str | None, resume: Path | None, extras: list[Path | None]) -> None:

@@ -25,11 +25,11 @@ def detect(
     keep_as: Annotated[str | None, Option(help="Keep the detector as this member's.")] = None,
 ) -> None:
     """Train a target detector on one person's recordings, and score others."""
-    from cbci_engine.analysis.detect import score_recording, training_flashes
-    from cbci_engine.fusion.viewers import calibrate_viewers
+    from cbci_engine.analysis.recordings.detect import score_recording, training_flashes
+    from cbci_engine.rsvp.calibration import calibrate_viewers
     from cbci_engine.storage import profiles
-    from cbci_engine.storage.models import Shelf
-    from cbci_engine.storage.sheets import write_csv
+    from cbci_engine.storage.models.repository import ModelRepository
+    from cbci_engine.storage.tables.sheets import write_csv
     from cbci_engine.storage.text import require_file
 
     for path in (*train, *score):
@@ -60,7 +60,7 @@ def detect(
     write_csv(out, ("recording", "onset", "score", "problem"), rows)
     report = calibrated.report
     if keep_as and report.above_chance:
-        Shelf().put_viewer(member, calibrated, flashes)
+        ModelRepository().put_viewer(member, calibrated, flashes)
     elif keep_as:
         say(f"The detector is at chance, so it is not kept for {member}.")
     state = "above chance" if report.above_chance else "at chance: do not rely on these scores"
@@ -77,20 +77,18 @@ def study(
     ] = None,
 ) -> None:
     """Compare the papers' methods for rapid presentation on a session's labelled bursts."""
+    from cbci_engine.analysis.evaluation.rsvp_study import PARTS, Study
     from cbci_engine.analysis.playback import session_flashes
-    from cbci_engine.analysis.study import PARTS, Study
-    from cbci_engine.storage.ledger import Ledger
-    from cbci_engine.storage.profiles import load_profile
-    from cbci_engine.storage.session import PROFILE, read_session_log
+    from cbci_engine.analysis.session import SavedSession
 
     if unknown := set(part or ()) - set(PARTS):
         raise InputError(f"--part is {unknown.pop()}. Allowed: {', '.join(PARTS)}.")
-    entries = read_session_log(session).entries
-    analyses = Study(session_flashes(session, entries), load_profile(session / PROFILE))
+    saved = SavedSession.of(session)
+    analyses = Study(session_flashes(session, saved.entries), saved.profile)
     for name in part or PARTS:
         say(f"Working on {name}")
         found = analyses.part(name)
-        print(f"{'SIMULATED. ' * Ledger(entries).simulated}{found.title}")
+        print(f"{'SIMULATED. ' * saved.state.simulated}{found.title}")
         print_table(found.header, ([_cell(value) for value in row] for row in found.rows))
         print()
 

@@ -23,7 +23,7 @@ def verify(
     ] = False,
 ) -> None:
     """Check a session's files and replay its decisions. Exits with 1 if something differs."""
-    from cbci_engine.analysis.verify import verify_session
+    from cbci_engine.analysis.review.verify import verify_session
 
     result = verify_session(session, repair)
     for line in (*result.notes, *result.problems):
@@ -40,12 +40,12 @@ def report(
     erps: Annotated[bool, Option("--erps", help="Add the ERP views, from the signals.")] = False,
 ) -> None:
     """Write one self-contained page: a summary, charts, and every decision."""
-    from cbci_engine.analysis.report import render_report
-    from cbci_engine.analysis.review import Review
+    from cbci_engine.analysis.review.report import render_report
+    from cbci_engine.analysis.session import SavedSession
     from cbci_engine.folders import write_whole
 
     require_suffix("--out", out, (".html", ".htm"))
-    page = render_report(Review.of(session), erps)
+    page = render_report(SavedSession.of(session), erps)
     write_whole(out, page.encode())
     print(f"The report is {out}")
 
@@ -68,10 +68,10 @@ def export(
     pseudonymise: Annotated[bool, Option("--pseudonymise", help="Leave out names.")] = False,
 ) -> None:
     """Export a session into new files, or new or empty folders."""
-    from cbci_engine.analysis import takeaway
-    from cbci_engine.analysis.export import Exporter
-    from cbci_engine.analysis.review import Review
-    from cbci_engine.storage.session import require_unused
+    from cbci_engine.analysis.export import results
+    from cbci_engine.analysis.export.exporter import Exporter
+    from cbci_engine.analysis.session import SavedSession
+    from cbci_engine.storage.session.folder import require_unused
 
     if not (
         folders := [
@@ -82,7 +82,7 @@ def export(
             "Name a folder with --bids, --fif, --bdf, --csv or --images, "
             "or a file with --xlsx, --geojson or --coco."
         )
-    exporter = Exporter(review := Review.of(session), pseudonymise, say)
+    exporter = Exporter(saved := SavedSession.of(session), pseudonymise, say)
     for folder in folders:
         require_unused(folder)
     os.umask(0o077)  # the libraries write these files, and EEG is personal data
@@ -96,12 +96,12 @@ def export(
     if xlsx:
         exporter.workbook(xlsx if xlsx.suffix.lower() == ".xlsx" else xlsx / "results.xlsx")
     if geojson and (
-        lacking := takeaway.write_geojson(exporter.records, review.ledger.simulated, geojson)
+        lacking := results.write_geojson(exporter.records, saved.state.simulated, geojson)
     ):
         say(f"Items with no place on the map, and so left out: {lacking}.")
     if coco:
-        takeaway.write_coco(exporter.records, review.ledger.simulated, coco)
-    if images and (failed := takeaway.write_chosen(review, exporter.records, images)):
+        results.write_coco(exporter.records, saved.state.simulated, coco)
+    if images and (failed := results.write_chosen(saved, exporter.records, images)):
         for item, reason in failed.items():
             say(f"{item} is left out: {reason}")
     print(f"Exported to {', '.join(map(str, folders))}")
@@ -113,7 +113,7 @@ def truth(
     table: Annotated[Path, Argument(help="A table of item and truth, or boxes.")],
 ) -> None:
     """Add truths that arrived after a session."""
-    from cbci_engine.analysis.amendments import import_truth
+    from cbci_engine.analysis.review.amendments import import_truth
 
     print(f"Imported the truth of {import_truth(session, table, say)} items.")
 
@@ -125,19 +125,19 @@ def what_if(
     without: Annotated[list[str] | None, Option(help="Leave out this member. Repeats.")] = None,
 ) -> None:
     """Decide a session again, and list the decisions that would change."""
-    from cbci_engine.analysis import what_if as analysis
-    from cbci_engine.analysis.review import Review
+    from cbci_engine.analysis.review import what_if as analysis
+    from cbci_engine.analysis.session import SavedSession
     from cbci_engine.profile import Rule
 
     chosen = next((each for each in get_args(Rule) if each == rule), None)
     if rule and chosen is None:
         raise InputError(f"--rule is {rule}. Allowed: {', '.join(get_args(Rule))}.")
-    review = Review.of(session)
-    decisions = analysis.what_if(review, chosen, without or ())
-    print(f"{analysis.tell_outcome(review, decisions)}\n")
+    saved = SavedSession.of(session)
+    decisions = analysis.what_if(saved, chosen, without or ())
+    print(f"{analysis.tell_outcome(saved, decisions)}\n")
     changed = [
         (item, record.final.decision, decisions[item], record.started.truth or "")
-        for record in review.records
+        for record in saved.records
         if record.final and decisions[item := record.started.item] != record.final.decision
     ]
     if changed:
@@ -151,15 +151,15 @@ def erps(
     channel: Annotated[str, Option(help="Whose waveforms to draw.")] = "Pz",
 ) -> None:
     """Draw the papers' ERP contrasts and scalp maps, and test them."""
-    from cbci_engine.analysis.erps import draw_contrasts, session_contrasts
-    from cbci_engine.analysis.review import Review
+    from cbci_engine.analysis.review.erps import draw_contrasts, session_contrasts
+    from cbci_engine.analysis.session import SavedSession
 
     require_suffix("--out", out, (".png", ".svg", ".pdf"))
-    review = Review.of(session)
-    contrasts = session_contrasts(review)
+    saved = SavedSession.of(session)
+    contrasts = session_contrasts(saved)
     if channel != "Pz" and channel.casefold() not in map(str.casefold, contrasts[0].labels):
         raise InputError(f"Not every member has a clean {channel}. Try {contrasts[0].labels[0]}.")
-    draw_contrasts(contrasts, channel, "SIMULATED" * review.ledger.simulated).savefig(out, dpi=120)
+    draw_contrasts(contrasts, channel, "SIMULATED" * saved.state.simulated).savefig(out, dpi=120)
     print("\n".join(each.finding for each in contrasts))
 
 
@@ -171,15 +171,16 @@ def alertness(
     """Fit the four variants of the alertness model to each member, and compare them."""
     from msgspec import to_builtins
 
-    from cbci_engine.analysis.review import ALERTNESS_TITLES, Review
-    from cbci_engine.analysis.vigilance import review_alertness
+    from cbci_engine.analysis.review.alertness import review_alertness
+    from cbci_engine.analysis.review.members import ALERTNESS_TITLES
+    from cbci_engine.analysis.session import SavedSession
 
-    ledger = Review.of(session).ledger
-    charts, rows = review_alertness(ledger)
+    state = SavedSession.of(session).state
+    charts, rows = review_alertness(state)
     if as_json:
-        print_json({"simulated": ledger.simulated, "charts": to_builtins(charts), "rows": rows})
+        print_json({"simulated": state.simulated, "charts": to_builtins(charts), "rows": rows})
     else:
-        print("SIMULATED\n" * ledger.simulated, end="")
+        print("SIMULATED\n" * state.simulated, end="")
         print_table(ALERTNESS_TITLES, rows)
 
 
@@ -190,19 +191,19 @@ def erase(
     yes: Annotated[bool, Option("--yes", help="Do not ask.")] = False,
 ) -> None:
     """Erase a member's signals and models for good: from all saved sessions, unless told which."""
-    from cbci_engine.analysis.amendments import erase_from_session
-    from cbci_engine.analysis.review import list_sessions
+    from cbci_engine.analysis.review.amendments import erase_from_session
+    from cbci_engine.analysis.review.listing import list_sessions
+    from cbci_engine.analysis.session import SavedSession
     from cbci_engine.folders import stored_model_kind
-    from cbci_engine.storage.ledger import Ledger
-    from cbci_engine.storage.models import Shelf
-    from cbci_engine.storage.results import TablesHeld
-    from cbci_engine.storage.session import require_amendable, saved_sessions
+    from cbci_engine.storage.models.repository import ModelRepository
+    from cbci_engine.storage.session.folder import saved_sessions
+    from cbci_engine.storage.session.results import TablesHeld
 
     folders = session or [
         each.folder for each in list_sessions(saved_sessions()) if member in each.members
     ]
     for folder in folders:
-        if member not in Ledger(require_amendable(folder).entries).members:
+        if member not in SavedSession.of(folder, to_amend=True).state.members:
             raise InputError(f"{member} is not a member of {folder}.")
     if not (folders or stored_model_kind(member)):
         raise InputError(f"Nothing is stored about {member}.")
@@ -218,5 +219,5 @@ def erase(
         except TablesHeld as held:  # they hold no signal, and the erasure is complete
             say(str(held))
     if not session:
-        Shelf().erase(member)
+        ModelRepository().erase(member)
     print(f"Erased {what}.")

@@ -9,7 +9,7 @@ from cbci_engine.errors import InputError
 from console.cli.live import SessionFolder, require_display
 
 if TYPE_CHECKING:
-    from cbci_engine.remote import RemoteLink
+    from cbci_engine.protocol.remote import RemoteLink
 
 app = typer.Typer()
 
@@ -27,7 +27,7 @@ def station(
     pair: Annotated[bool, Option("--pair", help="Ask for the pairing code.")] = False,
 ) -> None:
     """Open one analyst's station, on this computer's engine or on the one it is paired with."""
-    from cbci_engine import link, pairing
+    from cbci_engine.protocol import link, pairing
 
     if session and (engine or pair):
         raise InputError("--session names an engine on this computer, and --engine one on another.")
@@ -54,7 +54,7 @@ def pair_station(
     undo: Annotated[bool, Option("--undo", help="Unpair, and close the port.")] = False,
 ) -> None:
     """On the engine's computer: let a member's station join from another one."""
-    from cbci_engine import link, messages, pairing
+    from cbci_engine.protocol import link, messages, pairing
 
     if bool(address) == undo:
         raise InputError(f"Give --undo, or one address of: {', '.join(pairing.own_addresses())}.")
@@ -75,9 +75,9 @@ def pair_station(
 def _reach(member: str, place: str | None, asks_for_code: bool) -> "RemoteLink":
     from msgspec.structs import replace
 
-    from cbci_engine import pairing
     from cbci_engine.acquisition.lsl import clock
-    from cbci_engine.remote import RemoteLink
+    from cbci_engine.protocol import pairing
+    from cbci_engine.protocol.remote import RemoteLink
 
     known = pairing.remembered("station").get(member.casefold())
     if known and not asks_for_code:

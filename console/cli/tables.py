@@ -11,9 +11,9 @@ from cbci_engine.errors import InputError
 from console.cli.output import Json, print_json, print_reports, print_table, require_suffix, say
 
 if TYPE_CHECKING:
-    from cbci_engine.analysis.findings import Findings
+    from cbci_engine.analysis.evaluation.findings import Findings
     from cbci_engine.profile import Profile
-    from cbci_engine.storage.tables import TableOptions
+    from cbci_engine.storage.tables.layout import TableOptions
 
 app = typer.Typer()
 
@@ -70,15 +70,15 @@ def decide(
 ) -> None:
     """Calibrate on the items that have a truth, and decide the others."""
     from cbci_engine.folders import make_private_folder
-    from cbci_engine.storage.results import write_results
-    from cbci_engine.storage.tables import with_classifier
+    from cbci_engine.storage.session.results import write_results
+    from cbci_engine.storage.tables.votes import with_classifier
 
     if taken := [name for name in ("items.csv", "votes.csv") if (out / name).exists()]:
         raise InputError(f"{out / taken[0]} exists already. Choose another folder.")
     stopping = {"fastest": fastest, "close_at": close_at}
     stakes = {"target_share": target_share, "miss_cost": miss_cost}
     settings = _settings(profile, features, {"rule": rule} | stopping | stakes, use)
-    from cbci_engine.analysis.sources import read_sources
+    from cbci_engine.analysis.evaluation.sources import read_sources
 
     if folders := [path for path in tables if path.is_dir()]:
         raise InputError(f"{folders[0]} is a folder, not a file.")
@@ -86,18 +86,16 @@ def decide(
         tables, _table_options(yes, no, column, ignore, rt_unit, encoding, missing, where, use)
     )
     votes = with_classifier(votes, classifier) if classifier else votes
-    from cbci_engine.analysis.decide import column_notes, decide_table, decision_notes
+    from cbci_engine.analysis.decide import decide_table, evidence_used, notes_on_decisions
 
     for note in votes.notes:
         say(note)
     records, reports = decide_table(votes, settings)
     write_results(make_private_folder(out), records, votes.simulated)
     print_reports(reports)
-    cast = (vote for record in records if record.final for vote in record.final.votes)
-    kinds = dict.fromkeys(kind for vote in cast for kind in vote.used)
-    for note in (*decision_notes(records, reports), *column_notes(votes, kinds)):
+    for note in notes_on_decisions(votes, records, reports):
         say(note)
-    used = ", ".join(kinds)
+    used = ", ".join(evidence_used(records))
     say(f"Decided {len(records)} items from {used or 'track records'}. The tables are in {out}.")
 
 
@@ -128,24 +126,19 @@ def evaluate(
 
     Recordings hold one member each, and their events are read through the profile's [markers].
     """
-    from msgspec import structs, to_builtins
+    from msgspec import to_builtins
 
-    from cbci_engine.analysis import evaluation, learning
-    from cbci_engine.analysis.decide import column_notes
-    from cbci_engine.analysis.sources import read_recordings, read_sources
-    from cbci_engine.models.recipe import Recipe
-    from cbci_engine.storage.recordings import is_recording
-    from cbci_engine.storage.session import PROFILE
-    from cbci_engine.storage.tables import with_classifier
+    from cbci_engine.analysis.evaluation.sources import read_recordings, read_sources
+    from cbci_engine.analysis.evaluation.table import evaluate_table
+    from cbci_engine.storage.recordings.reading import is_recording
+    from cbci_engine.storage.session.folder import PROFILE
+    from cbci_engine.storage.tables.votes import with_classifier
 
-    if folds not in ("item", "chronological"):
-        raise InputError(f"--folds is {folds}. Allowed: item or chronological.")
     if plot:
         require_suffix("--plot", plot, (".png", ".svg", ".pdf"))
-    chosen = [_settings(None, None, {"rule": name}).decision.rule for name in rule or ()]
     if profile is None and (sources[0] / PROFILE).is_file():
         profile = str(sources[0] / PROFILE)
-    recipe = Recipe.of(settings := _settings(profile, features, {}, use))
+    settings = _settings(profile, features, {}, use)
     options = _table_options(yes, no, column, ignore, rt_unit, encoding, missing, where, use)
     if any(map(is_recording, sources)):
         if profile is None:
@@ -158,19 +151,11 @@ def evaluate(
     table = with_classifier(table, classifier) if classifier else table
     for note in table.notes:
         say(note)
-    known = table.votes[table.votes.truth != 0]
-    held = evaluation.cross_validate(
-        known, recipe, folds == "chronological", seed, lambda done: say(f"Training: {done:.0%}")
+    findings = evaluate_table(
+        table, settings, rule or (), size or (), folds, seed, learning_curve, say
     )
-    findings = evaluation.evaluate(held, chosen, size or (), seed, table.simulated, folds)
-    notes = tuple(column_notes(table, held.columns or ()))
-    for note in notes:
+    for note in findings.notes[len(table.notes) :]:
         say(note)
-    findings = structs.replace(findings, notes=(*table.notes, *notes))
-    if learning_curve:
-        say("Varying the calibration's length")
-        points = learning.learning_curve(known, recipe, findings.detail_size, seed)
-        findings = structs.replace(findings, learning=tuple(points))
     print_json(to_builtins(findings)) if as_json else _print_findings(findings)
     if plot:
         from cbci_engine.analysis import charts, figures
@@ -181,7 +166,7 @@ def evaluate(
 
 
 def _print_findings(findings: "Findings") -> None:
-    from cbci_engine.analysis import findings as words
+    from cbci_engine.analysis.evaluation import findings as words
 
     print(f"{findings.headline}\n")
     if findings.about_eeg:
@@ -229,19 +214,10 @@ def _settings(
     decision: Mapping[str, object],
     use: list[str] | None = None,
 ) -> "Profile":
-    """The profile, or the defaults, with what the options say on top."""
-    from cbci_engine.profile import Profile
-    from cbci_engine.storage import profiles
-    from cbci_engine.storage.sheets import column_key
+    from cbci_engine.storage.profiles import table_profile
 
-    base = profiles.load_profile(profiles.find_profile(profile)) if profile else Profile()
-    content = profiles.profile_content(base)
-    content["task"]["rating"] = True  # a table has ratings, or is told that it has none
-    content["decision"] |= {key: value for key, value in decision.items() if value is not None}
-    content["model"]["columns"] = [*map(column_key, (*base.model.columns, *(use or ())))]
-    if features is not None:
-        content["model"]["features"] = features.replace(",", " ").split()
-    return profiles.validate_profile(content, "In the options")
+    listed = None if features is None else features.replace(",", " ").split()
+    return table_profile(profile, listed, decision, use or ())
 
 
 def _table_options(
@@ -255,30 +231,10 @@ def _table_options(
     where: list[str] | None,
     use: list[str] | None,
 ) -> "TableOptions":
-    from cbci_engine.storage.cells import code_key
-    from cbci_engine.storage.table_layout import FILE, NONE, ORDER, TableOptions
+    from cbci_engine.storage.tables.layout import TableOptions
 
-    if rt_unit not in (None, "s", "ms"):
-        raise InputError(f"--rt-unit is {rt_unit}. Allowed: s or ms.")
-    labels = [key for given in (yes, no, missing) for key in set(map(code_key, given or ()))]
-    if both := [label for label in labels if labels.count(label) > 1]:
-        raise InputError(f"The label {both[0]} cannot mean both yes and no, or also be missing.")
-    ours = ("member", "item", "answer", "rt", "truth", "correct", "rating")
-    renamed = {}
-    for pair in columns or ():
-        name, _, theirs = pair.partition("=")
-        if name not in ours or not theirs:
-            raise InputError(
-                f"--column is {pair}. Write NAME=YOURS; NAME is one of {', '.join(ours)}."
-            )
-        if (
-            theirs.startswith("@")
-            and {"member": FILE, "item": ORDER, "rt": NONE}.get(name) != theirs
-        ):
-            raise InputError(
-                f"--column is {pair}. Allowed: member={FILE}, item={ORDER}, rt={NONE}."
-            )
-        renamed[name] = theirs
+    pairs = (pair.partition("=") for pair in columns or ())
+    renamed = {ours: theirs for ours, _, theirs in pairs}
     kept: dict[str, list[str]] = {}
     for pair in where or ():
         name, is_pair, value = pair.partition("=")

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 from PyQt6.QtCore import QObject, QProcess, pyqtSignal
 
-from console.client.crew import cbci_command, why_ended
+from console.client.processes import cbci_command, why_ended
 
 
 class Job(QObject):

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from cbci_engine import link
 from cbci_engine.errors import InputError
 from cbci_engine.profile import MAX_MEMBERS, Member, Profile
+from cbci_engine.protocol import link
 from cbci_engine.simulation.members import simulated_member
 from cbci_engine.storage.profiles import find_profile, load_profile, write_profile
-from cbci_engine.storage.session import new_session_path, read_session_log, require_unused
+from cbci_engine.storage.session.folder import new_session_path, read_session_log, require_unused
 from cbci_engine.storage.text import require_file
-from console.client.crew import Child, Crew
+from console.client.processes import ChildProcess, SessionProcesses
 
 VISITOR = "You"
 _LINGER_S = 1800
@@ -45,19 +45,23 @@ def require_members(profile: Profile) -> Profile:
     return profile
 
 
-def start_session(profile: Profile, out: Path | None = None) -> Crew:
-    crew, profile_path = _prepare(require_members(profile), out)
-    crew.engine = Child("engine", profile_path, "--out", crew.session, "--linger", _LINGER_S)
-    return crew
+def start_session(profile: Profile, out: Path | None = None) -> SessionProcesses:
+    processes, profile_path = _prepare(require_members(profile), out)
+    processes.engine = ChildProcess(
+        "engine", profile_path, "--out", processes.session, "--linger", _LINGER_S
+    )
+    return processes
 
 
-def resume_session(session: Path) -> Crew:
+def resume_session(session: Path) -> SessionProcesses:
     """Attaches to the session's engine if it still runs, and otherwise starts one."""
     read_session_log(session)
-    crew = Crew(session)
+    processes = SessionProcesses(session)
     if link.engine_of(session) is None:
-        crew.engine = Child("engine", "--resume", crew.session, "--linger", _LINGER_S)
-    return crew
+        processes.engine = ChildProcess(
+            "engine", "--resume", processes.session, "--linger", _LINGER_S
+        )
+    return processes
 
 
 def start_demo(
@@ -67,7 +71,7 @@ def start_demo(
     seed: int = 0,
     seat: bool = False,
     out: Path | None = None,
-) -> Crew:
+) -> SessionProcesses:
     if members + seat > MAX_MEMBERS:
         raise InputError(f"A team has at most {MAX_MEMBERS} members.")
     host = f"demo-{secrets.token_hex(3)}"  # two demos at once must not hear each other
@@ -77,25 +81,25 @@ def start_demo(
     task = replace(task, drill_words=0)  # the team arrives calibrated, and so drilled
     name = f"demo {profile.name}"[:60]
     demo = replace(profile, name=name, task=task, members=tuple(team), markers=None)
-    crew, profile_path = _prepare(demo, out)
+    processes, profile_path = _prepare(demo, out)
     models = profile_path.with_name("models")
-    crew.starts_triage, crew.triage_limit = True, trials
-    crew.seats_to_open = [VISITOR] * seat
-    crew.rehearsal = Child("rehearse", profile_path, models, "--seed", seed)
-    crew.simulator = Child(
+    processes.starts_triage, processes.triage_limit = True, trials
+    processes.seats_to_open = [VISITOR] * seat
+    processes.rehearsal = ChildProcess("rehearse", profile_path, models, "--seed", seed)
+    processes.simulator = ChildProcess(
         *("simulate", "--members", members, "--host", host, "--seed", seed),
-        *("--session", crew.session, "--mains", profile.contact.mains_hz),
+        *("--session", processes.session, "--mains", profile.contact.mains_hz),
     )
-    crew.engine = Child(
-        *("engine", profile_path, "--out", crew.session, "--models", models),
+    processes.engine = ChildProcess(
+        *("engine", profile_path, "--out", processes.session, "--models", models),
         *("--seed", seed, "--linger", _DEMO_LINGER_S),
     )
-    return crew
+    return processes
 
 
-def _prepare(profile: Profile, out: Path | None) -> tuple[Crew, Path]:
-    crew = Crew(out or new_session_path(profile.name))
-    require_unused(crew.session)
-    crew.scratch = tempfile.TemporaryDirectory(prefix="cbci-")
-    write_profile(profile, path := Path(crew.scratch.name, "profile.toml"))
-    return crew, path
+def _prepare(profile: Profile, out: Path | None) -> tuple[SessionProcesses, Path]:
+    processes = SessionProcesses(out or new_session_path(profile.name))
+    require_unused(processes.session)
+    processes.scratch = tempfile.TemporaryDirectory(prefix="cbci-")
+    write_profile(profile, path := Path(processes.scratch.name, "profile.toml"))
+    return processes, path

@@ -9,14 +9,15 @@ import numpy as np
 from PyQt6 import sip
 from PyQt6.QtCore import QObject, QSocketNotifier, QTimer, pyqtSignal
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.errors import InputError
-from cbci_engine.link import ConsoleLink
 from cbci_engine.profile import Profile
+from cbci_engine.protocol import messages
+from cbci_engine.protocol.link import ConsoleLink
 from cbci_engine.signals.history import History
 from cbci_engine.signals.markers import kind_of
-from cbci_engine.storage.ledger import Ledger
-from console.client.crew import Crew
+from cbci_engine.storage.session.state import SessionState
+from console.client.processes import SessionProcesses
 
 LONGEST_SPAN_S = 30
 _POLL_MS = 40  # for heartbeats; a message wakes the console by itself
@@ -43,7 +44,7 @@ class Live(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self.crew: Crew | None = None
+        self.processes: SessionProcesses | None = None
         self.phase: Phase = "idle"
         self.watches_contact = False
         self._link: ConsoleLink | None = None
@@ -72,9 +73,9 @@ class Live(QObject):
             self._link and self._link.silent_s > messages.SILENCE_S
         )
 
-    def attend(self, crew: Crew) -> None:
+    def attend(self, processes: SessionProcesses) -> None:
         self._forget()
-        self.crew, self.phase = crew, "starting"
+        self.processes, self.phase = processes, "starting"
         self._poller.start(_POLL_MS)
         self.team_changed.emit()
         self.changed.emit()
@@ -86,9 +87,9 @@ class Live(QObject):
 
     def end(self) -> None:
         """Asks the engine to close its session, without waiting for it."""
-        if self.crew and self.phase != "ending":
+        if self.processes and self.phase != "ending":
             self.phase = "ending"
-            self.crew.ask_to_stop()
+            self.processes.ask_to_stop()
             self.changed.emit()
 
     def release(self) -> None:
@@ -97,9 +98,9 @@ class Live(QObject):
         self._notifier.setEnabled(False)
         if self._link:
             self._link.close()
-        if self.crew:
-            self.crew.stop()
-        self.crew, self._link, self.phase = None, None, "idle"
+        if self.processes:
+            self.processes.stop()
+        self.processes, self._link, self.phase = None, None, "idle"
         self._forget()
         self.team_changed.emit()
         self.changed.emit()
@@ -107,7 +108,7 @@ class Live(QObject):
     def _forget(self) -> None:
         self.profile: Profile | None = None
         self.status: messages.Status | None = None
-        self.ledger = Ledger()
+        self.state = SessionState()
         self.signals: dict[tuple[str, str], Signal] = {}
         self.contacts: dict[str, messages.Contacts] = {}
         self.markers: deque[messages.Marker] = deque(maxlen=1000)
@@ -116,28 +117,28 @@ class Live(QObject):
         self._checked = 0.0
 
     def _poll(self) -> None:
-        if (crew := self.crew) is None:
+        if (processes := self.processes) is None:
             return
         if self._link is None:
-            self._connect(crew)
+            self._connect(processes)
             return
         self._link.watches_contact = self.watches_contact
         deadline = time.perf_counter() + _SLICE_S
         for update in self._link.updates():
-            self._take(update, crew)
+            self._take(update, processes)
             if time.perf_counter() > deadline:
                 QTimer.singleShot(0, self._poll)  # what is left wakes nobody
                 return
-        if self._link.ended and not (crew.engine and crew.engine.running):
-            self._wind_up(crew, closed=self._link.said_goodbye or self.phase == "ending")
+        if self._link.ended and not (processes.engine and processes.engine.running):
+            self._wind_up(processes, closed=self._link.said_goodbye or self.phase == "ending")
         elif time.perf_counter() - self._checked > 0.5:
             self._checked = time.perf_counter()
-            self._report_failures(crew)
+            self._report_failures(processes)
             self.changed.emit()
 
-    def _connect(self, crew: Crew) -> None:
+    def _connect(self, processes: SessionProcesses) -> None:
         try:
-            if ticket := crew.ticket():
+            if ticket := processes.ticket():
                 self._link = ConsoleLink(ticket, wants_displays=True)
                 self._notifier.setSocket(sip.voidptr(self._link.descriptor))
                 self._notifier.setEnabled(True)
@@ -146,29 +147,34 @@ class Live(QObject):
             self.release()
             self.notice.emit("" if cancelled else str(error))
 
-    def _wind_up(self, crew: Crew, closed: bool) -> None:
-        failure = crew.engine.failure() if crew.engine else ""
+    def _wind_up(self, processes: SessionProcesses, closed: bool) -> None:
+        failure = processes.engine.failure() if processes.engine else ""
         self.release()
         if closed and not failure:
-            self.notice.emit(f"The session has ended. It is saved in {crew.session}")
+            self.notice.emit(f"The session has ended. It is saved in {processes.session}")
         elif closed and "--repair" in failure:  # only a table could not be written
             self.notice.emit(f"The session has ended, and is saved. {failure}")
         else:
             kept = "Nothing logged is lost: resume the session from the Start page."
             self.notice.emit(f"The engine has stopped. {failure} {kept}")
 
-    def _report_failures(self, crew: Crew) -> None:
-        children = {f"The station of {member}": child for member, child in crew.stations.items()}
-        others = {"The simulator": crew.simulator, "The demo's calibration": crew.rehearsal}
+    def _report_failures(self, processes: SessionProcesses) -> None:
+        children = {
+            f"The station of {member}": child for member, child in processes.stations.items()
+        }
+        others = {
+            "The simulator": processes.simulator,
+            "The demo's calibration": processes.rehearsal,
+        }
         for name, child in (children | others).items():
             if child and (failure := child.failure()) and failure not in self._failures:
                 self._failures.add(failure)
                 self.notice.emit(f"{name} stopped. {failure}")
 
-    def _take(self, update: messages.Update | events.Entry, crew: Crew) -> None:
+    def _take(self, update: messages.Update | events.Entry, processes: SessionProcesses) -> None:
         match update:
             case events.Entry():
-                self.ledger.apply(update)
+                self.state.apply(update)
                 self._mark(update.event)
                 self.logged.emit(update.event)
             case messages.Traces():
@@ -180,7 +186,7 @@ class Live(QObject):
             case messages.Contacts():
                 self.contacts[update.contact.member] = update
                 self.contact_came.emit(update.contact.member)
-            case messages.Picture():
+            case messages.ItemPicture():
                 self.picture_came.emit(update)
             case messages.Paired():
                 self.paired.emit(update.instructions)
@@ -188,21 +194,21 @@ class Live(QObject):
                 self.notice.emit(update.text)
             case messages.Welcome() if self.phase == "starting":
                 self.profile, self.phase = update.profile, "live"
-                while crew.seats_to_open:
-                    crew.open_station(crew.seats_to_open.pop(), None)
+                while processes.seats_to_open:
+                    processes.open_station(processes.seats_to_open.pop(), None)
                 self.team_changed.emit()
             case messages.Status():
-                self._take_status(update, crew)
+                self._take_status(update, processes)
 
-    def _take_status(self, status: messages.Status, crew: Crew) -> None:
+    def _take_status(self, status: messages.Status, processes: SessionProcesses) -> None:
         self.status, self._clock_offset_s = status, status.now_t - time.perf_counter()
         for member in status.members:
             if member.electrodes_to_fix is None and member.name in self.contacts:
                 del self.contacts[member.name]
                 self.contact_came.emit(member.name)  # an old reading must not pass for a new one
-        if crew.starts_triage and crew.is_ready(status):
-            crew.starts_triage = False
-            self.send(crew.start_command(status))
+        if processes.starts_triage and processes.is_ready(status):
+            processes.starts_triage = False
+            self.send(processes.start_command(status))
         self.changed.emit()
 
     def _store(self, trace: messages.Trace) -> None:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from cbci_engine import events, messages
+from cbci_engine import events
+from cbci_engine.protocol import messages
 from console.client.live import Live
 from console.pages.page import SessionPage
 from console.widgets.basics import STRETCH, button, card, column, label, row
@@ -26,7 +27,7 @@ def calibration_progress(live: Live) -> tuple[bool, str]:
         return False, f"{status.run.done} of {status.run.total} images"
     if status.busy or status.awaiting_choice:
         return False, status.busy or "Needs your choice"
-    if failed := sum(report.has_failed for report in live.ledger.reports.values()):
+    if failed := sum(report.has_failed for report in live.state.reports.values()):
         return False, f"Failed for {failed} of {len(status.members)}"
     ready = sum(member.has_model for member in status.members)
     return ready == len(status.members), f"{ready} of {len(status.members)} have a model"
@@ -74,7 +75,7 @@ class CalibrationPage(SessionPage):
     def session_progress(self) -> tuple[bool, str]:
         return calibration_progress(self.live)
 
-    def meet_team(self) -> None:
+    def show_team(self) -> None:
         self._collecting = False
         self.results.show_records([])
         if profile := self.live.profile:
@@ -92,7 +93,7 @@ class CalibrationPage(SessionPage):
         elif isinstance(event, events.ModelsTrained | events.RunStarted):
             self._collecting = False
         elif isinstance(event, events.VoteCast):
-            started = self.live.ledger.trials[event.trial].started
+            started = self.live.state.trials[event.trial].started
             if started.purpose == "calibration":
                 self._answered[event.member] += 1
                 self._errors[event.member] += event.answer != started.truth
@@ -116,18 +117,18 @@ class CalibrationPage(SessionPage):
             return (
                 "The calibration stopped early. Its trials are kept: add a block to train on all."
             )
-        if failed := [name for name, each in self.live.ledger.reports.items() if each.problem]:
+        if failed := [name for name, each in self.live.state.reports.items() if each.problem]:
             return (
                 f"Nothing is kept for {', '.join(failed)}: see the verdict. Add a block, which "
                 "leaves a failed run out, or discard it to go back to an earlier model."
             )
-        if any(report.more_trials_help for report in self.live.ledger.reports.values()):
+        if any(report.more_trials_help for report in self.live.state.reports.values()):
             return "The models are saved. More trials should still improve them."
         return "The models are saved, and have stopped improving: more trials will no longer help."
 
     def _describe(self, member: str) -> list[Cell | str]:
         name = Cell(member, swatch=theme().member(self.live.members.index(member)))
-        report = self.live.ledger.reports.get(member)
+        report = self.live.state.reports.get(member)
         if self._collecting:
             count = self._answered[member]
             errors = f"{self._errors[member] / count:.0%}" if count else ""
@@ -135,7 +136,7 @@ class CalibrationPage(SessionPage):
         if report is None:
             shared = (
                 "No model yet: votes get the team's shared one."
-                if self.live.ledger.model_files
+                if self.live.state.model_files
                 else "No model yet."
             )
             return [name, *[""] * 7, Cell(shared, theme().muted)]

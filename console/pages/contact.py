@@ -6,8 +6,8 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QHideEvent, QShowEvent
 from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
 
-from cbci_engine import messages
 from cbci_engine.events import ElectrodeContact, MemberContact
+from cbci_engine.protocol import messages
 from cbci_engine.signals.advice import advise, is_dead, to_fix, urgency
 from console.client.live import Live
 from console.pages.page import SessionPage
@@ -80,7 +80,7 @@ class ContactPage(SessionPage):
             return False, "Waiting for EEG"
         return True, "All good" if counts else "No caps"
 
-    def meet_team(self) -> None:
+    def show_team(self) -> None:
         for *_, tile in self._maps.values():
             tile.deleteLater()
         self._maps = {}

@@ -6,9 +6,9 @@ from pathlib import Path
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QTabWidget
 
-from cbci_engine.analysis import findings as words
 from cbci_engine.analysis.charts import evaluation_charts
-from cbci_engine.analysis.findings import Findings
+from cbci_engine.analysis.evaluation import findings as words
+from cbci_engine.analysis.evaluation.findings import Findings
 from cbci_engine.errors import InputError
 from cbci_engine.folders import user_folder
 from console.client.job import Job

@@ -5,11 +5,12 @@ from pathlib import Path
 from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QSpinBox
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.errors import explain
 from cbci_engine.events import Answer
-from cbci_engine.storage.results import write_ranking
-from cbci_engine.storage.screening import likely_band, likely_side
+from cbci_engine.protocol import messages
+from cbci_engine.storage.session.results import write_ranking
+from cbci_engine.storage.session.rsvp_state import likely_band, likely_side
 from console.client.live import Live
 from console.pages.page import SessionPage
 from console.widgets.basics import button, clipped_label, column, holder, label, row
@@ -81,16 +82,16 @@ class GalleryPage(SessionPage):
         blocker = status.blockers.get("screening", "") if status else ""
         return bool(
             count
-        ) and self.live.ledger.run is None, f"{count} ranked" if count else blocker or "Ready"
+        ) and self.live.state.run is None, f"{count} ranked" if count else blocker or "Ready"
 
-    def meet_team(self) -> None:
+    def show_team(self) -> None:
         self._shown_item = ""
         self.picture.show_picture(b"", "The ranking appears after the first burst.")
         self._show_ranking()
 
     def export(self, path: str) -> None:
         try:
-            write_ranking(Path(path), self.live.ledger)
+            write_ranking(Path(path), self.live.state)
         except OSError as error:
             self.live.notice.emit(explain(error))
         else:
@@ -98,7 +99,9 @@ class GalleryPage(SessionPage):
 
     def _start(self) -> None:
         self.live.send(
-            messages.StartScreening(self.live.crew.triage_limit if self.live.crew else None)
+            messages.StartScreening(
+                self.live.processes.triage_limit if self.live.processes else None
+            )
         )
 
     def _note(self, event: events.Event) -> None:
@@ -109,7 +112,7 @@ class GalleryPage(SessionPage):
             self._show_chosen()
 
     def _show_ranking(self) -> None:
-        self.gallery.show_ranking(self.live.ledger.screening.ranking())
+        self.gallery.show_ranking(self.live.state.screening.ranking())
         self._legend.setText(_LEGEND if self.gallery.looks else "")
         if self.isVisible() and not self.top.hasFocus():
             self.gallery.setFocus()
@@ -135,17 +138,17 @@ class GalleryPage(SessionPage):
             text += f" Side: {likely_side(look) or 'unclear'}. Band: {likely_band(look)}."
         self.finding.setText(text)
 
-    def _picture_came(self, picture: messages.Picture) -> None:
+    def _picture_came(self, picture: messages.ItemPicture) -> None:
         if (picture.item, picture.longest_side) == (self._shown_item, messages.LARGE_PICTURE):
             self.picture.show_picture(picture.png, "This image is not at hand.")
 
     def _review(self, verdict: Answer | None) -> None:
         if look := self.gallery.chosen:
-            self.live.send(messages.Review(look.item, verdict))
+            self.live.send(messages.ReviewItem(look.item, verdict))
             self.gallery.choose(self.gallery.currentIndex().row() + (verdict is not None))
 
     def _describe(self, member: str) -> list[Cell | str]:
-        screening, look = self.live.ledger.screening, self.gallery.chosen
+        screening, look = self.live.state.screening, self.gallery.chosen
         score = look.scores.get(member) if look else None
         late = screening.late[member]
         burst = screening.bursts[screening.last_burst[look.item]] if look else None

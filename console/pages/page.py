@@ -48,7 +48,7 @@ class SessionPage(Page):
     def session_progress(self) -> tuple[bool, str]:
         raise NotImplementedError
 
-    def meet_team(self) -> None:
+    def show_team(self) -> None:
         """A session has begun or ended."""
 
     def _team_changed(self) -> None:
@@ -56,4 +56,4 @@ class SessionPage(Page):
         idle = "No session is running.\nOn the Start page, try the demo or start a saved team."
         self._empty.setText("Starting the engine…" if starting else idle)
         self._stack.setCurrentIndex(int(self.live.profile is not None))
-        self.meet_team()
+        self.show_team()

@@ -9,8 +9,8 @@ import msgspec
 from PyQt6.QtWidgets import QCheckBox, QFormLayout, QFrame, QLineEdit
 
 from cbci_engine.errors import InputError, explain
-from cbci_engine.messages import Marker
 from cbci_engine.profile import Label, Markers, Profile
+from cbci_engine.protocol.messages import Marker
 from cbci_engine.signals.markers import kind_of, spellings
 from cbci_engine.storage.profiles import write_profile
 from console.client.job import Job

@@ -8,8 +8,8 @@ import pyqtgraph as pg
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtWidgets import QCheckBox, QTabWidget
 
-from cbci_engine import messages
 from cbci_engine.arrays import Floats
+from cbci_engine.protocol import messages
 from cbci_engine.signals.history import History
 from console.client.live import LONGEST_SPAN_S, Live, Signal
 from console.pages.page import SessionPage
@@ -18,7 +18,7 @@ from console.widgets.markers import MarkerTable
 from console.widgets.plots import Plot
 from console.widgets.table import Cell, Table
 from console.widgets.theme import theme
-from console.widgets.traces import Band, Traces
+from console.widgets.traces import Band, TraceView
 
 _FRAME_MS = 25
 _SIDE_MS = 250
@@ -39,7 +39,7 @@ class SignalsPage(SessionPage):
 
     def __init__(self, live: Live) -> None:
         super().__init__(live)
-        self.traces = Traces()
+        self.traces = TraceView()
         self._shown: list[Signal] = []
         self._frozen: dict[int, History] = {}
         self._frozen_markers: list[messages.Marker] = []
@@ -90,7 +90,7 @@ class SignalsPage(SessionPage):
         live = states.count("live")
         return live == len(states), f"{live} of {len(states)} streams live"
 
-    def meet_team(self) -> None:
+    def show_team(self) -> None:
         offer(self.member, [("Whole team", None), *((name, name) for name in self.live.members)])
         self.freeze.setChecked(False)
         self.restyle()
@@ -170,7 +170,7 @@ class SignalsPage(SessionPage):
         self._record.setVisible(not status.recording)
         self.streams.show_records(self._statuses(), key=lambda each: (each[0], each[1].signal))
         self.codes.refresh()
-        self._alarms.show_records(list(self.live.ledger.alarms.values()))
+        self._alarms.show_records(list(self.live.state.alarms.values()))
         self._tabs.setTabText(
             1,
             f"Alarms ({len(self._alarms.records)})"

@@ -7,13 +7,13 @@ from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QCheckBox, QSpinBox
 
-from cbci_engine import link
 from cbci_engine.errors import InputError, explain
+from cbci_engine.protocol import link
 from cbci_engine.storage.profiles import bundled_profiles, load_profile, saved_profiles
-from cbci_engine.storage.session import interrupted_sessions
+from cbci_engine.storage.session.folder import interrupted_sessions
 from console.client import launch
-from console.client.crew import Crew
 from console.client.live import Live
+from console.client.processes import SessionProcesses
 from console.pages.page import Page
 from console.widgets.basics import STRETCH, button, card, choice, column, label, row
 from console.widgets.table import Table
@@ -117,7 +117,7 @@ class StartPage(Page):
         self.start.setEnabled(idle and has_teams)
         self._edit.setEnabled(has_teams)
 
-    def launch(self, start: Callable[[], Crew]) -> None:
+    def launch(self, start: Callable[[], SessionProcesses]) -> None:
         try:
             self.live.notice.emit("")
             self.live.attend(start())

@@ -6,9 +6,10 @@ from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QLineEdit, QSplitter, QTabWidget
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.events import Answer
-from cbci_engine.storage.ledger import TrialRecord
+from cbci_engine.protocol import messages
+from cbci_engine.storage.session.state import TrialRecord
 from console.client.live import Live
 from console.pages.page import SessionPage
 from console.pages.triage_panels import ChecksTable, SecondLookPanel, StakesPanel
@@ -80,14 +81,14 @@ class TriagePage(SessionPage):
         status = self.live.status
         assert status
         if status.run and status.run.kind == "triage":
-            return False, f"{len(self.live.ledger.items)} decided, {status.run.stage}"
-        if self.live.ledger.viewed:
-            return status.items_left == 0, f"{len(self.live.ledger.viewed)} clips viewed"
-        if status.items_left == 0 and self.live.ledger.items:
-            return True, f"All {len(self.live.ledger.items)} decided"
+            return False, f"{len(self.live.state.items)} decided, {status.run.stage}"
+        if self.live.state.viewed:
+            return status.items_left == 0, f"{len(self.live.state.viewed)} clips viewed"
+        if status.items_left == 0 and self.live.state.items:
+            return True, f"All {len(self.live.state.items)} decided"
         return False, status.blockers["triage"] or "Ready"
 
-    def meet_team(self) -> None:
+    def show_team(self) -> None:
         self._decided, self._listed, self._held = [], set(), False
         upper = 280 + 24 * min(max(len(self.live.members), 4), 12)
         self._splitter.setSizes([upper, max(650 - upper, 120)])
@@ -100,13 +101,13 @@ class TriagePage(SessionPage):
 
     def _start(self) -> None:
         self.live.send(
-            messages.StartTriage(self.live.crew.triage_limit if self.live.crew else None)
+            messages.StartTriage(self.live.processes.triage_limit if self.live.processes else None)
         )
 
     def _note(self, event: events.Event) -> None:
         if isinstance(event, events.Decided) and event.trial not in self._listed:
             self._listed.add(event.trial)
-            self._decided.append(self.live.ledger.trials[event.trial])
+            self._decided.append(self.live.state.trials[event.trial])
         if isinstance(event, events.Decided) and event.final:
             self.decision.repaint()  # ahead of the tables, which take many times as long
         shown = events.Decided | events.Flagged | events.Overridden | events.ItemSkipped
@@ -115,7 +116,7 @@ class TriagePage(SessionPage):
 
     def _refresh(self) -> None:
         self.history.show_records(NewestFirst(self._decided), key=id)
-        skipped = self.live.ledger.skipped
+        skipped = self.live.state.skipped
         self._skipped_list.refresh()
         self._tabs.setTabVisible(1, bool(self._skipped_list.records))
         self.queue.refresh()
@@ -141,7 +142,7 @@ class TriagePage(SessionPage):
         for control in (self.flag, self.reason, self.to_yes, self.to_no):
             control.setEnabled(bool(record and not record.abandoned))
 
-    def _picture_came(self, picture: messages.Picture) -> None:
+    def _picture_came(self, picture: messages.ItemPicture) -> None:
         is_large = picture.longest_side == messages.LARGE_PICTURE
         if is_large and self.record and self.record.started.item == picture.item:
             self.picture.show_picture(picture.png, "This image is not at hand.")

@@ -2,8 +2,9 @@
 
 from PyQt6.QtWidgets import QDoubleSpinBox, QWidget
 
-from cbci_engine import events, messages
-from cbci_engine.fusion.drift import track
+from cbci_engine import events
+from cbci_engine.protocol import messages
+from cbci_engine.voting.team.drift import track
 from console.client.live import Live
 from console.widgets.basics import STRETCH, button, column, label, row
 from console.widgets.history import HISTORY_COLUMNS, describe_trial
@@ -37,10 +38,10 @@ class SecondLookPanel(QWidget):
 
     def refresh(self) -> None:
         live = self._live
-        self.table.show_records(list(live.ledger.second_looks.values()), key=id)
-        self.show_again.setEnabled(bool(self.table.records) and live.ledger.run is None)
+        self.table.show_records(list(live.state.second_looks.values()), key=id)
+        self.show_again.setEnabled(bool(self.table.records) and live.state.run is None)
         if live.profile:
-            low, high = live.ledger.decision(live.profile).second_look_probabilities
+            low, high = live.state.decision(live.profile).second_look_probabilities
             self._band.setText(
                 "Ties, decisions against every member, and items with a probability between "
                 f"{low:.1%} and {high:.1%}."
@@ -60,10 +61,10 @@ class ChecksTable(Table):
         self._live = live
 
     def refresh(self) -> None:
-        self.show_records([name for name in self._live.members if name in self._live.ledger.checks])
+        self.show_records([name for name in self._live.members if name in self._live.state.checks])
 
     def _describe(self, member: str) -> list[Cell | str]:
-        record = track(self._live.ledger.checks[member])
+        record = track(self._live.state.checks[member])
         drift = (
             Cell("✕ wrong more often than expected", theme().bad)
             if record.is_drifting
@@ -103,7 +104,7 @@ class StakesPanel(QWidget):
 
     def _show(self) -> None:
         if self._live.profile:
-            settings = self._live.ledger.decision(self._live.profile)
+            settings = self._live.state.decision(self._live.profile)
             self.share.setValue(100 * (settings.target_share or 0))
             self.cost.setValue(settings.miss_cost)
             self._in_force.setText(f"In force: yes above {1 / (1 + settings.miss_cost):.1%}")

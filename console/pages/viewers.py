@@ -1,6 +1,7 @@
 """Calibration in rapid presentation: each viewer's detector, and which of them to team up."""
 
-from cbci_engine import events, messages
+from cbci_engine import events
+from cbci_engine.protocol import messages
 from console.client.live import Live
 from console.pages.calibration import calibration_progress
 from console.pages.page import SessionPage
@@ -71,7 +72,7 @@ class ViewersPage(SessionPage):
     def _refresh(self) -> None:
         if not (self.isVisible() and (status := self.live.status)):
             return
-        screening = self.live.ledger.screening
+        screening = self.live.state.screening
         self.results.show_records(list(self.live.members))
         self.teams.show_records(screening.teams)
         self.choose.setEnabled(self.teams.chosen is not None)
@@ -85,7 +86,7 @@ class ViewersPage(SessionPage):
         self.live.send(messages.ChooseTeam(self.teams.chosen.members))
 
     def _describe(self, member: str) -> list[Cell | str]:
-        screening = self.live.ledger.screening
+        screening = self.live.state.screening
         counted = [
             b
             for b in screening.bursts.values()

@@ -11,7 +11,7 @@ from PIL import Image
 from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QImage, QWindow
 
-from console.station import scenes
+from console.station import views
 
 
 class Decoder:
@@ -20,7 +20,7 @@ class Decoder:
         self._pool = ThreadPoolExecutor(1)
 
     def start(self, pngs: Iterable[bytes], screen_share: float | None) -> list[Future[QImage]]:
-        fit = (scenes.room_in(self._window, screen_share), self._window.devicePixelRatio())
+        fit = (views.room_in(self._window, screen_share), self._window.devicePixelRatio())
         return [self._pool.submit(_fitted, png, *fit) for png in pngs]
 
     def close(self) -> None:

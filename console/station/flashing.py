@@ -5,11 +5,11 @@ from collections.abc import Callable
 from PyQt6.QtCore import QObject, pyqtSignal
 from PyQt6.QtGui import QImage
 
-from cbci_engine import messages
 from cbci_engine.acquisition.lsl import clock
+from cbci_engine.protocol import messages
 from cbci_engine.tasks.bursts import frames_per_image
-from console.station.scenes import Scene
 from console.station.surface import Surface, precise_timer
+from console.station.views import StationView
 
 _LATE_FRAMES = 0.75
 _PAINT_AHEAD_S = 0.025  # so that neither a slow paint nor a late timer makes a late frame
@@ -30,8 +30,8 @@ class Flashing(QObject):
         super().__init__()
         self.number, self._surface, self._report = play.burst, surface, report
         patches = [play.photodiode and place % 2 == 0 for place in range(len(images))]
-        flashes = [Scene(image=i, patch=lit) for i, lit in zip(images, patches, strict=True)]
-        self._scenes = [Scene(fixation=True), *flashes, Scene(fixation=True)]
+        flashes = [StationView(image=i, patch=lit) for i, lit in zip(images, patches, strict=True)]
+        self._scenes = [StationView(fixation=True), *flashes, StationView(fixation=True)]
         frames = frames_per_image(play.rate_hz, 1 / surface.frame_s)
         self._image_s, self._fixation_s = frames * surface.frame_s, play.fixation_s
         self._at = 0
@@ -68,10 +68,10 @@ class Flashing(QObject):
         self._count = min(max(count, 0), 999)
         hint = "Type it, or use the wheel. Click or Enter to confirm."
         self._surface.show(
-            Scene(text=f"How many targets did you count?\n\n{self._count}", hint=hint)
+            StationView(text=f"How many targets did you count?\n\n{self._count}", hint=hint)
         )
 
-    def _appeared(self, scene: Scene, at_t: float) -> None:
+    def _appeared(self, scene: StationView, at_t: float) -> None:
         if self._at >= len(self._scenes) or scene is not self._scenes[self._at]:
             return
         frame_s, is_last = self._surface.frame_s, self._at == len(self._scenes) - 1

@@ -7,11 +7,11 @@ from typing import Any
 from PyQt6.QtCore import QBuffer, QByteArray, QIODevice, QObject
 from PyQt6.QtGui import QImage
 
-from cbci_engine import messages
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.errors import InputError
-from console.station.scenes import Scene
+from cbci_engine.protocol import messages
 from console.station.surface import Surface, precise_timer
+from console.station.views import StationView
 
 
 def what_is_lacking(needs: str) -> str:
@@ -76,7 +76,7 @@ class FilmPlayer(QObject):
         self._start_t = float("inf")
         self._sound = _sound_track(media.film)
         self._timer = precise_timer(self, lambda: surface.show(self.scene))
-        self._number, self._time_s, self.scene = 0, 0.0, Scene()
+        self._number, self._time_s, self.scene = 0, 0.0, StationView()
         self._decode_next()
 
     def appeared(self, at_t: float) -> None:
@@ -102,7 +102,7 @@ class FilmPlayer(QObject):
                 pixels = frame.to_ndarray(format="rgb24").tobytes()
                 size = (frame.width, frame.height, 3 * frame.width)
                 image = self._fit(QImage(pixels, *size, QImage.Format.Format_RGB888))
-                self.scene = Scene(image=image, patch=self._photodiode and is_cut)
+                self.scene = StationView(image=image, patch=self._photodiode and is_cut)
                 return True
         return False
 

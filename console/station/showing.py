@@ -7,13 +7,13 @@ import numpy as np
 from PyQt6.QtCore import QObject, pyqtSignal
 from PyQt6.QtGui import QImage
 
-from cbci_engine import messages
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.events import Answer
-from console.station import scenes
+from cbci_engine.protocol import messages
+from console.station import views
 from console.station.players import FilmPlayer, SoundPlayer
-from console.station.scenes import Scene
 from console.station.surface import Surface, precise_timer
+from console.station.views import StationView
 
 ANSWER_HINT = "←  Yes          No  →"
 _FILM_SLACK_S = 1.0
@@ -86,7 +86,7 @@ class Showing(QObject):
             self._rating = min(max(self._rating + 10 * change, 0), 100)
             text = f"How sure are you?\n{self._rating}%"
             hint = "Wheel, ↑ or ↓ to change. Click or Enter to confirm."
-            self._surface.show(Scene(text=text, hint=hint, rating=self._rating))
+            self._surface.show(StationView(text=text, hint=hint, rating=self._rating))
 
     def end(self) -> None:
         if self._over:
@@ -101,7 +101,7 @@ class Showing(QObject):
             self._report(messages.Answered(self.number, *self._answer, self._rating))
         self.ended.emit()
 
-    def _scene_of(self, step: messages.Step, rng: np.random.Generator) -> Scene:
+    def _scene_of(self, step: messages.Step, rng: np.random.Generator) -> StationView:
         prompt = (
             ""
             if step.duration_s is not None
@@ -110,23 +110,25 @@ class Showing(QObject):
         match step.show:
             case "picture":
                 patch = self._timeline.photodiode and step.is_onset
-                return Scene(image=self._stimulus.pictures[step.picture], hint=prompt, patch=patch)
+                return StationView(
+                    image=self._stimulus.pictures[step.picture], hint=prompt, patch=patch
+                )
             case "mask":
-                return Scene(image=scenes.mask_over(self._stimulus.pictures[0], rng))
+                return StationView(image=views.mask_over(self._stimulus.pictures[0], rng))
             case "text":
-                return Scene(text=step.text or f"{self._timeline.question}\n\n{ANSWER_HINT}")
+                return StationView(text=step.text or f"{self._timeline.question}\n\n{ANSWER_HINT}")
             case "film":
                 own = (self._stimulus.media, self._surface, self._stimulus.fit)
                 self._film = FilmPlayer(*own, self._timeline.photodiode, self._cut_shown)
                 return self._film.scene
             case "sound":
                 self._sound = SoundPlayer(self._stimulus.media.sound)
-        return Scene(fixation=step.show != "blank", hint=prompt)
+        return StationView(fixation=step.show != "blank", hint=prompt)
 
     def _cut_shown(self, frame: int, at_t: float) -> None:
         self._report(messages.CutShown(self.number, frame, at_t))
 
-    def _appeared(self, scene: Scene, at_t: float) -> None:
+    def _appeared(self, scene: StationView, at_t: float) -> None:
         if self._film and scene is self._film.scene:
             self._film.appeared(at_t)
         else:

@@ -13,22 +13,22 @@ import numpy as np
 from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
 from PyQt6.QtGui import QGuiApplication, QImage, QInputEvent, QKeyEvent, QMouseEvent, QWheelEvent
 
-from cbci_engine import messages
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.station_markers import StationMarkers
 from cbci_engine.errors import InputError
 from cbci_engine.events import Answer
-from cbci_engine.link import StationLink
-from cbci_engine.remote import RemoteLink
+from cbci_engine.protocol import messages
+from cbci_engine.protocol.link import StationLink
+from cbci_engine.protocol.remote import RemoteLink
 from cbci_engine.system import staying_awake
-from console.station import scenes
+from console.station import views
 from console.station.decoding import Decoder
 from console.station.flashing import Flashing
 from console.station.input_clock import InputClock
 from console.station.players import what_is_lacking
-from console.station.scenes import Scene
 from console.station.showing import Showing, Stimulus
 from console.station.surface import Surface
+from console.station.views import StationView
 
 _POLL_MS = 5
 _TURN_S = 0.001  # how long the decoder may keep the station's thread waiting
@@ -174,7 +174,7 @@ class Station(QObject):
     def _showing(
         self, cue: messages.Present, preload: messages.Preload, pictures: list[QImage]
     ) -> Showing:
-        fit = partial(scenes.fitted, window=self.surface.window, screen_share=preload.screen_share)
+        fit = partial(views.fitted, window=self.surface.window, screen_share=preload.screen_share)
         stimulus = Stimulus(preload.media, pictures, fit)
         return Showing(cue, stimulus, self.surface, self._report, self._rng)
 
@@ -203,11 +203,15 @@ class Station(QObject):
         if screen.ready_token is not None:
             is_ready = screen.ready_token == self._ready_token
             hint = "Waiting for the others…" if is_ready else "Press Space or click when ready."
-        scene = Scene(title=screen.title, text=screen.text, hint=hint, image=self._portrait)
+        scene = StationView(title=screen.title, text=screen.text, hint=hint, image=self._portrait)
         if self._lacks:
-            scene = Scene(title="This task cannot run here", text=f"This station {self._lacks}")
+            scene = StationView(
+                title="This task cannot run here", text=f"This station {self._lacks}"
+            )
         if self._link.silent_s > messages.SILENCE_S:
-            scene = Scene(title="No link to the engine", text="This station rejoins by itself.")
+            scene = StationView(
+                title="No link to the engine", text="This station rejoins by itself."
+            )
         footer = self._link.member + "  ·  SIMULATED SESSION" * screen.simulated
         if (scene, footer) != (self.surface.scene, self.surface.footer):
             self.surface.footer = footer

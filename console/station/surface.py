@@ -11,9 +11,9 @@ from PyQt6.QtGui import QOpenGLContext, QPainter, QPaintEvent, QRasterWindow
 from PyQt6.QtOpenGL import QOpenGLVersionFunctionsFactory, QOpenGLVersionProfile, QOpenGLWindow
 
 from cbci_engine.acquisition.lsl import clock
-from cbci_engine.messages import Stamp
-from console.station import scenes
-from console.station.scenes import Scene
+from cbci_engine.protocol.messages import Stamp
+from console.station import views
+from console.station.views import StationView
 
 _COLOUR_BUFFER, _SCISSOR_TEST = 0x4000, 0x0C11
 
@@ -38,11 +38,11 @@ class Surface(QObject):
         has_opengl = QOpenGLContext().create()
         self.window = _SwappedWindow(self) if has_opengl else _FlushedWindow(self)
         self.timed_by: Stamp = "frame swap" if has_opengl else "window flush"
-        self.scene = Scene()
+        self.scene = StationView()
         self.footer = ""
         self._swap_t = -math.inf
-        self._painted: Scene | None = None
-        self._reported: Scene | None = None
+        self._painted: StationView | None = None
+        self._reported: StationView | None = None
 
     @property
     def frame_s(self) -> float:
@@ -53,14 +53,14 @@ class Surface(QObject):
         """Half a frame early, so that the swap lands on the refresh nearest to `due_t`."""
         return max(0, round((due_t - clock() - self.frame_s / 2) * 1000))
 
-    def show(self, scene: Scene, due_t: float = -math.inf) -> None:
+    def show(self, scene: StationView, due_t: float = -math.inf) -> None:
         """With `due_t`, paints now and holds the swap back until then. Input waits meanwhile."""
         self.scene, self._swap_t = scene, due_t - self.frame_s / 2
         self.window.update()
 
     def paint(self, finish_drawing: Callable[[], None] = lambda: None) -> None:
         with QPainter(self.window) as painter:
-            scenes.paint(painter, QRect(QPoint(), self.window.size()), self.scene, self.footer)
+            views.paint(painter, QRect(QPoint(), self.window.size()), self.scene, self.footer)
         self._painted = self.scene
         if clock() < self._swap_t:
             finish_drawing()

@@ -13,20 +13,20 @@ class FolderTable(Table):
         self._live, self._shown = live, (0, 0, 0)
 
     def refresh(self) -> None:
-        ledger = self._live.ledger
-        if self._shown == (state := (id(ledger), len(ledger.folders), len(ledger.skipped))):
+        state = self._live.state
+        if self._shown == (seen := (id(state), len(state.folders), len(state.skipped))):
             return
-        self._shown = state
+        self._shown = seen
         rows = [
             (f"The {run} folder", text)
-            for run, read in ledger.folders.items()
+            for run, read in state.folders.items()
             for text in (*read.warnings, *read.notes)
         ]
-        if empty := Counter(ledger.skipped.values())[EmptyTile.REASON]:
+        if empty := Counter(state.skipped.values())[EmptyTile.REASON]:
             rows.append(("Large scenes", f"Empty tiles skipped so far: {empty}."))
         rows += [
             (name, f"Skipped: {why}.")
-            for name, why in ledger.skipped.items()
+            for name, why in state.skipped.items()
             if why != EmptyTile.REASON
         ]
         self.show_records(rows)

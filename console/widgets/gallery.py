@@ -8,9 +8,9 @@ from PyQt6.QtCore import QAbstractListModel, QModelIndex, QRectF, QSize, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen
 from PyQt6.QtWidgets import QListView, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
-from cbci_engine import messages
 from cbci_engine.events import Look
-from cbci_engine.storage.screening import BAND_EDGES, BANDS, likely_band, likely_side
+from cbci_engine.protocol import messages
+from cbci_engine.storage.session.rsvp_state import BAND_EDGES, BANDS, likely_band, likely_side
 from console.client.live import Live
 from console.widgets.decision import paint_band, percent
 from console.widgets.theme import theme
@@ -67,7 +67,7 @@ class _Card(QStyledItemDelegate):
             fitted.moveCenter(picture.center())
             painter.drawImage(fitted, image)
             paint_band(painter, fitted, band_of(look))
-        verdict = gallery.live.ledger.screening.verdict(look.item)
+        verdict = gallery.live.state.screening.verdict(look.item)
         mark = {"yes": "✓", "no": "✕", None: "↻" * look.again}[verdict]
         arrow = {"left": "◀", "right": "▶", "": ""}[likely_side(look) if band_of(look) else ""]
         font = QFont(option.font)
@@ -135,7 +135,7 @@ class Gallery(QListView):
         if (viewport := self.viewport()) is not None:
             viewport.update()
 
-    def _picture_came(self, picture: messages.Picture) -> None:
+    def _picture_came(self, picture: messages.ItemPicture) -> None:
         if picture.longest_side == _THUMBNAIL and picture.item in self._thumbnails:
             self._thumbnails[picture.item] = QImage.fromData(picture.png)
             self.redraw()

@@ -4,7 +4,7 @@ from PyQt6.QtCore import QRectF, Qt
 from PyQt6.QtGui import QColor, QFont, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
-from cbci_engine.messages import MemberStatus
+from cbci_engine.protocol.messages import MemberStatus
 from console.client.live import Live
 from console.widgets.basics import button, column, label, row, set_role
 from console.widgets.theme import theme
@@ -103,7 +103,7 @@ class Header(QWidget):
     def refresh(self) -> None:
         self._strip.setVisible(self._live.phase != "idle")
         self._strip.refresh()
-        alarms = reversed(self._live.ledger.alarms.values())
+        alarms = reversed(self._live.state.alarms.values())
         lines = [
             f"{alarm.member}: {alarm.text}" if alarm.member else alarm.text for alarm in alarms
         ]
@@ -128,4 +128,6 @@ class Badges(QWidget):
         recording = bool(live.status and live.status.recording)
         self.recording.setText("● RECORDING" if recording else "○ Not recording")
         set_role(self.recording, "recording" if recording else "off")
-        self.simulated.setVisible(live.ledger.simulated or bool(live.crew and live.crew.is_demo))
+        self.simulated.setVisible(
+            live.state.simulated or bool(live.processes and live.processes.is_demo)
+        )

@@ -1,6 +1,6 @@
 """The markers and trigger codes that reach the engine, with what each means."""
 
-from cbci_engine.messages import SeenMarker
+from cbci_engine.protocol.messages import SeenMarker
 from console.client.live import Live
 from console.widgets.table import Cell, Table
 from console.widgets.theme import theme

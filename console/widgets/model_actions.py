@@ -2,7 +2,7 @@
 
 from PyQt6.QtWidgets import QWidget
 
-from cbci_engine import messages
+from cbci_engine.protocol import messages
 from console.client.live import Live
 from console.widgets.basics import clipped_label, row
 from console.widgets.run_bar import two_step_button
@@ -30,7 +30,7 @@ class ModelActions(QWidget):
         status, name = self._live.status, self._members.chosen
         member = next((m for m in status.members if m.name == name), None) if status else None
         is_idle = bool(status and member and not status.run and not status.busy)
-        self.discard.setEnabled(is_idle and self._live.ledger.calibration.began is not None)
+        self.discard.setEnabled(is_idle and self._live.state.calibration.began is not None)
         self.forget.setEnabled(is_idle)
         if member is None:
             self.origin.setText("Pick a member to see where their model is from, or to discard it.")

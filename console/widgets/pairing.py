@@ -3,8 +3,8 @@
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDialog, QWidget
 
-from cbci_engine import messages
-from cbci_engine.pairing import own_addresses
+from cbci_engine.protocol import messages
+from cbci_engine.protocol.pairing import own_addresses
 from console.client.live import Live
 from console.widgets.basics import STRETCH, button, choice, column, label, row
 

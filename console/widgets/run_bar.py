@@ -7,8 +7,8 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QGuiApplication
 from PyQt6.QtWidgets import QMenu, QProgressBar, QPushButton, QWidget
 
-from cbci_engine import messages
 from cbci_engine.events import RunKind
+from cbci_engine.protocol import messages
 from console.client.live import Live
 from console.widgets.basics import button, clipped_label, column, retitle, row
 from console.widgets.pairing import PairingWindow
@@ -92,7 +92,7 @@ class RunBar(QWidget):
         return [member.name for member in status.members if not member.seated]
 
     def _offer_stations(self) -> None:
-        if (crew := self._live.crew) is None:
+        if (processes := self._live.processes) is None:
             return
         menu = QMenu(self)
         menu.aboutToHide.connect(menu.deleteLater)
@@ -101,7 +101,7 @@ class RunBar(QWidget):
             for screen in (*screens, None):
                 where = f"on screen {screen}" if screen else "in a window"
                 title = f"{member.replace('&', '&&')} {where}"
-                menu.addAction(title, partial(crew.open_station, member, screen))
+                menu.addAction(title, partial(processes.open_station, member, screen))
         menu.addSeparator()
         menu.addAction("On another computer…", lambda: PairingWindow(self._live, self).show())
         menu.popup(self.stations.mapToGlobal(self.stations.rect().bottomLeft()))

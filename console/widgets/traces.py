@@ -10,7 +10,7 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPen, QPixmap
 
 from cbci_engine.arrays import Floats
-from cbci_engine.messages import Marker
+from cbci_engine.protocol.messages import Marker
 from cbci_engine.signals.history import History
 from console.widgets.plots import Plot
 from console.widgets.theme import theme
@@ -55,7 +55,7 @@ class _Canvas(pg.GraphicsObject):
         painter.drawPixmap(0, 0, self.pixmap)
 
 
-class Traces(Plot):
+class TraceView(Plot):
     def __init__(self) -> None:
         super().__init__(bottom="Seconds")
         self._bands: list[Band] = []

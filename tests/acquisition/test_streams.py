@@ -81,11 +81,11 @@ def test_a_dead_source_is_noticed_and_its_successor_taken_up(bench, host):
 
 
 def test_the_search_starts_afresh_and_finds_its_streams_again(bench):
-    name, lookout = bench.amplifier().spec.name, discovery.Lookout(renew_s=0.1)
-    wait_until(lambda: name in [info.name() for info in lookout.found()])
-    first = lookout.resolver
-    wait_until(lambda: lookout.found() and lookout.resolver is not first)
-    wait_until(lambda: name in [info.name() for info in lookout.found()])
+    name, finder = bench.amplifier().spec.name, discovery.StreamFinder(renew_s=0.1)
+    wait_until(lambda: name in [info.name() for info in finder.found()])
+    first = finder.resolver
+    wait_until(lambda: finder.found() and finder.resolver is not first)
+    wait_until(lambda: name in [info.name() for info in finder.found()])
 
 
 def test_a_header_with_control_characters_is_read_and_an_unreadable_one_is_named(bench):

@@ -6,16 +6,17 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from cbci_engine.analysis import erps
 from cbci_engine.analysis.decide import decide_table
-from cbci_engine.analysis.evaluation import HeldOut, cross_validate, evaluate
-from cbci_engine.analysis.review import team_summary
-from cbci_engine.analysis.sources import read_sources
-from cbci_engine.models.member import TeamModel, untrained_model
-from cbci_engine.models.recipe import Recipe
+from cbci_engine.analysis.evaluation.cross_validation import HeldOut, cross_validate, evaluate
+from cbci_engine.analysis.evaluation.sources import read_sources
+from cbci_engine.analysis.review import erps
+from cbci_engine.analysis.review.trials import team_summary
 from cbci_engine.profile import Profile
 from cbci_engine.signals.montage import CAPS
-from cbci_engine.storage.tables import InputTable, TableOptions
+from cbci_engine.storage.tables.layout import TableOptions
+from cbci_engine.storage.tables.votes import InputTable
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.member.model import TeamModel, untrained_model
 from tests.support.tables import as_csv, random_votes
 
 
@@ -62,7 +63,7 @@ def test_the_interval_covers_other_people_on_other_items():
 def test_a_missing_rt_is_the_slowest():
     table = random_votes("ABC", 100, error=[0.0, 0.0, 0.5])
     table = replace(table, rt_s=np.where(table.member == "C", np.nan, table.rt_s))
-    stopping = evaluate(cross_validate(table, Recipe()), sizes=[3]).stopping
+    stopping = evaluate(cross_validate(table, TrainingConfig()), sizes=[3]).stopping
     fastest = [each for each in stopping if each.method == "fastest k, majority"]
     assert fastest[0].error == 0
     assert fastest[2].time_s == pytest.approx(fastest[1].time_s)

@@ -4,13 +4,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from cbci_engine.analysis import teams
-from cbci_engine.analysis.evaluation import RATIO_SIZES, cross_validate, evaluate
-from cbci_engine.analysis.learning import learning_curve
-from cbci_engine.analysis.sources import read_sources
+from cbci_engine.analysis.evaluation import teams
+from cbci_engine.analysis.evaluation.cross_validation import RATIO_SIZES, cross_validate, evaluate
+from cbci_engine.analysis.evaluation.learning import learning_curve
+from cbci_engine.analysis.evaluation.sources import read_sources
 from cbci_engine.errors import InputError
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.storage.tables import TableOptions, read_votes
+from cbci_engine.storage.tables.layout import TableOptions
+from cbci_engine.storage.tables.votes import read_votes
+from cbci_engine.voting.config import TrainingConfig
 from tests.support.tables import as_csv, random_votes
 
 
@@ -45,7 +46,7 @@ def test_the_interval_for_one_person_is_students():
 
 def test_weighting_gains_where_rt_tells_and_nothing_once_labels_are_shuffled(rng):
     table = random_votes("ABCDEF", 300, eeg_labels=("Cz", "Pz", "Oz", "Fz"))
-    real = evaluate(cross_validate(table, Recipe()), sizes=[2, 4])
+    real = evaluate(cross_validate(table, TrainingConfig()), sizes=[2, 4])
     assert error_of(real, "log-odds", 2) < error_of(real, "majority", 2) - 0.05
     assert next(c for c in real.comparisons if c.against == "majority").p_wilcoxon < 0.01
     for size in (2, 4):  # this EEG is noise, and must cost under half a point
@@ -59,7 +60,7 @@ def test_weighting_gains_where_rt_tells_and_nothing_once_labels_are_shuffled(rng
     table = table[np.isin(table.member, list("ABC"))]
     right = np.concatenate([rng.permutation(table.correct[rows]) for _, rows in table.by_member()])
     shuffled = replace(table, answer=np.where(right, table.truth, -table.truth))
-    null = evaluate(cross_validate(shuffled, Recipe()), sizes=[2, 3])
+    null = evaluate(cross_validate(shuffled, TrainingConfig()), sizes=[2, 3])
     for size in (2, 3):
         assert error_of(null, "log-odds", size) > error_of(null, "majority", size) - 0.015
 
@@ -73,7 +74,9 @@ def test_a_vote_is_judged_without_its_own_outcome(chronological):
             (table.item == "item059") & (table.member == "A"), -table.answer, table.answer
         ),
     )
-    before, after = (cross_validate(each, Recipe(), chronological) for each in (table, changed))
+    before, after = (
+        cross_validate(each, TrainingConfig(), chronological) for each in (table, changed)
+    )
     others = (before.table.member != "A") & ((before.table.item == "item059") | chronological)
     np.testing.assert_array_equal(
         before.assessment.log_odds[others], after.assessment.log_odds[others]
@@ -84,7 +87,8 @@ def test_a_vote_is_judged_without_its_own_outcome(chronological):
 
 def test_newcomers_gain_from_the_teams_trials():
     points = {
-        p.method: p.error for p in learning_curve(random_votes("ABCDEF", 45, 1), Recipe(), 2, 0)
+        p.method: p.error
+        for p in learning_curve(random_votes("ABCDEF", 45, 1), TrainingConfig(), 2, 0)
     }
     assert points.keys() == {"new team", "newcomers", "lars"}
     assert points["newcomers"] < points["lars"]
@@ -107,7 +111,7 @@ def test_separate_recordings_of_the_same_items_are_combined(tmp_path):
     ("name", "target"), [("valeriani", 0.97), ("degee", 0.82), ("balzus-pseudo-groups", 0.5)]
 )
 def test_the_default_beats_the_papers_on_real_people(data, name, target):
-    held = cross_validate(read_votes(data / "tables" / f"{name}.csv").votes, Recipe())
+    held = cross_validate(read_votes(data / "tables" / f"{name}.csv").votes, TrainingConfig())
     findings = evaluate(held, ["lars", "rating"] if name == "valeriani" else ["lars"], RATIO_SIZES)
     assert findings.error_ratio <= target
     assert sum(b.share * abs(b.claimed - b.observed) for b in findings.team_reliability) < 0.03

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from cbci_engine.analysis import attention, film
-from cbci_engine.analysis.film_report import render_film_report
+from cbci_engine.analysis.film import attention, responses
+from cbci_engine.analysis.film.report import render_film_report
 from cbci_engine.errors import InputError
-from cbci_engine.profile import Profile, Task
+from cbci_engine.profile import Profile, TaskSettings
 from cbci_engine.tasks import video
 from cbci_engine.tasks.catalogue import task_of
-from cbci_engine.tasks.film import generate_film
+from cbci_engine.tasks.catalogue.film import generate_film
 from tests.support.films import findings
 
 
@@ -51,7 +51,7 @@ def test_a_list_replaces_the_search_and_damaged_clips_are_named(tmp_path, rng):
         (tmp_path / f"{name}.mp4").write_bytes(own)
     (tmp_path / "good.cuts.txt").write_text("Frame\r\n10\r\n50\r\n", "utf-16")
     (tmp_path / "stray.cuts.txt").write_text("10, 999")
-    found = task_of(Profile(task=Task(kind="film")), 0).read_folder(tmp_path, None)
+    found = task_of(Profile(task=TaskSettings(kind="film")), 0).read_folder(tmp_path, None)
     assert [(cut.frame, cut.time_s) for cut in found.items[0].cuts] == [(10, 0.4), (50, 2.0)]
     assert list(found.unreadable) == ["cut.mp4", "stray.mp4"]
 
@@ -73,15 +73,15 @@ def test_a_planted_negativity_is_recovered_and_none_is_invented(planted_uv):
 
 
 def test_power_change_and_coherence_find_what_is_put_in(rng):
-    X = rng.normal(size=(200, 3, len(film.TIMES_S)))
+    X = rng.normal(size=(200, 3, len(responses.TIMES_S)))
     X += (
         3
-        * np.sin(2 * np.pi * 12 * film.TIMES_S + rng.uniform(0, 7, (200, 1, 1)))
-        * (film.TIMES_S > 0.15)
+        * np.sin(2 * np.pi * 12 * responses.TIMES_S + rng.uniform(0, 7, (200, 1, 1)))
+        * (responses.TIMES_S > 0.15)
     )
-    assert film.power_change(X, (10, 14))[2] > 500
-    assert abs(film.power_change(X, (18, 26))[2]) < 25
-    before, after, shuffled = film.coherence(X, (10, 14))
+    assert responses.power_change(X, (10, 14))[2] > 500
+    assert abs(responses.power_change(X, (18, 26))[2]) < 25
+    before, after, shuffled = responses.coherence(X, (10, 14))
     assert after > 0.6 > 0.03 > max(before, shuffled)
 
 
@@ -95,7 +95,7 @@ def test_attention_from_a_table_of_clicks(tmp_path, rng):
     (path := tmp_path / "clicks.csv").write_text(
         "\n".join(["member,clip,frame,x_before,x_after", *rows])
     )
-    wave = np.array([-2.0 * (film.TIMES_S > 0.2), 0 * film.TIMES_S])
+    wave = np.array([-2.0 * (responses.TIMES_S > 0.2), 0 * responses.TIMES_S])
     found = attention.analyse_attention(
         attention.read_clicks(path), {("c", 0): wave}, ["PO7", "PO8"]
     )

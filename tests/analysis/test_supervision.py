@@ -9,16 +9,19 @@ import pyxdf
 
 from cbci_engine import events
 from cbci_engine.acquisition import lsl
-from cbci_engine.analysis import erps, excerpt, review
-from cbci_engine.analysis.amendments import erase_from_session, import_truth
-from cbci_engine.analysis.report import render_report
-from cbci_engine.analysis.review import Review
-from cbci_engine.analysis.timeline import timeline
-from cbci_engine.analysis.verify import verify_session
-from cbci_engine.analysis.what_if import what_if
+from cbci_engine.analysis.review import erps, excerpt, trials
+from cbci_engine.analysis.review.amendments import erase_from_session, import_truth
+from cbci_engine.analysis.review.listing import list_sessions
+from cbci_engine.analysis.review.members import member_rows
+from cbci_engine.analysis.review.report import render_report
+from cbci_engine.analysis.review.summary import wilson_interval
+from cbci_engine.analysis.review.timeline import timeline
+from cbci_engine.analysis.review.verify import verify_session
+from cbci_engine.analysis.review.what_if import what_if
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.profile import EegSource, Member, Profile
 from cbci_engine.signals.stream import StreamSpec
-from cbci_engine.storage.session import LOG, Session, amend, saved_sessions
+from cbci_engine.storage.session.folder import LOG, Session, amend, saved_sessions
 from cbci_engine.storage.xdf_writer import XdfWriter
 from tests.support.devices import biosemi_channels
 from tests.support.operating import cbci, read_csv
@@ -26,7 +29,7 @@ from tests.support.sessions import NAMES
 
 
 def test_the_reasons_for_a_vote_add_up_to_its_confidence(session):
-    for record in Review.of(session).records:
+    for record in SavedSession.of(session).records:
         for vote in record.final.votes:
             assert 1 / (1 + np.exp(-sum(vote.reasons.values()))) == pytest.approx(
                 vote.confidence, abs=0.002
@@ -40,8 +43,11 @@ def test_notes_and_late_truth_only_add_to_the_log(session, tmp_path):
     assert import_truth(session, table) == 2
     assert (session / LOG).read_bytes().startswith(before)
     assert [item["truth"] for item in read_csv(session / "items.csv")[-3:]] == ["", "yes", "no"]
-    assert [each.kind for each in timeline(Review.of(session).entries)[-2:]] == ["note", "truth"]
-    (listing,) = review.list_sessions(saved_sessions())
+    assert [each.kind for each in timeline(SavedSession.of(session).entries)[-2:]] == [
+        "note",
+        "truth",
+    ]
+    (listing,) = list_sessions(saved_sessions())
     assert (listing.state, listing.matches("ZOË simulated"), listing.matches("bars")) == (
         "finished",
         True,
@@ -66,13 +72,13 @@ def test_verify_names_a_changed_file(session, name, problem):
 
 def test_a_session_cut_off_in_mid_write_opens_with_all_it_holds(session):
     os.truncate(session / LOG, (session / LOG).stat().st_size // 2)
-    assert 10 < len(Review.of(session).records) < 26
-    assert review.list_sessions([session])[0].state == "interrupted"
-    assert "interrupted" in render_report(Review.of(session), with_erps=False)
+    assert 10 < len(SavedSession.of(session).records) < 26
+    assert list_sessions([session])[0].state == "interrupted"
+    assert "interrupted" in render_report(SavedSession.of(session), with_erps=False)
 
 
 def test_what_if_matches_what_is_known(session):
-    opened = Review.of(session)
+    opened = SavedSession.of(session)
     finals = {record.started.item: record.final for record in opened.records}
     assert what_if(opened, None, ()) == {item: final.decision for item, final in finals.items()}
     assert what_if(opened, "majority", ()) == {
@@ -84,15 +90,15 @@ def test_what_if_matches_what_is_known(session):
 
 
 def test_the_summary_and_its_interval(session):
-    assert review.wilson_interval(8, 10) == pytest.approx((0.490, 0.943), abs=0.001)
-    opened = Review.of(session)
-    errors = sum(map(review.is_wrong, opened.records))
+    assert wilson_interval(8, 10) == pytest.approx((0.490, 0.943), abs=0.001)
+    opened = SavedSession.of(session)
+    errors = sum(map(trials.is_wrong, opened.records))
     assert (
         f"On the 30 of known truth, the weighted decision erred on {errors / 30:.1%}"
-        in review.team_summary(opened.records)[1]
+        in trials.team_summary(opened.records)[1]
     )
     right = np.mean([r.votes["=B"].answer == r.started.truth for r in opened.records[:30]])
-    assert review.member_rows([opened, opened])[1][:3] == ["=B", "72", f"{right:.0%}"]
+    assert member_rows([opened, opened])[1][:3] == ["=B", "72", f"{right:.0%}"]
 
 
 def test_the_report_stands_alone_lists_every_decision_and_keeps_text_as_text(session):
@@ -105,7 +111,7 @@ def test_the_report_stands_alone_lists_every_decision_and_keeps_text_as_text(ses
         def handle_data(self, data):
             self.text.append(data)
 
-    Page().feed(render_report(Review.of(session), with_erps=True))
+    Page().feed(render_report(SavedSession.of(session), with_erps=True))
     assert not [tag for tag, _ in Page.tags if tag in ("script", "link", "a")]
     assert [own["src"][:10] for tag, own in Page.tags if tag == "img"] == ["data:image"] * 2
     assert {f"{n}.png" for n in range(1, 37)} | {"<script>x</script>", "Zoë <b>"} <= set(Page.text)
@@ -155,7 +161,7 @@ def test_erasing_needs_a_yes_and_leaves_a_session_that_verifies(session):
         6,
     ]
     assert sorted(path.name for path in session.glob("models/*")) == ["model-3.npz", "model.npz"]
-    result, opened = verify_session(session), Review.of(session)
+    result, opened = verify_session(session), SavedSession.of(session)
     assert (result.problems, result.decisions_replayed) == ([], 36)
     assert [
         bool(curve.x) for curve in excerpt.signals_around(opened, opened.records[5])[0].series
@@ -191,8 +197,8 @@ def test_erasing_from_a_daisy_chain_blanks_one_box(tmp_path):
     "item", ["../images/1.png", "/etc/hostname", "..\\images\\1.png", "gone.png"]
 )
 def test_a_name_in_a_log_cannot_lead_out_of_the_image_folder(session, item):
-    assert excerpt.picture_of(Review.of(session), "1.png")
-    assert excerpt.picture_of(Review.of(session), item) == b""
+    assert excerpt.picture_of(SavedSession.of(session), "1.png")
+    assert excerpt.picture_of(SavedSession.of(session), item) == b""
 
 
 @pytest.mark.parametrize("effect", [0.0, 1.0])

@@ -7,9 +7,9 @@ from functools import cache
 from PyQt6.QtCore import QEventLoop, QTimer
 from PyQt6.QtWidgets import QApplication
 
-from console.client.crew import Crew
 from console.client.display import display_problem
-from console.window import Window
+from console.client.processes import SessionProcesses
+from console.window import MainWindow
 
 
 @cache
@@ -29,10 +29,10 @@ def spin(seconds):
 
 @contextmanager
 def console_of(operator):
-    window = Window()
+    window = MainWindow()
     window.resize(1600, 1000)
     window.show()
-    window.live.attend(Crew(operator.folder))
+    window.live.attend(SessionProcesses(operator.folder))
     spin(6)
     try:
         yield window

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cbci_engine import link, pairing
 from cbci_engine.acquisition import lsl
-from cbci_engine.remote import RemoteLink
+from cbci_engine.protocol import link, pairing
+from cbci_engine.protocol.remote import RemoteLink
 from cbci_engine.signals.stream import Channel, StreamSpec
 from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.team import Publisher

@@ -8,9 +8,9 @@ from pathlib import Path
 import psutil
 from msgspec.structs import replace
 
+from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import arrive_calibrated
-from cbci_engine.storage.models import Shelf
+from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.profiles import find_profile, load_profile
 from tests.support.devices import unique
 from tests.support.operating import Lab
@@ -24,7 +24,7 @@ def simulated_team(count=10, name="bars", calibrated=True, simulate=None, **sect
     changed = {key: replace(getattr(profile, key), **own) for key, own in sections.items()}
     profile = replace(profile, members=members, **changed)
     if calibrated:
-        arrive_calibrated(profile, 0, Shelf())
+        store_simulated_models(profile, 0, ModelRepository())
     with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
         (simulate or Lab.spawn)(lab, "simulate", "--members", count, "--host", host)
         yield lab, profile

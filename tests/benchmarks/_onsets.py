@@ -7,10 +7,10 @@ import numpy as np
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QGuiApplication, QImage
 
-from cbci_engine import messages
+from cbci_engine.protocol import messages
 from console.station.flashing import Flashing
-from console.station.scenes import Scene
 from console.station.surface import Surface
+from console.station.views import StationView
 from tests.benchmarks._console import spin
 
 RATE_HZ, IMAGES, ROUNDS = 15.0, 100, 5
@@ -21,7 +21,7 @@ def by_timer(surface, images):
     onsets_t, upcoming, interval_ms = [], iter(images * 2), round(1000 / RATE_HZ)
     surface.appeared.connect(lambda _, at_t: onsets_t.append(at_t))
     (timer := QTimer()).setTimerType(Qt.TimerType.PreciseTimer)
-    timer.timeout.connect(lambda: surface.show(Scene(image=next(upcoming))))
+    timer.timeout.connect(lambda: surface.show(StationView(image=next(upcoming))))
     timer.start(interval_ms)
     spin(IMAGES / RATE_HZ)
     timer.stop()

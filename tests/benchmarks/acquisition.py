@@ -6,7 +6,7 @@ import sys
 import time
 from collections import defaultdict
 
-from cbci_engine import link, messages
+from cbci_engine.protocol import link, messages
 from tests.benchmarks._load import await_streams, core_share, lost_samples, simulated_team
 
 STATES = {

@@ -6,13 +6,13 @@ degee's rows are not in time order, so it is left out.
 import numpy as np
 from scipy.special import log_expit
 
-from cbci_engine.analysis import teams
-from cbci_engine.fusion.rules import weights
-from cbci_engine.models import alertness
-from cbci_engine.models.member import fit_team
-from cbci_engine.models.recipe import Recipe
+from cbci_engine.analysis.evaluation import teams
 from cbci_engine.profile import Alertness
-from cbci_engine.storage.tables import read_votes
+from cbci_engine.storage.tables.votes import read_votes
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.member import alertness
+from cbci_engine.voting.member.model import fit_team
+from cbci_engine.voting.team.rules import weights
 from tests.support.data import DATA
 
 
@@ -21,14 +21,14 @@ def run():
         table = read_votes(DATA / "tables" / f"{name}.csv").votes
         early = np.isin(table.item, (items := np.unique(table.item))[: len(items) // 2])
         known, later = table[early], table[~early]
-        assessment = fit_team(known, Recipe()).assess(later)
+        assessment = fit_team(known, TrainingConfig()).assess(later)
         signed = later.answer * weights("log-odds", later.answer, assessment)
         drawn = list(teams.panels(later, 3, 0))
         for feedback in (1.0, 0.1):
             fading, gains = np.zeros(len(later), dtype=bool), []
             for member, rows in later.by_member():
                 own, state = known[known.member == member], None
-                series = alertness.Series(
+                series = alertness.TrialSeries(
                     own.correct.astype(float), own.log_rt, own.feature("none")
                 )
                 model = alertness.fit_for_live_use(series)

@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image
 
 from cbci_engine.acquisition.lsl import clock
-from cbci_engine.profile import Images, Member, Profile, Task
-from tests.support.operating import Lab, shelve_models
+from cbci_engine.profile import Images, Member, Profile, TaskSettings
+from tests.support.operating import Lab, store_models
 
 TRIALS = 60
 
@@ -41,9 +41,9 @@ def run():
         Image.fromarray(noise).resize((6000, 4000)).save(first := images / "0.jpg")
         for number in range(1, TRIALS):
             (images / f"{number}.jpg").hardlink_to(first)
-        task = Task(fixation_s=0.5, exposure_s="until answered", mask_s=0)
+        task = TaskSettings(fixation_s=0.5, exposure_s="until answered", mask_s=0)
         profile = Profile(task=task, images=Images(folder=str(images)), members=(Member(name="A"),))
-        shelve_models(profile)
+        store_models(profile)
         operator = lab.engine(profile)
         lab.spawn("station", "A", "--session", operator.folder)
         operator.start("triage")
@@ -54,13 +54,13 @@ def run():
 
 def _errors_s(operator, mouse):
     rng = np.random.default_rng(0)
-    while not operator.ledger.trials:
+    while not operator.state.trials:
         mouse.click()
         operator.idle(0.3)
     for trial in range(2, TRIALS + 1):
-        while not (trial in operator.ledger.trials and operator.ledger.trials[trial].shown):
+        while not (trial in operator.state.trials and operator.state.trials[trial].shown):
             operator.idle(0.01)
         operator.idle(rng.uniform(0.15, 1.2))
         at_t = mouse.click()
-        vote = operator.until(lambda n=trial: operator.ledger.trials[n].votes.get("A"))
+        vote = operator.until(lambda n=trial: operator.state.trials[n].votes.get("A"))
         yield vote.answer_t - at_t

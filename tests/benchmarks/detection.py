@@ -11,14 +11,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 
-from cbci_engine.analysis.detect import score_recording, training_flashes
-from cbci_engine.models.viewer import Viewer
-from cbci_engine.profile import Profile, Rsvp, Task
+from cbci_engine.analysis.recordings.detect import score_recording, training_flashes
+from cbci_engine.profile import Profile, Rsvp, TaskSettings
+from cbci_engine.rsvp.viewer import Viewer
 from tests.support.data import DATA, halves
 
 
 def ours(train, test, **settings):
-    profile = Profile(task=Task(kind="rsvp"), rsvp=Rsvp(**settings))
+    profile = Profile(task=TaskSettings(kind="rsvp"), rsvp=Rsvp(**settings))
     viewer = Viewer.fit(
         training_flashes(train, profile), profile.rsvp, (), profile.signals.reject_uv
     )

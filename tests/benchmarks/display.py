@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QEvent, QObject, QTimer
 
 from cbci_engine.signals.history import History
-from console.widgets.traces import Band, Traces
+from console.widgets.traces import Band, TraceView
 from tests.benchmarks._console import application, console_of, spin
 from tests.benchmarks._load import await_streams, core_share, simulated_team
 
@@ -63,7 +63,7 @@ def curve_per_channel(channels=4 * 64, samples=RATE_HZ * SPAN_S):
 
 
 def sweep(members=10, channels=64):
-    plot, rng = Traces(), np.random.default_rng(0)
+    plot, rng = TraceView(), np.random.default_rng(0)
     histories = [History(RATE_HZ * 60, channels) for _ in range(members)]
     lanes = (range(channels), [f"E{n}" for n in range(channels)], "#56b4e9", 100)
     plot.show_bands([Band(f"M{n}", own, *lanes) for n, own in enumerate(histories)], SPAN_S)

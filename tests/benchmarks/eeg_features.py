@@ -6,15 +6,16 @@ The real half stands in the rare targets of a P300 speller for the errors; `real
 import mne
 import numpy as np
 
-from cbci_engine.analysis.evaluation import cross_validate, evaluate
-from cbci_engine.fusion.calibration import held_out_assessment
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.validation import auc, item_folds
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.analysis.evaluation.cross_validation import cross_validate, evaluate
+from cbci_engine.decoding.scores import auc
 from cbci_engine.profile import Model, Profile
 from cbci_engine.signals.eeg import EegEpochs
+from cbci_engine.simulation.calibration import synthesise_votes
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import rehearse
+from cbci_engine.voting.calibration import held_out_assessment
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.folds import item_folds
+from cbci_engine.voting.votes import VoteTable
 from tests.support.data import DATA
 
 CANDIDATES = ("pca", "csp", "ltccsp", "erp", "riemann", "waveform", "ltccsp riemann waveform")
@@ -38,8 +39,8 @@ def speller_votes(path, rng):
 
 def mean_auc(table, features, epochs):
     folds = item_folds(table, np.random.default_rng(0))
-    recipe = Recipe(Model(features=tuple(features.split()), epochs=epochs))
-    scores = held_out_assessment(table, folds, recipe).eeg_score
+    config = TrainingConfig(Model(features=tuple(features.split()), epochs=epochs))
+    scores = held_out_assessment(table, folds, config).eeg_score
     return np.mean([auc(scores[r], table.correct[r], folds[r]) for _, r in table.by_member()])
 
 
@@ -49,13 +50,13 @@ def run():
         [speller_votes(path, rng) for path in sorted(DATA.glob("p300/unicorn*"))]
     )
     members = tuple(simulated_member(f"M{n}", str(n)) for n in range(10))
-    simulated = rehearse(Profile(members=members), 0, 320)
+    simulated = synthesise_votes(Profile(members=members), 0, 320)
     for features in CANDIDATES:
         aucs = mean_auc(real, features, "stimulus"), mean_auc(simulated, features, "both")
         print(f"{features}: real speller {aucs[0]:.3f}, simulated confidence {aucs[1]:.3f}")
     for seed in range(4):
-        table = rehearse(Profile(members=members[:5]), seed, 320)
-        found = evaluate(cross_validate(table, Recipe(), seed=seed), (), (2, 3, 5), seed)
+        table = synthesise_votes(Profile(members=members[:5]), seed, 320)
+        found = evaluate(cross_validate(table, TrainingConfig(), seed=seed), (), (2, 3, 5), seed)
         with_eeg, without = (
             np.mean([each.error for each in found.results if each.rule == rule])
             for rule in ("log-odds", "without-eeg")

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 from PyQt6.QtCore import QEvent, QObject, QTimer
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.acquisition import lsl
+from cbci_engine.protocol import messages
 from cbci_engine.signals import epochs, gaze
 from cbci_engine.storage import xdf
 from tests.benchmarks._console import application, console_of, spin
@@ -80,18 +81,18 @@ def watch_triage(trials, departures):
             for _ in range(trials):  # a trial takes about 3 s
                 spin(5)
                 onlooker.note_stamps()
-                if not window.live.ledger.run:
+                if not window.live.state.run:
                     break
             spin(1)
             onlooker.note_stamps()
-            ledger = window.live.ledger
+            state = window.live.state
         operator.idle(0.2)
         recorded = {
             e.member: recorded_times(operator.folder, e)
             for e in operator.logged(events.StreamRecorded)
             if e.signal == "eeg"
         }
-        return profile, ledger, onlooker, recorded
+        return profile, state, onlooker, recorded
 
 
 def recorded_times(folder, stream):
@@ -114,7 +115,7 @@ def on_the_clock(chunks, times, first):
 
 def decisions(trials=100):
     with tempfile.TemporaryDirectory() as folder:
-        profile, ledger, onlooker, recorded = watch_triage(
+        profile, state, onlooker, recorded = watch_triage(
             trials, path := Path(folder, "departures")
         )
         departures = json.loads(path.read_text())
@@ -134,10 +135,10 @@ def decisions(trials=100):
 
     needed_t = {
         trial: max(left_t(m, record.votes[m.name], s) for m in profile.members for s in SIGNALS)
-        for trial, record in ledger.trials.items()
+        for trial, record in state.trials.items()
         if len(record.votes) == len(profile.members)  # or else the deadline was waited for
     }
-    trusted = sum("eeg" in report.uses for report in ledger.reports.values())
+    trusted = sum("eeg" in report.uses for report in state.reports.values())
     delays_ms = [1000 * (onlooker.shown_t[trial] - needed_t[trial]) for trial in needed_t]
     median, high, worst = np.percentile(delays_ms, [50, 95, 100])
     print(f"{len(needed_t)} decisions, with the EEG of {trusted} members in use")
@@ -150,7 +151,7 @@ def gallery():
         operator.until(lambda: all(member.has_model for member in operator.status.members))
         operator.start("screening", 300)
         last_t, delays_s = {}, []
-        for event, heard_t in heard_times(operator, lambda: operator.ledger.run is None):
+        for event, heard_t in heard_times(operator, lambda: operator.state.run is None):
             if isinstance(event, events.BurstShown):
                 last_t[event.burst] = max(last_t.get(event.burst, 0), *event.onsets_t)
             elif isinstance(event, events.BurstClosed):

@@ -18,9 +18,9 @@ from msgspec.structs import replace
 from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.profile import Member, Network, Profile, Source, Storage
+from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import arrive_calibrated
-from cbci_engine.storage.models import Shelf
+from cbci_engine.storage.models.repository import ModelRepository
 from tests.support.operating import QUICK, Lab, cbci
 
 ENGINE, BOOTH, SHIFT_S = "192.0.2.1", "192.0.2.2", 5000
@@ -85,7 +85,7 @@ def measure(lab, folder, faults):
         network=Network(peers=(BOOTH,)),
         storage=Storage(also_record=(Source("Clock"),)),
     )
-    arrive_calibrated(profile, 0, Shelf(), trials=60)
+    store_simulated_models(profile, 0, ModelRepository(), trials=60)
     operator = lab.engine(profile)
     operator.seat("Near")
     cbci("pair", "Far", ENGINE)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
-from cbci_engine.analysis.review import Review
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.profile import Calibration
 from tests.support import recorded
 from tests.support.data import DATA
@@ -43,7 +43,7 @@ def _live(lab, paths):
     while any(player.poll() is None for player in players) and clock() < deadline_t:
         operator.idle(1)
     operator.end()
-    for report in operator.ledger.reports.values():
+    for report in operator.state.reports.values():
         print(f"{report.member}: {report.trials} trials, AUC {report.auc:.2f}, uses {report.uses}")
     pairs = recorded.live_and_offline(operator, profile, paths)
     gaps = [abs(live.confidence - offline.confidence) for live, offline in pairs]
@@ -52,4 +52,6 @@ def _live(lab, paths):
     print(f"{len(operator.finals)} decisions, with 0, 1, 2 and 3 votes: {sizes}")
     print(f"{len(pairs)} votes, {with_eeg} with EEG")
     print(f"Live less offline confidence: median {np.median(gaps):.1e}, worst {max(gaps):.1e}")
-    print(*Review.of(operator.folder).summary, cbci("verify", operator.folder).stdout, sep="\n")
+    print(
+        *SavedSession.of(operator.folder).summary, cbci("verify", operator.folder).stdout, sep="\n"
+    )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cbci_engine.analysis.evaluation import RATIO_SIZES, cross_validate, evaluate
-from cbci_engine.analysis.learning import learning_curve
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.storage.tables import read_votes
+from cbci_engine.analysis.evaluation.cross_validation import RATIO_SIZES, cross_validate, evaluate
+from cbci_engine.analysis.evaluation.learning import learning_curve
+from cbci_engine.storage.tables.votes import read_votes
+from cbci_engine.voting.config import TrainingConfig
 from tests.support.data import DATA
 
 
@@ -13,7 +13,8 @@ def run():
     for path in sorted(DATA.glob("tables/*.csv")):
         table = read_votes(path).votes
         runs = [
-            evaluate(cross_validate(table, Recipe(), seed=s), (), RATIO_SIZES, s) for s in range(5)
+            evaluate(cross_validate(table, TrainingConfig(), seed=s), (), RATIO_SIZES, s)
+            for s in range(5)
         ]
         ratios = [each.error_ratio for each in runs]
         print(f"{path.stem}: ratio {np.mean(ratios):.3f} ({min(ratios):.3f} to {max(ratios):.3f})")
@@ -25,5 +26,5 @@ def run():
             print(
                 f"  {each.method} {each.setting:g}: {100 * each.error:.2f}% at {each.time_s:.2f} s"
             )
-        for point in learning_curve(table, Recipe(), 3, 0):
+        for point in learning_curve(table, TrainingConfig(), 3, 0):
             print(f"  teams of 3, {point.trials} trials, {point.method}: {100 * point.error:.2f}%")

@@ -4,10 +4,12 @@ import os
 import shutil
 
 from cbci_engine import events
-from cbci_engine.analysis import review, timeline
+from cbci_engine.analysis.review import timeline, trials
+from cbci_engine.analysis.review.listing import list_sessions
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.folders import user_folder
 from cbci_engine.profile import Member, Profile
-from cbci_engine.storage.session import Session, saved_sessions
+from cbci_engine.storage.session.folder import Session, saved_sessions
 from tests.benchmarks._timing import median_seconds
 
 
@@ -34,8 +36,8 @@ def run():
         shutil.copytree(session.folder, session.folder.with_name(str(copy)), copy_function=os.link)
 
     def open_one():
-        opened = review.Review.of(session.folder)
-        return review.team_summary(opened.records), timeline.timeline(opened.entries)
+        opened = SavedSession.of(session.folder)
+        return trials.team_summary(opened.records), timeline.timeline(opened.entries)
 
-    print(f"Listing 50: {median_seconds(lambda: review.list_sessions(saved_sessions())):.2f} s")
+    print(f"Listing 50: {median_seconds(lambda: list_sessions(saved_sessions())):.2f} s")
     print(f"Opening 1,400 trials of ten members: {median_seconds(open_one, 3):.2f} s")

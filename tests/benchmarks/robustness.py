@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cbci_engine.analysis import teams
-from cbci_engine.analysis.evaluation import HeldOut
-from cbci_engine.models.member import Assessment, fit_team
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.validation import item_folds, splits
-from cbci_engine.storage.tables import read_votes
+from cbci_engine.analysis.evaluation import teams
+from cbci_engine.analysis.evaluation.cross_validation import HeldOut
+from cbci_engine.decoding.scores import splits
+from cbci_engine.storage.tables.votes import read_votes
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.folds import item_folds
+from cbci_engine.voting.member.model import Assessment, fit_team
 from tests.support.data import DATA
 
 FACTORS = (1, 1.5, 2, 3)
@@ -44,7 +45,7 @@ def _held_out(table, rng, factors, folds):
     """Each fold is a run of its own, in which the pace is not known at first."""
     assessments = [Assessment.blank(len(table)) for _ in factors]
     for train, test in splits(item_folds(table, rng, folds)):
-        team, fresh = fit_team(table[train], Recipe()), table[test]
+        team, fresh = fit_team(table[train], TrainingConfig()), table[test]
         for assessment, factor in zip(assessments, factors, strict=True):
             slowed = replace(fresh, rt_s=factor * fresh.rt_s)
             assessment.fill(np.flatnonzero(test), team.assess(slowed))

@@ -5,17 +5,17 @@ import time
 import numpy as np
 from msgspec.structs import replace
 
-from cbci_engine.fusion.viewers import calibrate_viewers
 from cbci_engine.profile import Rsvp
+from cbci_engine.rsvp.calibration import calibrate_viewers
+from cbci_engine.simulation.calibration import synthesise_bursts
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import rehearse_bursts
 from cbci_engine.storage.profiles import find_profile, load_profile
 
 
 def run(people=6):
     members = tuple(simulated_member(f"M{n}", str(n)) for n in range(people))
     profile = replace(load_profile(find_profile("rsvp")), members=members)
-    flashes = rehearse_bursts(profile, 0, 24, 100)
+    flashes = synthesise_bursts(profile, 0, 24, 100)
     for detector in ("svm-e28", "ensemble"):
         start = time.perf_counter()
         trained = calibrate_viewers(

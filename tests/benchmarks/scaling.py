@@ -13,7 +13,7 @@ from PIL import Image
 
 from cbci_engine.profile import Profile
 from cbci_engine.tasks.catalogue import task_of
-from console.client.crew import cbci_command
+from console.client.processes import cbci_command
 from tests.benchmarks._timing import median_seconds
 
 SHOW_WINDOW = """

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.profile import Profile
+from cbci_engine.protocol import messages
+from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import arrive_calibrated
-from cbci_engine.storage.models import Shelf
-from cbci_engine.storage.session import read_session_log
-from console.client.crew import cbci_command
+from cbci_engine.storage.models.repository import ModelRepository
+from cbci_engine.storage.session.folder import read_session_log
+from console.client.processes import cbci_command
 from tests.support.devices import unique
 from tests.support.operating import QUICK, Lab, cbci
 
@@ -25,7 +26,7 @@ def soak(lab, faults, rng):
     hosts = {name: unique(name) for name in "AB"}
     members = tuple(simulated_member(name, f"{host}-1") for name, host in hosts.items())
     profile = Profile(task=replace(QUICK, gap_s=0.2, generated_items=5000), members=members)
-    arrive_calibrated(profile, 0, Shelf(), trials=60)
+    store_simulated_models(profile, 0, ModelRepository(), trials=60)
     operator = lab.engine(profile)
     session, acknowledged, running = operator.folder, {}, {}
     commands = {"console": cbci_command("run", "--resume", session)}

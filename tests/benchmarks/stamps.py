@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.acquisition import lsl
-from cbci_engine.analysis.detect import score_recording, training_flashes
-from cbci_engine.fusion.viewers import calibrate_viewers
-from cbci_engine.profile import EegSource, Markers, Member, Profile, Source, Task
-from cbci_engine.storage.shelf import Shelf
+from cbci_engine.analysis.recordings.detect import score_recording, training_flashes
+from cbci_engine.profile import EegSource, Markers, Member, Profile, Source, TaskSettings
+from cbci_engine.protocol import messages
+from cbci_engine.rsvp.calibration import calibrate_viewers
+from cbci_engine.storage.models.repository import ModelRepository
 from tests.support import stamps as series
 from tests.support.data import DATA
 from tests.support.devices import unique
@@ -24,7 +25,7 @@ from tests.support.operating import Lab
 
 SECONDS = 118
 SETTINGS = {
-    "task": Task(kind="rsvp"),
+    "task": TaskSettings(kind="rsvp"),
     "markers": Markers(onset=("image",), target=("target",), nontarget=("nontarget",)),
 }
 
@@ -50,7 +51,7 @@ def _offline(folder, name, rate_hz, stamps, truth):
         )
     training = training_flashes(paths[:1], profile)
     model = calibrate_viewers({name: training}, profile, {}, False).viewers[name]
-    Shelf().keep(name, model, training)
+    ModelRepository().keep(name, model, training)
     _, scores, problems = zip(*score_recording(paths[1], model.viewer, profile), strict=True)
     _report("Offline", name, np.array(problems) == "", labels, scores)
 
@@ -81,7 +82,7 @@ def _live(lab, streams):
             marked += 1
         operator.tick()
     operator.idle(4)
-    looks = operator.ledger.screening.looks
+    looks = operator.state.screening.looks
     for name in streams:
         scores = [
             looks[str(n)].scores.get(name, np.nan) if str(n) in looks else np.nan

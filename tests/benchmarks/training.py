@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from cbci_engine.analysis.teams import standing_team_errors
-from cbci_engine.fusion.calibration import calibrate_team
-from cbci_engine.models.recipe import Recipe
+from cbci_engine.analysis.evaluation.teams import standing_team_errors
 from cbci_engine.profile import Profile
+from cbci_engine.simulation.calibration import synthesise_votes
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import rehearse
+from cbci_engine.voting.calibration import calibrate_team
+from cbci_engine.voting.config import TrainingConfig
 from tests.benchmarks._timing import median_seconds
 from tests.support.tables import random_votes
 
 
 def run():
-    table = rehearse(Profile(members=(simulated_member("A", "1"),)), 0, 320)
-    seconds = median_seconds(lambda: calibrate_team(table, Recipe(), True))
+    table = synthesise_votes(Profile(members=(simulated_member("A", "1"),)), 0, 320)
+    seconds = median_seconds(lambda: calibrate_team(table, TrainingConfig(), True))
     print(f"One member, 320 trials of 64 channels, with cross-validation: {seconds:.2f} s")
 
     votes = random_votes("ABCDEFGHIJ", 320)

@@ -1,12 +1,12 @@
 import pytest
 
-from console.window import Window
+from console.window import MainWindow
 
 
 @pytest.fixture
 def window(qtbot):
-    shown = Window()
-    qtbot.addWidget(shown, before_close_func=Window.shut_down)
+    shown = MainWindow()
+    qtbot.addWidget(shown, before_close_func=MainWindow.shut_down)
     shown.resize(1366, 768)
     shown.show()
     return shown

@@ -2,8 +2,8 @@ import shutil
 
 from PyQt6.QtCore import Qt
 
-from cbci_engine.analysis.review import is_wrong
-from cbci_engine.storage.session import PROFILE
+from cbci_engine.analysis.review.trials import is_wrong
+from cbci_engine.storage.session.folder import PROFILE
 
 
 def click(qtbot, table, row):
@@ -19,7 +19,7 @@ def test_from_the_list_to_the_reason_for_a_wrong_decision_in_three_clicks(
     page, trials = window.review, window.review.trials
     window.go(page)
     click(qtbot, page.sessions, 0)
-    until(lambda: page.review)
+    until(lambda: page.saved)
     qtbot.keyClick(trials.filter, Qt.Key.Key_Down)
     click(qtbot, trials.table, 0)
     assert is_wrong(trials.table.chosen)
@@ -43,7 +43,7 @@ def test_notes_what_if_and_erasing_with_the_images_gone(window, until, qtbot, se
     assert "has format 9" in page.sessions.texts(0)[3]
     page.search.setText("zoë")
     click(qtbot, page.sessions, 0)
-    until(lambda: page.review and page.members.records)
+    until(lambda: page.saved and page.members.records)
     click(qtbot, page.trials.table, 0)
     until(lambda: page.trials.charts.charts)
     assert page.trials.picture.image.isNull()

@@ -6,9 +6,10 @@ from PyQt6.QtCore import QCoreApplication, QPoint, QPointF, Qt
 from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtTest import QTest
 
-from cbci_engine import events, messages
-from cbci_engine.profile import Calibration, Member, Profile, Rsvp, Task
-from tests.support.operating import QUICK, shelve_models
+from cbci_engine import events
+from cbci_engine.profile import Calibration, Member, Profile, Rsvp, TaskSettings
+from cbci_engine.protocol import messages
+from tests.support.operating import QUICK, store_models
 from tests.support.stations import seat
 
 
@@ -16,7 +17,7 @@ from tests.support.stations import seat
 def sit(lab, qapp):
     def start(trials, **task):
         profile = Profile(task=replace(QUICK, **task), members=(Member(name="A"),))
-        shelve_models(profile)
+        store_models(profile)
         operator = lab.engine(profile)
         station = seat(lab, qapp, operator)
         operator.start("triage", trials)
@@ -41,7 +42,7 @@ def test_fixation_image_mask_and_an_answer_with_a_late_frame_flagged(sit):
     station.surface.appeared.connect(watch)
     operator.until(lambda: "Yes" in station.surface.scene.text and station.showing)
     QTest.mouseClick(window, Qt.MouseButton.LeftButton)
-    operator.until(lambda: 2 in operator.ledger.trials and operator.ledger.trials[2].shown)
+    operator.until(lambda: 2 in operator.state.trials and operator.state.trials[2].shown)
     QTest.keyClick(window, Qt.Key.Key_Right)
     operator.finish_run()
 
@@ -75,7 +76,7 @@ def test_an_image_stays_until_answered_and_a_rating_follows(sit):
 
 def test_nobody_is_flashed_before_the_warning_and_a_late_frame_is_logged(lab, qapp):
     plan = Calibration(practice_trials=0, blocks=1, block_trials=8, target_share=0.2)
-    task = Task(kind="rsvp", fixation_s=0.1, photodiode=True)
+    task = TaskSettings(kind="rsvp", fixation_s=0.1, photodiode=True)
     operator = lab.engine(
         Profile(task=task, rsvp=Rsvp(rate_hz=10), calibration=plan, members=(Member(name="A"),))
     )
@@ -100,14 +101,16 @@ def test_nobody_is_flashed_before_the_warning_and_a_late_frame_is_logged(lab, qa
     for key in (Qt.Key.Key_1, Qt.Key.Key_2, Qt.Key.Key_Backspace, Qt.Key.Key_Up, Qt.Key.Key_Return):
         QTest.keyClick(surface.window, key)
     operator.until(lambda: operator.logged(events.TargetsCounted))
-    burst = operator.ledger.screening.bursts[1]
+    burst = operator.state.screening.bursts[1]
     assert [scene.patch for scene in flashes] == [True, False] * 4
     assert (burst.counts, 4 in burst.shown["A"].late) == ({"A": 2}, True)
     assert operator.logged(events.BurstClosed)[0].lost["A"][4] == "late frame"
 
 
 def test_a_rate_that_the_screen_cannot_show_is_refused(lab, qapp):
-    profile = Profile(task=Task(kind="rsvp"), rsvp=Rsvp(rate_hz=13), members=(Member(name="A"),))
+    profile = Profile(
+        task=TaskSettings(kind="rsvp"), rsvp=Rsvp(rate_hz=13), members=(Member(name="A"),)
+    )
     seat(lab, qapp, operator := lab.engine(profile))
     operator.until(lambda: "nearest it can is 12 Hz" in operator.status.blockers["calibration"])
     assert "cannot show 13 Hz" in operator.refusal_of(messages.StartCalibration())

@@ -3,14 +3,14 @@ import pytest
 from PyQt6.QtGui import QColor, QImage
 
 from cbci_engine.signals.history import History
-from console.widgets.traces import Band, Traces
+from console.widgets.traces import Band, TraceView
 
 
 @pytest.fixture
 def sweep(qtbot):
     def draw(values, frames):
         """Returns which pixels hold the trace, for ten seconds of one channel."""
-        qtbot.addWidget(traces := Traces())
+        qtbot.addWidget(traces := TraceView())
         traces.resize(1120, 300)
         traces.show()
         history, times = History(4000, 1), 100 + np.arange(len(values)) * 9.5 / len(values)

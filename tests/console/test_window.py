@@ -5,11 +5,11 @@ from msgspec.structs import replace
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLabel
 
-from cbci_engine import link
 from cbci_engine.profile import Member, Profile
+from cbci_engine.protocol import link
+from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.profiles import load_profile, saved_profiles, write_profile
-from cbci_engine.storage.session import saved_sessions
-from cbci_engine.storage.shelf import Shelf
+from cbci_engine.storage.session.folder import saved_sessions
 from console.client.launch import load_team_profile, start_demo, start_session
 from console.widgets.model_actions import ModelActions
 from console.widgets.pairing import PairingWindow
@@ -20,7 +20,7 @@ from tests.support.operating import (
     assert_decisions_follow_from_votes,
     cbci,
     read_csv,
-    shelve_models,
+    store_models,
 )
 from tests.support.tables import as_csv, random_votes
 
@@ -56,7 +56,7 @@ def test_the_demo_from_the_start_page_to_an_override(window, until):
         label.textFormat() for label in window.findChildren(QLabel) if "Sim" in label.text()
     } == {Qt.TextFormat.PlainText}
 
-    session = live.crew.session
+    session = live.processes.session
     window.close()
     assert not psutil.Process().children(recursive=True)
     (overridden,) = (item for item in read_csv(session / "items.csv") if item["override"])
@@ -92,7 +92,7 @@ def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until,
     contact.fixes.selectRow(0)
     contact.mark.click()
     until(lambda: not contact.fixes.records and contact.mark.text() == "Use again")
-    assert window.live.ledger.bad_electrodes == {"Zoë & <i>": ("Cz",)}
+    assert window.live.state.bad_electrodes == {"Zoë & <i>": ("Cz",)}
 
     signals = window.signals
     window.go(signals)
@@ -112,12 +112,12 @@ def test_a_dead_engine_is_reported_and_its_session_taken_up(window, until):
     live = window.live
     live.attend(start_session(Profile(task=QUICK, members=(Member(name="A"),))))
     until(lambda: live.status)
-    live.crew.engine.process.kill()
+    live.processes.engine.process.kill()
     until(lambda: "engine has stopped" in window.header.notice.text())
     assert window.start.unfinished.texts(0)[1] == "Interrupted"
     window.start.resume.click()
     until(lambda: live.status)
-    assert [live.crew.session] == saved_sessions()
+    assert [live.processes.session] == saved_sessions()
     window.end.click()
     window.end.click()
     until(lambda: "has ended" in window.header.notice.text())
@@ -159,7 +159,7 @@ def test_recordings_are_evaluated_and_a_model_is_forgotten(window, until, tmp_pa
     until(lambda: "Cancel" not in page.run.text())
     assert (page.members.texts(0)[:2], "EEG" in page.summary.text()) == (["A", "60"], True)
 
-    shelve_models(profile)
+    store_models(profile)
     window.live.attend(start_session(profile))
     window.go(page := window.calibration)
     until(lambda: page.results.records and window.live.status.members[0].has_model)
@@ -168,7 +168,7 @@ def test_recordings_are_evaluated_and_a_model_is_forgotten(window, until, tmp_pa
     forget.click()
     forget.click()
     until(lambda: not window.live.status.members[0].has_model)
-    assert Shelf().model("A", False) is None
+    assert ModelRepository().model("A", False) is None
 
 
 def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(
@@ -179,7 +179,7 @@ def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(
     live.attend(
         start_demo(replace(profile, rsvp=replace(profile.rsvp, burst_images=20)), 2, trials=24)
     )
-    until(lambda: page.isVisible() and page.gallery.looks and live.ledger.run is None)
+    until(lambda: page.isVisible() and page.gallery.looks and live.state.run is None)
     looks = page.gallery.looks
     assert [look.probability for look in looks] == sorted(
         (k.probability for k in looks), reverse=True
@@ -189,16 +189,16 @@ def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(
     page.gallery.choose(0)
     page.reject.click()
     page.confirm.click()
-    until(lambda: len(live.ledger.screening.reviews) == 2 and not page.picture.image.isNull())
+    until(lambda: len(live.state.screening.reviews) == 2 and not page.picture.image.isNull())
     page.export(str(tmp_path / "list.csv"))
     assert [row["review"] for row in read_csv(tmp_path / "list.csv")[:3]] == ["no", "yes", ""]
     page.top.setValue(1)
     until(page.vote.isEnabled)
     page.vote.click()
-    until(lambda: live.ledger.items)
-    assert list(live.ledger.items) == [looks[1].item]
+    until(lambda: live.state.items)
+    assert list(live.state.items) == [looks[1].item]
 
-    session = live.crew.session
+    session = live.processes.session
     window.close()
     assert len(read_csv(session / "items.csv")) == 24
     assert_decisions_follow_from_votes(session)

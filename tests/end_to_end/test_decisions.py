@@ -5,14 +5,15 @@ import json
 from msgspec.structs import replace
 from PIL import Image
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.profile import Calibration, Decision, Images, Member, Profile
+from cbci_engine.protocol import messages
 from tests.support.operating import (
     QUICK,
     assert_decisions_follow_from_votes,
     cbci,
     read_csv,
-    shelve_models,
+    store_models,
 )
 from tests.support.tables import as_csv, random_votes
 
@@ -20,16 +21,16 @@ PAIR = Profile(task=QUICK, members=(Member(name="A"), Member(name="B")))
 
 
 def test_ties_get_a_second_look_under_new_stakes_and_checks_stay_out_of_the_results(lab):
-    shelve_models(PAIR)
+    store_models(PAIR)
     operator = lab.engine(replace(PAIR, decision=Decision(rule="majority", check_share=0.5)))
     operator.seat("A")
     operator.seat("B", lambda trial: "no")
     operator.start("triage", limit=3)
     operator.finish_run()
-    assert [record.final.decision for record in operator.ledger.second_looks.values()] == [
+    assert [record.final.decision for record in operator.state.second_looks.values()] == [
         "undecided"
     ] * 3
-    assert len(operator.ledger.checks["A"]) == 3
+    assert len(operator.state.checks["A"]) == 3
 
     operator.link.send(messages.SetStakes(None, 5.0))
     operator.link.send(messages.StartTriage(second_look=True))
@@ -53,7 +54,7 @@ def test_a_classifier_votes_and_a_sure_team_does_not_wait(lab, tmp_path):
         "\n".join(["item,probability,truth", "a,0.9,no", *rows])
     )
     images = Images(folder=str(tmp_path / "images"), classifier=str(table))
-    shelve_models(PAIR)
+    store_models(PAIR)
     operator = lab.engine(replace(PAIR, images=images, decision=Decision(close_at=0.9)))
     operator.seat("A")
     slow = operator.seat("B", lambda trial: None)
@@ -63,7 +64,7 @@ def test_a_classifier_votes_and_a_sure_team_does_not_wait(lab, tmp_path):
         ("A", "yes"),
         ("classifier", "yes"),
     ]
-    assert (operator.ledger.reports["classifier"].trials, messages.Dismiss(1) in slow.cues) == (
+    assert (operator.state.reports["classifier"].trials, messages.Dismiss(1) in slow.cues) == (
         40,
         True,
     )
@@ -73,7 +74,7 @@ def test_a_classifier_votes_and_a_sure_team_does_not_wait(lab, tmp_path):
 
 def test_a_returning_member_builds_on_their_trials_and_a_cut_calibration_is_restored(lab):
     profile = replace(PAIR, calibration=Calibration(practice_trials=0, blocks=1, block_trials=12))
-    shelve_models(replace(profile, members=profile.members[:1]))
+    store_models(replace(profile, members=profile.members[:1]))
     operator = lab.engine(profile)
     for member in "AB":
         operator.seat(member, lambda trial: "yes" if trial <= 4 else None)
@@ -89,7 +90,7 @@ def test_a_returning_member_builds_on_their_trials_and_a_cut_calibration_is_rest
     resumed.until(lambda: resumed.status.can_extend and not resumed.status.blockers["calibration"])
     resumed.link.send(messages.ExtendCalibration())
     resumed.until(lambda: resumed.logged(events.ModelsTrained))
-    assert [report.trials for report in resumed.ledger.reports.values()] == [120 + 16, 16]
+    assert [report.trials for report in resumed.state.reports.values()] == [120 + 16, 16]
     resumed.end()
     findings = json.loads(cbci("evaluate", operator.folder, "--json").stdout)
     assert (findings["people"], findings["items"]) == (2, 16)

@@ -1,8 +1,8 @@
 import msgspec
 import pytest
 
-from cbci_engine import link, messages
-from cbci_engine.service.switchboard import Switchboard
+from cbci_engine.protocol import link, messages
+from cbci_engine.service.server import Server
 
 GOOD = [
     messages.Seated(True, 3, 60.0, "é", 1.0),
@@ -15,7 +15,7 @@ GOOD = [
 
 @pytest.mark.parametrize("role", ["console", "station"])
 def test_any_damaged_message_is_either_well_typed_or_counted(role, rng, tmp_path):
-    board = Switchboard(tmp_path, ["A"])
+    board = Server(tmp_path, ["A"])
     key = board.ticket.console_key if role == "console" else board.ticket.station_keys["A"]
     sender = link.Link(board.ticket.address, key, messages.Cue)
     deep = b"\x82\xa4type\xa6Seated\xa1x" + b"\x91" * 50_000 + b"\x00"

@@ -11,7 +11,7 @@ from PIL import Image
 
 from cbci_engine.analysis.playback import replay_decisions
 from cbci_engine.storage import xdf
-from cbci_engine.storage.session import read_session_log
+from cbci_engine.storage.session.folder import read_session_log
 from tests.support.operating import assert_decisions_follow_from_votes, cbci, read_csv
 from tests.support.tables import as_csv, random_votes
 

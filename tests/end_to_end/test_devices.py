@@ -9,23 +9,26 @@ import pytest
 import pyxdf
 from msgspec.structs import replace
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.rig import Rig
-from cbci_engine.profile import EegSource, Markers, Member, Profile, Signals, Source, Task
+from cbci_engine.profile import EegSource, Markers, Member, Profile, Signals, Source, TaskSettings
+from cbci_engine.protocol import messages
 from cbci_engine.signals.epochs import RESPONSE, STIMULUS
 from cbci_engine.signals.montage import find_montage
-from cbci_engine.storage.recordings import read_recording
+from cbci_engine.storage.recordings.reading import read_recording
 from tests.support.devices import RESTING_STATUS, biosemi_channels, unique
-from tests.support.operating import cbci, read_csv, shelve_models, wait_until
+from tests.support.operating import cbci, read_csv, store_models, wait_until
 
 LABELS = ("Fz", "Cz", "Pz", "Oz")
 MARKERS = Markers(onset=("show", 5), yes=("left", 6), no=("right",))
 
 
 def own_software(members, labels=LABELS, **task):
-    profile = Profile(task=Task(answer_within_s=2, **task), markers=MARKERS, members=tuple(members))
-    shelve_models(profile, labels)
+    profile = Profile(
+        task=TaskSettings(answer_within_s=2, **task), markers=MARKERS, members=tuple(members)
+    )
+    store_models(profile, labels)
     return profile
 
 
@@ -70,7 +73,7 @@ def test_one_members_faults_never_touch_the_other_or_shift_an_epoch(lab, bench):
 
     shaky.jump_s = 15.0
     operator.until(
-        lambda: "wrong time stamps" in getattr(operator.ledger.alarms.get("eeg/A"), "text", "")
+        lambda: "wrong time stamps" in getattr(operator.state.alarms.get("eeg/A"), "text", "")
     )
     votes = one_trial(operator, markers, "jumped")
     assert (votes["A"].used, votes["B"].used) == (("rt",), ("rt", "eeg"))
@@ -79,12 +82,12 @@ def test_one_members_faults_never_touch_the_other_or_shift_an_epoch(lab, bench):
     assert (gap.stream, round(gap.length_s)) == (str(shaky.source), 15)
 
     shaky.muted = True
-    operator.until(lambda: "is silent" in operator.ledger.alarms["eeg/A"].text)
+    operator.until(lambda: "is silent" in operator.state.alarms["eeg/A"].text)
     assert one_trial(operator, markers, "silent")["A"].missing == {"eeg": "stream is silent"}
     shaky.stop()
     shaky.muted, shaky.jump_s = False, 0.0
     shaky.start()
-    operator.until(lambda: not operator.ledger.alarms)
+    operator.until(lambda: not operator.state.alarms)
     operator.link.send(messages.MarkElectrode("A", "Oz", True))
     operator.until(lambda: len(operator.logged(events.ModelAdopted)) == 3)
     operator.idle(1.5)
@@ -117,8 +120,8 @@ def test_trigger_codes_drive_a_trial_and_the_battery_raises_an_alarm(lab, bench,
     ((vote,),) = (decided.votes for decided in operator.finals)
     assert (vote.answer, vote.rt_s) == ("yes", pytest.approx(0.4, abs=0.002))
     assert [marker.label for marker in operator.received(messages.Marker)] == ["5", "6"]
-    assert "battery/A" in operator.ledger.alarms
-    assert "cms/A" not in operator.ledger.alarms
+    assert "battery/A" in operator.state.alarms
+    assert "cms/A" not in operator.state.alarms
 
 
 def test_check_finds_the_simulators_faults_on_each_host(lab):

@@ -8,16 +8,17 @@ import zmq
 from msgspec.structs import replace
 from PIL import Image
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.profile import Calibration, Images, Member, Model, Profile, Storage
-from cbci_engine.storage.session import claimed
-from console.client.crew import cbci_command
+from cbci_engine.protocol import messages
+from cbci_engine.storage.session.folder import claimed
+from console.client.processes import cbci_command
 from tests.support.operating import (
     QUICK,
     assert_decisions_follow_from_votes,
     cbci,
     read_csv,
-    shelve_models,
+    store_models,
 )
 
 PAIR = Profile(task=QUICK, members=(Member(name="A"), Member(name="B")))
@@ -44,19 +45,19 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     operator.until(
         lambda: operator.status.run and operator.status.run.text == "Instructions: waiting for A"
     )
-    assert not operator.ledger.trials
+    assert not operator.state.trials
     careful.gets_ready = True
-    operator.until(lambda: len(operator.ledger.trials) >= 4)
+    operator.until(lambda: len(operator.state.trials) >= 4)
     operator.link.send(messages.Pause())
     operator.until(lambda: operator.logged(events.RunPaused))
-    started = len(operator.ledger.trials)
+    started = len(operator.state.trials)
     operator.idle(0.6)
-    assert len(operator.ledger.trials) == started
+    assert len(operator.state.trials) == started
     operator.link.send(messages.Resume())
     operator.until(lambda: operator.status.awaiting_choice)
 
     assert operator.status.awaiting_choice == ("A", "B")
-    reports = operator.ledger.reports
+    reports = operator.state.reports
     assert (reports["B"].trials, reports["B"].errors, reports["A"].verdict[:7]) == (
         20,
         3,
@@ -67,7 +68,7 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     operator.link.send(messages.ExtendCalibration())
     operator.until(
         lambda: (
-            operator.status.awaiting_choice == ("A",) and operator.ledger.reports["B"].trials == 30
+            operator.status.awaiting_choice == ("A",) and operator.state.reports["B"].trials == 30
         )
     )
     operator.link.send(messages.AcceptRtOnly())
@@ -80,19 +81,19 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     assert len(read_csv(operator.folder / "calibration.csv")) == 60
 
     tomorrow = lab.engine(profile)
-    tomorrow.until(lambda: len(tomorrow.ledger.model_files) == 2)
-    assert tomorrow.ledger.reports["B"].trials == 30
+    tomorrow.until(lambda: len(tomorrow.state.model_files) == 2)
+    assert tomorrow.state.reports["B"].trials == 30
 
 
 def test_late_votes_are_left_out_and_the_operator_has_the_last_word(lab):
     profile = replace(PAIR, task=replace(QUICK, answer_within_s=0.5))
-    shelve_models(profile)
+    store_models(profile)
     operator = lab.engine(profile)
     operator.seat("A", {1: "yes", 2: "no"}.get)
     late = operator.seat("B", {1: "yes"}.get)
     operator.start("triage", limit=3)
-    operator.until(lambda: 2 in operator.ledger.trials and "B" in operator.ledger.trials[2].shown)
-    onset_t = operator.ledger.trials[2].shown["B"].onset_t
+    operator.until(lambda: 2 in operator.state.trials and "B" in operator.state.trials[2].shown)
+    onset_t = operator.state.trials[2].shown["B"].onset_t
     for trial in (1, 2, 99):
         late.link.send(messages.Answered(trial, "yes", onset_t + 0.6))
     operator.finish_run()
@@ -122,7 +123,7 @@ def test_no_truth_reaches_a_station_or_a_model(lab, tmp_path):
     (tmp_path / "images" / "aircraft").mkdir(parents=True)
     for number in range(3):
         Image.new("L", (8, 8), number).save(tmp_path / "images" / "aircraft" / f"{number}.png")
-    shelve_models(PAIR)
+    store_models(PAIR)
     seen = []
     for truth in ("yes", "no"):
         (table := tmp_path / f"{truth}.csv").write_text(
@@ -150,12 +151,12 @@ def test_no_truth_reaches_a_station_or_a_model(lab, tmp_path):
 
 def test_a_killed_triage_resumes_at_the_next_undecided_item(lab):
     profile = replace(PAIR, task=replace(QUICK, generated_items=6))
-    shelve_models(profile)
+    store_models(profile)
     operator = lab.engine(profile)
     operator.seat("A", lambda trial: "yes" if trial <= 2 else None)
     operator.start("triage")
-    operator.until(lambda: 3 in operator.ledger.trials and len(operator.finals) == 2)
-    interrupted = operator.ledger.trials[3].started.item
+    operator.until(lambda: 3 in operator.state.trials and len(operator.finals) == 2)
+    interrupted = operator.state.trials[3].started.item
     operator.process.kill()
     operator.process.wait()
     assert cbci("verify", operator.folder).returncode == 1
@@ -172,18 +173,18 @@ def test_a_killed_triage_resumes_at_the_next_undecided_item(lab):
 
 
 def test_the_team_goes_on_without_a_silent_station_and_without_its_console(lab):
-    shelve_models(PAIR)
+    store_models(PAIR)
     operator = lab.engine(PAIR)
     _, flaky = operator.seat("A"), operator.seat("B")
     operator.start("triage")
     operator.until(lambda: operator.finals)
     flaky.silent = True
     operator.until(
-        lambda: "station/B" in operator.ledger.alarms and len(operator.finals[-1].votes) == 1
+        lambda: "station/B" in operator.state.alarms and len(operator.finals[-1].votes) == 1
     )
     flaky.silent = False
     operator.until(
-        lambda: "station/B" not in operator.ledger.alarms and len(operator.finals[-1].votes) == 2
+        lambda: "station/B" not in operator.state.alarms and len(operator.finals[-1].votes) == 2
     )
 
     later = lab.attach(operator.process, operator.folder)
@@ -211,7 +212,7 @@ def test_a_disk_that_fills_pauses_the_run_and_corrupts_nothing(lab):
     resource = pytest.importorskip("resource")
     if not hasattr(resource, "prlimit"):
         pytest.skip("only Linux can limit the file size of another process")
-    shelve_models(PAIR)
+    store_models(PAIR)
     operator = lab.engine(PAIR)
     operator.seat("A")
     operator.start("triage")
@@ -220,11 +221,11 @@ def test_a_disk_that_fills_pauses_the_run_and_corrupts_nothing(lab):
     limits = resource.prlimit(operator.process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(operator.process.pid, resource.RLIMIT_FSIZE, (room, limits[1]))
     operator.until(
-        lambda: operator.status.run.stage == "paused" and "disk" in operator.ledger.alarms
+        lambda: operator.status.run.stage == "paused" and "disk" in operator.state.alarms
     )
     assert "Free some space" in operator.refusal_of(messages.Resume())
     resource.prlimit(operator.process.pid, resource.RLIMIT_FSIZE, limits)
-    operator.until(lambda: "disk" not in operator.ledger.alarms)
+    operator.until(lambda: "disk" not in operator.state.alarms)
     decided = len(operator.finals)
     operator.link.send(messages.Resume())
     operator.until(lambda: len(operator.finals) > decided)
@@ -238,7 +239,7 @@ def test_low_disk_space_is_announced_early_and_an_unattended_engine_ends(lab, be
         Profile(storage=Storage(warn_minutes=1e9), members=(member,)), "--linger", 3
     )
     operator.until(
-        lambda: "room for under" in getattr(operator.ledger.alarms.get("disk"), "text", "")
+        lambda: "room for under" in getattr(operator.state.alarms.get("disk"), "text", "")
     )
     assert operator.process.wait(60) == 0
 
@@ -248,7 +249,7 @@ def test_stored_models_triage_a_folder_with_no_calibration_images(lab, tmp_path)
     Image.new("RGB", (64, 64)).save(folder / "one.png")
     task = msgspec.structs.replace(QUICK, kind="images")
     profile = msgspec.structs.replace(PAIR, task=task, images=Images(folder=str(folder)))
-    shelve_models(profile)
+    store_models(profile)
     operator = lab.engine(profile)
     operator.seat("A")
     operator.start("triage")

@@ -16,24 +16,24 @@ from cbci_engine import events
 from cbci_engine.acquisition import lsl
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.rig import Rig
-from cbci_engine.profile import EegSource, Markers, Member, Profile, Task
+from cbci_engine.profile import EegSource, Markers, Member, Profile, TaskSettings
 from cbci_engine.service.alarms import stream_alarms
 from cbci_engine.signals.stream import Channel, StreamSpec
 from cbci_engine.storage.profiles import write_profile
 from tests.support.devices import RESTING_STATUS, biosemi_channels, unique
-from tests.support.operating import cbci, shelve_models, wait_until
+from tests.support.operating import cbci, store_models, wait_until
 
 MARKERS = Markers(onset=("show", 11), yes=("left", 1))
 
 
 def own_software(*members, labels=("Fz", "Cz", "Pz", "Oz")):
-    profile = Profile(task=Task(answer_within_s=2), markers=MARKERS, members=members)
-    shelve_models(profile, labels)
+    profile = Profile(task=TaskSettings(answer_within_s=2), markers=MARKERS, members=members)
+    store_models(profile, labels)
     return profile
 
 
 def alarm(operator, key):
-    return getattr(operator.ledger.alarms.get(key), "text", "")
+    return getattr(operator.state.alarms.get(key), "text", "")
 
 
 def test_bursts_and_foreign_clocks_keep_their_epochs_and_lost_ones_raise_an_alarm(lab, bench, rng):
@@ -196,7 +196,7 @@ def test_the_simulator_publishes_faults_of_whole_streams(lab):
     operator = lab.engine(Profile(members=tuple(members)))
 
     def says(member):
-        return " ".join(a.text for a in operator.ledger.alarms.values() if a.member == member)
+        return " ".join(a.text for a in operator.state.alarms.values() if a.member == member)
 
     operator.until(lambda: all(words in says(kind) for kind, words in expected.items()))
     operator.until(

@@ -9,10 +9,11 @@ from msgspec.structs import replace
 from PIL import Image
 from rasterio import warp
 
-from cbci_engine import events, messages
+from cbci_engine import events
 from cbci_engine.profile import Calibration, Images, Member, Profile
+from cbci_engine.protocol import messages
 from cbci_engine.service.classifier import load_classifier
-from cbci_engine.storage.supply import find_items
+from cbci_engine.storage.items import find_items
 from tests.support.operating import QUICK, cbci, read_csv
 from tests.support.scenes import UTM, pattern, write_raster
 
@@ -44,13 +45,13 @@ def test_tiles_go_from_boxes_to_a_map_on_which_they_lie_where_they_should(lab, t
     profile = Profile(task=task, images=images, calibration=short, members=(Member(name="A"),))
     operator = lab.engine(profile)
     station = operator.seat("A", operator.answers(wrong_every=4))
-    operator.until(lambda: "dark.png" in str(operator.ledger.alarms.get("images/triage")))
+    operator.until(lambda: "dark.png" in str(operator.state.alarms.get("images/triage")))
     operator.start("calibration")
-    operator.until(lambda: operator.ledger.reports)
+    operator.until(lambda: operator.state.reports)
     station.answer = operator.answers()
     operator.start("triage")
     operator.finish_run()
-    wrongly_cleared = operator.ledger.items["bay.tif#x=64,y=0"].started.trial
+    wrongly_cleared = operator.state.items["bay.tif#x=64,y=0"].started.trial
     operator.link.send(messages.Override(wrongly_cleared, "yes", "a wake"))
     operator.until(lambda: operator.logged(events.Overridden))
     operator.end()

@@ -9,22 +9,23 @@ import pytest
 from msgspec.structs import replace
 from PIL import Image
 
-from cbci_engine import events, messages
-from cbci_engine.profile import Calibration, Decision, Images, Member, Profile, Rsvp, Task
+from cbci_engine import events
+from cbci_engine.profile import Calibration, Decision, Images, Member, Profile, Rsvp, TaskSettings
+from cbci_engine.protocol import messages
+from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import arrive_calibrated
-from cbci_engine.storage.models import Shelf
+from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.profiles import write_profile
-from console.client.crew import cbci_command
+from console.client.processes import cbci_command
 from tests.support.devices import biosemi_channels, eeg_channels, unique
-from tests.support.operating import QUICK, cbci, read_csv, shelve_models
+from tests.support.operating import QUICK, cbci, read_csv, store_models
 
 ONE_BLOCK = Calibration(practice_trials=0, blocks=1, block_trials=20, target_share=0.5)
 PAIR = Profile(task=QUICK, calibration=ONE_BLOCK, members=(Member(name="A"), Member(name="B")))
 
 
 def alarm(operator, key):
-    return operator.until(lambda: operator.ledger.alarms.get(key)).text
+    return operator.until(lambda: operator.state.alarms.get(key)).text
 
 
 def folder_of(path, names, shade):
@@ -47,15 +48,15 @@ def calibrate(operator):
 def test_a_model_serves_only_its_own_task_and_stays_beside_those_of_others(lab, tmp_path):
     task = replace(QUICK, kind="images", exposure_s="until answered")
     images = replace(PAIR, task=task, images=Images(folder=folder_of(tmp_path / "i", ["1.png"], 0)))
-    shelve_models(PAIR)
+    store_models(PAIR)
     operator = lab.engine(images)
     operator.seat("A")
     assert "is for bars (shown for 50 ms), and this is images" in alarm(operator, "model/A")
     operator.until(lambda: "is for bars" in operator.status.blockers["triage"])
-    assert not operator.ledger.model_files
+    assert not operator.state.model_files
 
-    shelve_models(images)
-    operator.until(lambda: len(operator.ledger.model_files) == 2 and not operator.ledger.alarms)
+    store_models(images)
+    operator.until(lambda: len(operator.state.model_files) == 2 and not operator.state.alarms)
     listed = [line.split() for line in cbci("models").stdout.splitlines() if line.startswith("A")]
     assert [row[2] for row in listed] == ["bars", "images"]
     assert cbci("forget", "A", listed[0][1]).returncode == 0
@@ -63,24 +64,27 @@ def test_a_model_serves_only_its_own_task_and_stays_beside_those_of_others(lab, 
 
 
 def test_an_old_model_or_one_of_unknown_origin_is_used_and_said(lab):
-    shelve_models(PAIR)
-    shelf = Shelf()
-    (old, unknown), trials = (shelf.model(m, False) for m in "AB"), shelf.trials("B", False)
-    shelf.put("A", dataclasses.replace(old, date="2020-03-01T09:00:00+00:00"), trials)
-    shelf.erase("B")
-    recipe = dataclasses.replace(unknown.recipe, task=None)
-    shelf.put("B", dataclasses.replace(unknown, recipe=recipe, date=""), trials)
+    store_models(PAIR)
+    repository = ModelRepository()
+    (old, unknown), trials = (
+        (repository.model(m, False) for m in "AB"),
+        repository.trials("B", False),
+    )
+    repository.put("A", dataclasses.replace(old, date="2020-03-01T09:00:00+00:00"), trials)
+    repository.erase("B")
+    config = dataclasses.replace(unknown.config, task=None)
+    repository.put("B", dataclasses.replace(unknown, config=config, date=""), trials)
     operator = lab.engine(PAIR)
     assert "dates from 2020-03-01" in alarm(operator, "model/A")
     assert "neither its task nor its date" in alarm(operator, "model/B")
-    assert len(operator.ledger.model_files) == 2
+    assert len(operator.state.model_files) == 2
 
 
 def test_a_detector_for_another_cap_screens_nothing(lab, bench):
-    profile = Profile(task=Task(kind="rsvp"), members=(simulated_member("A", "1"),))
-    arrive_calibrated(profile, 0, Shelf())
-    viewer = dataclasses.replace(Shelf().viewer("A", True), simulated=False)
-    Shelf().put_viewer("A", viewer, Shelf().flashes("A", True))
+    profile = Profile(task=TaskSettings(kind="rsvp"), members=(simulated_member("A", "1"),))
+    store_simulated_models(profile, 0, ModelRepository())
+    viewer = dataclasses.replace(ModelRepository().viewer("A", True), simulated=False)
+    ModelRepository().put_viewer("A", viewer, ModelRepository().flashes("A", True))
     member = Member(name="A", eeg=bench.amplifier(biosemi_channels(32)).eeg(cap=32))
     operator = lab.engine(replace(profile, members=(member,)))
     operator.seat("A")
@@ -91,7 +95,7 @@ def test_a_detector_for_another_cap_screens_nothing(lab, bench):
 
 def test_votes_go_without_eeg_from_another_cap_and_say_so(lab, bench):
     member = Member(name="A", eeg=bench.amplifier(eeg_channels("Fz Cz Pz Oz C3 C4")).eeg())
-    shelve_models(profile := replace(PAIR, members=(member,)), ("Fz", "Cz", "Pz", "Oz"))
+    store_models(profile := replace(PAIR, members=(member,)), ("Fz", "Cz", "Pz", "Oz"))
     operator = lab.engine(profile)
     operator.seat("A")
     assert "EEG is left out" in alarm(operator, "model/A")
@@ -104,25 +108,28 @@ def test_votes_go_without_eeg_from_another_cap_and_say_so(lab, bench):
 
 
 def test_swapped_buttons_are_named_and_spoil_neither_the_shelf_nor_the_repeat(lab):
-    shelve_models(PAIR)
+    store_models(PAIR)
     operator = lab.engine(PAIR)
     operator.seat("A", operator.answers())
     swapping = operator.seat("B", operator.answers(swapped=True))
     calibrate(operator)
     assert "swapped the buttons" in alarm(operator, "model/B")
-    assert [Shelf().model(m, False).report.trials for m in "AB"] == [140, 120]
+    assert [ModelRepository().model(m, False).report.trials for m in "AB"] == [140, 120]
 
     swapping.answer = operator.answers()
     operator.extend()
-    operator.until(lambda: operator.ledger.reports["A"].trials == 160)
-    operator.until(lambda: "model/B" not in operator.ledger.alarms)
-    assert operator.ledger.reports["B"].trials == 140
+    operator.until(lambda: operator.state.reports["A"].trials == 160)
+    operator.until(lambda: "model/B" not in operator.state.alarms)
+    assert operator.state.reports["B"].trials == 140
 
     operator.link.send(messages.DiscardCalibration("A"))
-    operator.until(lambda: getattr(operator.ledger.reports.get("A"), "trials", 0) == 120)
+    operator.until(lambda: getattr(operator.state.reports.get("A"), "trials", 0) == 120)
     operator.link.send(messages.DiscardCalibration("B", stored_too=True))
     operator.until(lambda: not operator.status.members[1].has_model)
-    assert (Shelf().model("A", False).report.trials, Shelf().model("B", False)) == (120, None)
+    assert (
+        ModelRepository().model("A", False).report.trials,
+        ModelRepository().model("B", False),
+    ) == (120, None)
     operator.start("triage", limit=2)
     operator.finish_run()
     operator.end()
@@ -130,7 +137,7 @@ def test_swapped_buttons_are_named_and_spoil_neither_the_shelf_nor_the_repeat(la
 
 
 def test_the_choice_about_too_few_errors_outlives_a_restart(lab):
-    shelve_models(replace(PAIR, members=PAIR.members[1:]))
+    store_models(replace(PAIR, members=PAIR.members[1:]))
     operator = lab.engine(PAIR)
     for member in "AB":
         operator.seat(member, operator.answers())
@@ -142,8 +149,8 @@ def test_the_choice_about_too_few_errors_outlives_a_restart(lab):
     for member in "AB":
         resumed.seat(member, resumed.answers())
     resumed.extend()
-    resumed.until(lambda: resumed.ledger.reports["A"].trials == 40)
-    assert resumed.ledger.reports["B"].trials == 160
+    resumed.until(lambda: resumed.state.reports["A"].trials == 40)
+    assert resumed.state.reports["B"].trials == 160
     resumed.link.send(messages.AcceptRtOnly())
     resumed.until(lambda: resumed.status.members[0].has_model)
 
@@ -152,18 +159,18 @@ def test_an_interrupted_rapid_calibration_can_be_added_to(lab):
     host = unique("sim")
     plan = Calibration(practice_trials=0, blocks=20, block_trials=30, target_share=0.3)
     members = (simulated_member("A", f"{host}-1"),)
-    task = Task(kind="rsvp", fixation_s=0.1)
+    task = TaskSettings(kind="rsvp", fixation_s=0.1)
     operator = lab.engine(Profile(task=task, rsvp=Rsvp(level=7), calibration=plan, members=members))
     lab.spawn("simulate", "--members", 1, "--host", host)
     operator.start("calibration")
-    operator.until(lambda: len(operator.ledger.screening.closed) >= 2)
+    operator.until(lambda: len(operator.state.screening.closed) >= 2)
     operator.process.kill()
     operator.process.wait()
 
     resumed = lab.resume(operator.folder)
     resumed.until(lambda: resumed.status.can_extend)
     resumed.extend()
-    assert resumed.until(lambda: resumed.ledger.screening.reports)["A"].flashes > 60
+    assert resumed.until(lambda: resumed.state.screening.reports)["A"].flashes > 60
 
 
 def test_a_calibration_image_never_stands_in_for_its_namesake(lab, tmp_path):
@@ -173,7 +180,7 @@ def test_a_calibration_image_never_stands_in_for_its_namesake(lab, tmp_path):
         calibration_folder=folder_of(tmp_path / "labelled", names, 50),
     )
     profile = replace(PAIR, images=images, decision=Decision(rule="majority"))
-    shelve_models(profile)
+    store_models(profile)
     operator = lab.engine(profile)
     station, _ = operator.seat("A"), operator.seat("B", lambda trial: "no")
     operator.start("triage")
@@ -200,7 +207,7 @@ def test_a_check_item_is_never_one_that_could_be_recognised(lab, tmp_path, has_l
         calibration_folder=folder_of(tmp_path / "labelled", labelled, 50) * has_labelled,
     )
     profile = replace(PAIR, images=images, decision=Decision(check_share=0.5))
-    shelve_models(profile)
+    store_models(profile)
     operator = lab.engine(profile)
     operator.seat("A", operator.answers())
     if has_labelled:
@@ -228,4 +235,7 @@ def test_calibrate_needs_no_window_and_its_exit_code_tells_of_a_failure(lab, tmp
     assert process.returncode == 1
     assert "Uses the RT-only model" in printed
     assert "same answer nearly every time" in printed
-    assert (Shelf().model("A", False).report.trials, Shelf().model("B", False)) == (20, None)
+    assert (
+        ModelRepository().model("A", False).report.trials,
+        ModelRepository().model("B", False),
+    ) == (20, None)

@@ -12,12 +12,13 @@ import psutil
 import pytest
 import zmq
 
-from cbci_engine import events, messages, pairing
+from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.profile import Member, Profile
-from cbci_engine.remote import ClockMatch, RemoteLink
-from console.client.crew import cbci_command
-from tests.support.operating import QUICK, ScriptedStation, cbci, shelve_models
+from cbci_engine.protocol import messages, pairing
+from cbci_engine.protocol.remote import ClockMatch, RemoteLink
+from console.client.processes import cbci_command
+from tests.support.operating import QUICK, ScriptedStation, cbci, store_models
 
 TEAM = Profile(task=QUICK, members=(Member(name="A"), Member(name="B")))
 
@@ -45,7 +46,7 @@ def test_a_shifted_clock_changes_no_time_and_pairing_outlives_the_engine(lab):
         return clock() + 4321.0
 
     own = paired_beforehand("A")
-    shelve_models(TEAM)
+    store_models(TEAM)
     operator = lab.engine(TEAM)
     station = ScriptedStation(RemoteLink(own, shifted), lambda trial: "yes", shifted)
     operator.stations["A"], before_t = station, clock()
@@ -128,9 +129,9 @@ def test_the_station_command_keeps_only_a_code_that_works(lab):
 def test_the_fastest_echo_sets_the_clock_until_it_jumps():
     match = ClockMatch()
     for sent_t, out_s, back_s in [(0, 0.09, 0.01), (1, 0.002, 0.002), (2, 0.01, 0.3)]:
-        match.hear(sent_t, sent_t + out_s + 50, sent_t + out_s + back_s)
+        match.add_round_trip(sent_t, sent_t + out_s + 50, sent_t + out_s + back_s)
     assert match.offset_s == pytest.approx(50)
-    match.hear(3, 3.01 - 7, 3.02)
+    match.add_round_trip(3, 3.01 - 7, 3.02)
     assert match.offset_s == pytest.approx(-7)
 
 
@@ -141,4 +142,4 @@ def test_heartbeats_from_before_the_engine_started_never_reach_it(lab):
     operator = lab.engine(TEAM)
     operator.stations["A"] = ScriptedStation(station, lambda trial: None)
     operator.until(lambda: operator.status.members[0].seated)
-    assert not operator.ledger.simulated
+    assert not operator.state.simulated

@@ -7,14 +7,15 @@ from msgspec.structs import replace
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
-from cbci_engine import events, messages
-from cbci_engine.analysis.report import render_report
-from cbci_engine.analysis.review import Review
-from cbci_engine.analysis.verify import verify_session
+from cbci_engine import events
+from cbci_engine.analysis.review.report import render_report
+from cbci_engine.analysis.review.verify import verify_session
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.profile import Member
+from cbci_engine.protocol import messages
+from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.simulation.rehearsal import arrive_calibrated
-from cbci_engine.storage.models import Shelf
+from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.profiles import find_profile, load_profile
 from console.station import players
 from tests.support.devices import unique
@@ -27,7 +28,7 @@ def begin(lab, name, **task):
     members = (simulated_member("Sim", f"{host}-1"), Member(name="A"))
     profile = replace(profile, task=replace(profile.task, fixation_s=0.1, **task), members=members)
     lab.spawn("simulate", "--members", 1, "--host", host)
-    arrive_calibrated(profile, 0, Shelf(), trials=60)
+    store_simulated_models(profile, 0, ModelRepository(), trials=60)
     operator = lab.engine(profile)
     operator.until(lambda: operator.status.members[0].has_model)
     return operator
@@ -42,7 +43,7 @@ def take_part(operator, station):
         for key in (Qt.Key.Key_Y, Qt.Key.Key_Space):
             if not seen or seen[-1] is surface.scene:  # nobody answers what is not yet painted
                 QTest.keyClick(surface.window, key)
-        return operator.ledger.run is None
+        return operator.state.run is None
 
     operator.until(press)
     return [scene.image for scene in seen if scene.image]
@@ -60,7 +61,7 @@ def test_a_visual_task_runs_from_station_to_report(lab, qapp, name, pictures):
     assert [vote.member for vote in operator.finals[0].votes] == ["Sim", "A"]
     assert_decisions_follow_from_votes(operator.folder)
     assert not verify_session(operator.folder).problems
-    assert ("seeing their partner" in render_report(Review.of(operator.folder), False)) == (
+    assert ("seeing their partner" in render_report(SavedSession.of(operator.folder), False)) == (
         name == "pairs"
     )
 
@@ -85,7 +86,7 @@ def test_film_plays_with_a_marker_at_each_cut_and_is_analysed(lab, qapp, tmp_pat
     operator.start("triage")
     assert len(take_part(operator, station)) > 20
     operator.end()
-    (trial,) = operator.ledger.trials.values()
+    (trial,) = operator.state.trials.values()
     assert [c.frame for c in trial.cuts_seen if c.member == "A"] == [
         c.frame for c in trial.started.cuts
     ]

@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace
 
 from cbci_engine import events
-from cbci_engine.profile import Calibration, Markers, Member, Profile, Task
-from cbci_engine.storage.models import Shelf
+from cbci_engine.profile import Calibration, Markers, Member, Profile, TaskSettings
+from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.profiles import write_profile
 from tests.support import recorded
 from tests.support.data import halves
@@ -49,7 +49,7 @@ def test_real_error_waves_are_decoded(data):
     [
         ({"markers": None}, "needs `target` and `nontarget` labels"),
         ({"markers": Markers(target=(1,), nontarget=(2,), yes=(3,), no=(4,))}, "Its events: "),
-        ({"task": Task(answer_within_s=0.1)}, "no answer in time"),
+        ({"task": TaskSettings(answer_within_s=0.1)}, "no answer in time"),
         ({"members": (Member(name="X"), Member(name="Y"))}, "unclear whose"),
     ],
 )
@@ -59,15 +59,19 @@ def test_a_profile_that_does_not_fit_the_recording_is_named(
     path = recorded.write_recording(tmp_path / "A_raw.fif", 12)
     profile = profile_file(replace(Profile(markers=recorded.MARKERS), **changes))
     done = cbci("calibrate", profile, "--from", path)
-    assert (done.returncode, message in done.stderr, Shelf().model("A", False)) == (2, True, None)
+    assert (done.returncode, message in done.stderr, ModelRepository().model("A", False)) == (
+        2,
+        True,
+        None,
+    )
 
 
 def test_detectors_are_trained_from_recordings_too(data, tmp_path, profile_file):
     (first,), _ = halves(data / "p300" / "unicorn-s1_raw.fif", tmp_path)
     markers = Markers(target=("target",), nontarget=("nontarget",))
-    profile = Profile(task=Task(kind="rsvp"), markers=markers, members=(Member(name="A"),))
+    profile = Profile(task=TaskSettings(kind="rsvp"), markers=markers, members=(Member(name="A"),))
     assert "well" in cbci("calibrate", profile_file(profile), "--from", first).stdout
-    assert len(Shelf().viewer("A", False).cap) == 8
+    assert len(ModelRepository().viewer("A", False).cap) == 8
 
 
 @pytest.mark.parametrize("is_real", [False, True])
@@ -87,7 +91,7 @@ def test_the_whole_job_on_replayed_recordings(request, lab, tmp_path, profile_fi
     recorded.replay(lab, profile, rests)
     operator.start("calibration")
     operator.until(lambda: operator.logged(events.ModelsTrained))
-    assert all(120 < report.trials <= 126 for report in operator.ledger.reports.values())
+    assert all(120 < report.trials <= 126 for report in operator.state.reports.values())
     operator.start("triage")
     operator.until(lambda: sum(len(final.votes) == 2 for final in operator.finals) >= 3)
     operator.end()

@@ -17,12 +17,12 @@ from scipy.io import wavfile
 
 from cbci_engine import system
 from cbci_engine.storage import xdf
-from cbci_engine.storage.appending import AppendOnlyFile
-from cbci_engine.storage.ledger import Ledger
-from cbci_engine.storage.session import Session, read_session_log
+from cbci_engine.storage.session.appending import AppendOnlyFile
+from cbci_engine.storage.session.folder import Session, read_session_log
+from cbci_engine.storage.session.state import SessionState
 from cbci_engine.tasks import sound
 from console.cli import doctor
-from console.client.crew import cbci_command, why_ended
+from console.client.processes import cbci_command, why_ended
 from tests.support.devices import unique
 from tests.support.operating import cbci, read_csv
 from tests.support.sessions import NAMES
@@ -45,7 +45,7 @@ def held(monkeypatch):
 
 
 def erased(session):
-    return Ledger(read_session_log(session).entries).erased
+    return SessionState(read_session_log(session).entries).erased
 
 
 def test_an_erasure_happens_though_excel_holds_a_table(session, held):

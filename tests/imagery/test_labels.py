@@ -8,7 +8,7 @@ from rasterio import warp
 
 from cbci_engine.errors import InputError
 from cbci_engine.profile import Images, Profile
-from cbci_engine.storage.supply import find_items
+from cbci_engine.storage.items import find_items
 from tests.support.scenes import UTM, pattern, write_raster
 
 # In a scene of 400 × 200 pixels, the boat is at 270, 120 to 290, 140.

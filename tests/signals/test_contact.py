@@ -10,7 +10,7 @@ from cbci_engine.signals.advice import advise, to_fix
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.simulation.analyst import Analyst
 from cbci_engine.simulation.devices import Fault, eeg_spec
-from cbci_engine.storage.recordings import read_recording
+from cbci_engine.storage.recordings.reading import read_recording
 from tests.support.devices import eeg_channels
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cbci_engine.signals.epochs import RESPONSE, STIMULUS, Spoilt
+from cbci_engine.signals.epochs import RESPONSE, STIMULUS, EpochRejected
 from tests.support.waves import EVENT_T, pipeline, recording
 
 
@@ -57,14 +57,14 @@ def test_a_gap_gives_a_right_epoch_or_none(start_s, length_s):
     kept = (times < EVENT_T + start_s) | (times > EVENT_T + start_s + length_s)
     try:
         cut = epoch(times[kept], samples[kept])
-    except Spoilt:
+    except EpochRejected:
         return
     assert length_s <= 0.02 or not 0 < start_s < 1.3
     np.testing.assert_allclose(cut, epoch(times, samples), atol=0.7)  # the bump moved by 10 ms
 
 
 def test_a_wrong_nominal_rate_is_refused():
-    with pytest.raises(Spoilt, match="nominal rate"):
+    with pytest.raises(EpochRejected, match="nominal rate"):
         epoch(*recording(2048 * 1.05))
 
 
@@ -82,7 +82,7 @@ def test_a_lost_reference_spoils_the_epoch_until_it_is_marked_bad():
     samples[:, 2] = 262_143.0
     eeg = pipeline()
     eeg.push(times, eeg.microvolts(samples))
-    with pytest.raises(Spoilt, match="reference"):
+    with pytest.raises(EpochRejected, match="reference"):
         eeg.cut(EVENT_T, RESPONSE)
     eeg.mark_bad(["EX1"])
     np.testing.assert_allclose(eeg.cut(EVENT_T, STIMULUS), epoch(*recording()), atol=0.01)
@@ -93,6 +93,6 @@ def test_an_epoch_that_has_left_the_history_is_refused_and_later_ones_are_whole(
     for part in np.array_split(times, 50):
         eeg.push(part, np.zeros((len(part), 4)))
     for too_old_t in (10.0, 70.0):
-        with pytest.raises(Spoilt):
+        with pytest.raises(EpochRejected):
             eeg.cut(too_old_t, STIMULUS)
     assert eeg.cut(95.0, STIMULUS).shape == (2, 48)

@@ -2,19 +2,23 @@ import numpy as np
 import pytest
 
 from cbci_engine.signals.epochs import STIMULUS
-from cbci_engine.signals.evidence import Gatherer, MemberSignals
+from cbci_engine.signals.evidence import EpochCollector, MemberSignals
 from tests.support.waves import EVENT_T, pipeline, recording
 
 
 def gather(times, samples, pieces=1):
     """Returns the gatherer, and whether it had a draft while it still waited."""
-    signals, gatherer, drafted = MemberSignals(pipeline()), Gatherer(EVENT_T, ("eeg",)), False
-    gatherer.answer_t = EVENT_T + 0.6
+    signals, collector, drafted = (
+        MemberSignals(pipeline()),
+        EpochCollector(EVENT_T, ("eeg",)),
+        False,
+    )
+    collector.answer_t = EVENT_T + 0.6
     for part in np.array_split(np.arange(len(times)), pieces):
         signals.eeg.push(times[part], signals.eeg.microvolts(samples[part]))
-        gatherer.poll(signals)
-        drafted |= bool(gatherer.waiting_for and gatherer.draft())
-    return gatherer, drafted
+        collector.poll(signals)
+        drafted |= bool(collector.waiting_for and collector.draft())
+    return collector, drafted
 
 
 @pytest.mark.parametrize("jitter_s", [0.003, 0.012])
@@ -44,9 +48,9 @@ def test_a_gap_near_the_end_gives_right_evidence_or_none(start_s, length_s):
 
 def test_a_draft_is_withdrawn_when_the_samples_after_it_show_a_gap():
     times, samples = recording()
-    gatherer, drafted = gather(times + (times > EVENT_T + 1.52), samples, 900)
+    collector, drafted = gather(times + (times > EVENT_T + 1.52), samples, 900)
     assert drafted
-    assert gatherer.evidence().missing == {"eeg": "gap in the signal"}
+    assert collector.evidence().missing == {"eeg": "gap in the signal"}
 
 
 def test_one_late_stamp_at_the_end_spoils_the_draft_but_not_the_epoch():

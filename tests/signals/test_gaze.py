@@ -3,7 +3,7 @@ import pytest
 
 from cbci_engine.errors import InputError
 from cbci_engine.profile import GazeSource
-from cbci_engine.signals.epochs import Spoilt
+from cbci_engine.signals.epochs import EpochRejected
 from cbci_engine.signals.gaze import GazePipeline, find_gaze_layout
 from cbci_engine.signals.stream import Channel
 
@@ -62,6 +62,6 @@ def test_the_four_features_of_a_steady_glide(regular, rng):
 
 def test_a_blink_spoils_only_the_window_that_it_falls_in():
     gaze = ramp(np.arange(0, 4, 1 / 120), lost=(1.1, 1.3))
-    with pytest.raises(Spoilt, match="blink"):
+    with pytest.raises(EpochRejected, match="blink"):
         gaze.stimulus_features(1.0)
     assert gaze.response_features(2.0)["eye_response_slope"] == pytest.approx(2)

@@ -1,18 +1,19 @@
 import numpy as np
 import pytest
 
-from cbci_engine.analysis import teams
-from cbci_engine.analysis.evaluation import HeldOut
-from cbci_engine.fusion.calibration import held_out_assessment
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.validation import auc, item_folds
-from cbci_engine.profile import Profile, Task
+from cbci_engine.analysis.evaluation import teams
+from cbci_engine.analysis.evaluation.cross_validation import HeldOut
+from cbci_engine.decoding.scores import auc
+from cbci_engine.profile import Profile, TaskSettings
 from cbci_engine.simulation.analyst import Analyst
+from cbci_engine.simulation.calibration import synthesise_votes
 from cbci_engine.simulation.devices import eeg_spec
 from cbci_engine.simulation.head import ELECTRODES, RATE_HZ, Head
 from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.people import Judgement, Person, Scene, pace_of
-from cbci_engine.simulation.rehearsal import rehearse
+from cbci_engine.voting.calibration import held_out_assessment
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.folds import item_folds
 from tests.support.devices import biosemi_channels
 
 
@@ -55,7 +56,7 @@ def test_people_are_biased_slip_and_change_their_pace(rng):
     assert np.mean([each.slowness for each in slips]) < -0.5
     log_rt = np.log([[each.rt_s for each in row] for row in judged])
     assert log_rt.reshape(40, 10, 60).mean(axis=2).std(axis=1).mean() > 0.07  # by chance, 0.04
-    paces = [pace_of(Task(kind="bars")), pace_of(Task(exposure_s="until answered"))]
+    paces = [pace_of(TaskSettings(kind="bars")), pace_of(TaskSettings(exposure_s="until answered"))]
     assert paces[1] > 2 * paces[0]
 
 
@@ -75,9 +76,9 @@ def test_a_slip_has_the_error_waves_of_real_people():
 
 def test_eeg_says_something_and_removes_few_of_a_teams_errors():
     profile = Profile(members=tuple(simulated_member(f"M{n}", str(n)) for n in range(10)))
-    table = rehearse(profile, 3, 320)
+    table = synthesise_votes(profile, 3, 320)
     folds = item_folds(table, np.random.default_rng(0))
-    held = HeldOut(table, held_out_assessment(table, folds, Recipe.of(profile)), None)
+    held = HeldOut(table, held_out_assessment(table, folds, TrainingConfig.of(profile)), None)
     assert 0.52 < auc(held.assessment.eeg_score, table.correct, folds) < 0.63
     drawn = list(teams.panels(table, 3, 0))
     ours, quick = (

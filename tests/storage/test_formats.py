@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cbci_engine.analysis.report import render_report
-from cbci_engine.analysis.review import Review
-from cbci_engine.analysis.verify import verify_session
-from cbci_engine.fusion.team import Team
-from cbci_engine.storage.models import Shelf
+from cbci_engine.analysis.review.report import render_report
+from cbci_engine.analysis.review.verify import verify_session
+from cbci_engine.analysis.session import SavedSession
+from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.profiles import load_profile
+from cbci_engine.voting.team.decision import Team
 
 
 @pytest.fixture(params=sorted((Path(__file__).parents[1] / "fixtures").glob("format-*.zip")))
@@ -25,16 +25,18 @@ def test_a_stored_session_replays_to_its_logged_decisions(stored):
     session = stored / "session"
     assert load_profile(session / "profile.toml").members[0].eeg.cap == 64
     assert not verify_session(session).problems
-    assert len((review := Review.of(session)).records) == 2
+    assert len((review := SavedSession.of(session)).records) == 2
     assert "Zoë" in render_report(review, False)
 
 
 def test_stored_models_still_weigh_their_trials(stored):
-    shelf = Shelf(stored / "members")
-    trials = shelf.trials("A", simulated=True)
-    votes = Team({"A": shelf.model("A", simulated=True)}).weigh(trials)
+    repository = ModelRepository(stored / "members")
+    trials = repository.trials("A", simulated=True)
+    votes = Team({"A": repository.model("A", simulated=True)}).weigh(trials)
     confidence = np.array([vote.confidence for vote in votes])
     assert all("eeg" in vote.used for vote in votes)
     assert confidence[trials.correct].mean() > confidence[~trials.correct].mean() + 0.3
-    epochs = list(shelf.flashes("A", simulated=True).epochs)
-    assert np.isfinite(shelf.viewer("A", simulated=True).viewer.read(epochs).reliable[:, 0]).any()
+    epochs = list(repository.flashes("A", simulated=True).epochs)
+    assert np.isfinite(
+        repository.viewer("A", simulated=True).viewer.read(epochs).reliable[:, 0]
+    ).any()

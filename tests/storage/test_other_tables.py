@@ -10,10 +10,11 @@ import openpyxl
 import pytest
 
 from cbci_engine.errors import InputError
-from cbci_engine.models.member import fit_team
-from cbci_engine.models.recipe import Recipe
 from cbci_engine.profile import Profile
-from cbci_engine.storage.tables import TableOptions, read_votes
+from cbci_engine.storage.tables.layout import TableOptions
+from cbci_engine.storage.tables.votes import read_votes
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.member.model import fit_team
 from tests.support.operating import cbci, read_csv
 from tests.support.tables import as_csv, random_votes
 
@@ -223,7 +224,9 @@ def test_a_column_is_used_if_it_foretells_errors_and_noise_seldom_is(rng):
     votes = random_votes("ABCD", 150)
     features = {f"noise{n}": rng.normal(size=len(votes)) for n in range(40)}
     features["pupil"] = rng.normal(0.6 * votes.correct)
-    used = fit_team(replace(votes, features=features), Recipe.of(Profile())).newcomer.columns
+    used = fit_team(
+        replace(votes, features=features), TrainingConfig.of(Profile())
+    ).newcomer.columns
     assert "pupil" in used and len(used) <= 4
 
 

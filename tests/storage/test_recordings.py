@@ -11,7 +11,7 @@ from scipy.io import savemat
 from cbci_engine.errors import InputError
 from cbci_engine.profile import EegSource
 from cbci_engine.signals.montage import find_montage
-from cbci_engine.storage.recordings import read_recording
+from cbci_engine.storage.recordings.reading import read_recording
 from tests.support.files import eeg_spec, noise_raw, save, write_xdf
 
 EXPECTED = {

@@ -6,12 +6,13 @@ import pytest
 from cbci_engine import events
 from cbci_engine.errors import InputError
 from cbci_engine.folders import stored_model_kind
-from cbci_engine.fusion.calibration import Calibrated, calibrate_team
-from cbci_engine.models.recipe import Recipe
 from cbci_engine.profile import Profile
-from cbci_engine.storage import models
-from cbci_engine.storage.log import read_log
-from cbci_engine.storage.session import LOG, Session
+from cbci_engine.storage.models.files import load
+from cbci_engine.storage.models.repository import ModelRepository
+from cbci_engine.storage.session.folder import LOG, Session
+from cbci_engine.storage.session.log import read_log
+from cbci_engine.voting.calibration import CalibratedMember, calibrate_team
+from cbci_engine.voting.config import TrainingConfig
 from tests.support.operating import read_csv
 from tests.support.tables import random_votes
 
@@ -75,11 +76,16 @@ def test_a_session_is_never_overwritten_and_a_newer_one_is_refused(folder):
 
 def test_a_shelved_model_gives_the_same_confidence_and_a_simulated_one_stays_apart():
     table = random_votes("A", 80, eeg_labels=("Cz", "Pz", "Oz"), eeg_effect=1.0)
-    calibrated, shelf = calibrate_team(table, Recipe(), simulated=True)["A"], models.Shelf()
-    shelf.put("A", calibrated, table)
-    assert shelf.model("A", simulated=False) is None
+    calibrated, repository = (
+        calibrate_team(table, TrainingConfig(), simulated=True)["A"],
+        ModelRepository(),
+    )
+    repository.put("A", calibrated, table)
+    assert repository.model("A", simulated=False) is None
     assert (stored_model_kind("A"), stored_model_kind("B")) == ("simulated", "")
-    again = shelf.model("a", simulated=True).model.assess(shelf.trials("a", simulated=True))[0]
+    again = repository.model("a", simulated=True).model.assess(
+        repository.trials("a", simulated=True)
+    )[0]
     assert "eeg" in calibrated.model.trusted
     np.testing.assert_array_equal(again.log_odds, calibrated.model.assess(table)[0].log_odds)
 
@@ -94,4 +100,4 @@ def test_a_shelved_model_gives_the_same_confidence_and_a_simulated_one_stays_apa
 def test_a_model_file_brings_only_known_types_to_life(tmp_path, index, message):
     np.savez(tmp_path / "m.npz", index=np.frombuffer(json.dumps(index).encode(), np.uint8))
     with pytest.raises(InputError, match=message):
-        models.load(tmp_path / "m.npz", Calibrated)
+        load(tmp_path / "m.npz", CalibratedMember)

@@ -3,8 +3,9 @@ import openpyxl
 import pytest
 
 from cbci_engine.errors import InputError
-from cbci_engine.storage import sheets
-from cbci_engine.storage.tables import TableOptions, read_classifier, read_truths, read_votes
+from cbci_engine.storage.tables import sheets
+from cbci_engine.storage.tables.layout import TableOptions
+from cbci_engine.storage.tables.votes import read_classifier, read_truths, read_votes
 
 CLEAN = """member,item,answer,rt,truth,pupil
 Zoë,a,yes,0.5,yes,1.25

@@ -5,8 +5,8 @@ import pytest
 import pyxdf
 
 from cbci_engine.storage import xdf
-from cbci_engine.storage.appending import AppendOnlyFile
-from cbci_engine.storage.recordings import read_recording
+from cbci_engine.storage.recordings.reading import read_recording
+from cbci_engine.storage.session.appending import AppendOnlyFile
 from cbci_engine.storage.xdf_writer import FILE_HEADER, MAGIC, XdfWriter, pack_chunk
 
 

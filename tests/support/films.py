@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cbci_engine.analysis import film
-from cbci_engine.analysis.film_report import summarise
+from cbci_engine.analysis.film import responses
+from cbci_engine.analysis.film.report import summarise
 from cbci_engine.events import Cut
 from cbci_engine.profile import EegSource
 from cbci_engine.signals.eeg import EegPipeline
@@ -18,12 +18,14 @@ def findings(planted_uv, seed=0):
     epochs, montage = [], find_montage(eeg_spec("").channels, EegSource("x", cap=64))
     for place in range(4):
         analyst = Analyst(seed, place, 0, 0.0, 256)
-        pipeline = EegPipeline(montage, 256, film.HIGHPASS_HZ, film.RATE_HZ)
+        pipeline = EegPipeline(montage, 256, responses.HIGHPASS_HZ, responses.RATE_HZ)
         for cut in cuts:
             analyst.head.cut(cut.time_s, planted_uv)
             eeg = analyst.signals_until(cut.time_s + 1.2)[0]
             pipeline.push(eeg.times, pipeline.microvolts(eeg.samples))
             epochs.append(
-                film.CutEpoch(str(place), "<clip>", cut, pipeline.cut(cut.time_s, film.AROUND_CUT))
+                responses.CutEpoch(
+                    str(place), "<clip>", cut, pipeline.cut(cut.time_s, responses.AROUND_CUT)
+                )
             )
     return summarise(epochs, CAPS[64], {}, simulated=True)

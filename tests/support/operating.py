@@ -9,23 +9,26 @@ from unittest import mock
 
 import pytest
 
-from cbci_engine import events, link, messages
+from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.station_markers import StationMarkers
-from cbci_engine.fusion.calibration import calibrate_team
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.profile import Task
-from cbci_engine.storage.ledger import Ledger
-from cbci_engine.storage.models import Shelf
+from cbci_engine.profile import TaskSettings
+from cbci_engine.protocol import link, messages
+from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.profiles import write_profile
+from cbci_engine.storage.session.state import SessionState
+from cbci_engine.voting.calibration import calibrate_team
+from cbci_engine.voting.config import TrainingConfig
 from console.cli import run_command
-from console.client.crew import cbci_command
+from console.client.processes import cbci_command
 from tests.support.tables import random_votes
 
 PATIENCE_S = 60  # only a failing test waits this long
 OFFLINE = {"decide", "detect", "erase", "evaluate", "export", "film", "forget", "inspect"}
 OFFLINE |= {"models", "preview", "study", "verify"}
-QUICK = Task(kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, answer_within_s=20)
+QUICK = TaskSettings(
+    kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, answer_within_s=20
+)
 
 
 def cbci(*arguments):
@@ -77,11 +80,11 @@ def wait_until(done, step=lambda: time.sleep(0.01)):
     return result
 
 
-def shelve_models(profile, eeg_labels=None):
+def store_models(profile, eeg_labels=None):
     table = random_votes(profile.member_names, 120, eeg_labels=eeg_labels, eeg_effect=1.0)
-    calibrated = calibrate_team(table, Recipe.of(profile), simulated=False)
+    calibrated = calibrate_team(table, TrainingConfig.of(profile), simulated=False)
     for member, rows in table.by_member():
-        Shelf().put(member, calibrated[member], table[rows])
+        ModelRepository().put(member, calibrated[member], table[rows])
 
 
 class ScriptedStation:
@@ -120,7 +123,7 @@ class Operator:
         self.ticket = wait_until(lambda: process.poll() is not None or link.engine_of(folder))
         assert process.poll() is None
         self.link = link.ConsoleLink(self.ticket, wants_displays=True)
-        self.ledger, self.events, self.updates = Ledger(), [], []
+        self.state, self.events, self.updates = SessionState(), [], []
         self.status, self.stations = None, {}
 
     def seat(self, member, answer=lambda trial: "yes"):
@@ -131,9 +134,9 @@ class Operator:
         """For `seat`: someone who knows the truth, and errs on each trial of such a number."""
 
         def answer(trial):
-            wait_until(lambda: trial in self.ledger.trials, self._take_updates)
+            wait_until(lambda: trial in self.state.trials, self._take_updates)
             is_wrong = bool(wrong_every and trial % wrong_every == 0) != swapped
-            return "yes" if (self.ledger.trials[trial].started.truth == "yes") != is_wrong else "no"
+            return "yes" if (self.state.trials[trial].started.truth == "yes") != is_wrong else "no"
 
         return answer
 
@@ -145,7 +148,7 @@ class Operator:
     def _take_updates(self):
         for update in self.link.updates(wait_s=0.005):
             if isinstance(update, events.Entry):
-                self.ledger.apply(update)
+                self.state.apply(update)
                 self.events.append(update.event)
             elif isinstance(update, messages.Status):
                 self.status = update
@@ -177,7 +180,7 @@ class Operator:
         def ready():
             seated = {member.name for member in self.status.members if member.seated}
             live = all(s.state == "live" for member in self.status.members for s in member.streams)
-            has_simulated = self.ledger.simulated and len(seated) < len(self.status.members)
+            has_simulated = self.state.simulated and len(seated) < len(self.status.members)
             everyone = seated >= self.stations.keys() and not has_simulated
             return live and everyone and not self.status.blockers[run]
 
@@ -193,7 +196,7 @@ class Operator:
         self.start("calibration", command=messages.ExtendCalibration())
 
     def finish_run(self):
-        self.until(lambda: self.ledger.run is None and self.status.run is None)
+        self.until(lambda: self.state.run is None and self.status.run is None)
 
     def refusal_of(self, command):
         before = len(self.received(messages.Refused))

@@ -4,11 +4,11 @@ import mne
 import numpy as np
 
 from cbci_engine import events
-from cbci_engine.analysis.recorded_votes import read_recorded_votes
-from cbci_engine.fusion.calibration import Calibrated
-from cbci_engine.fusion.team import Team
+from cbci_engine.analysis.recordings.votes import read_recorded_votes
 from cbci_engine.profile import EegSource, Markers, Member, Profile, Source
-from cbci_engine.storage import models
+from cbci_engine.storage.models.files import load
+from cbci_engine.voting.calibration import CalibratedMember
+from cbci_engine.voting.team.decision import Team
 from tests.support.devices import unique
 
 MARKERS = Markers(target=("target",), nontarget=("nontarget",), yes=("yes",), no=("no",))
@@ -65,10 +65,10 @@ def replay(lab, profile, paths):
 
 def live_and_offline(operator, profile, paths):
     """Each decided vote, beside the same vote as weighed from the file by the session's models."""
-    files = operator.ledger.model_files
-    team = Team({m: models.load(operator.folder / file, Calibrated) for m, file in files.items()})
+    files = operator.state.model_files
+    team = Team({m: load(operator.folder / file, CalibratedMember) for m, file in files.items()})
     live = {
-        (vote.member, operator.ledger.trials[final.trial].started.item): vote
+        (vote.member, operator.state.trials[final.trial].started.item): vote
         for final in operator.logged(events.Decided)
         for vote in final.votes * final.final
     }

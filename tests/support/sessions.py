@@ -6,20 +6,20 @@ from PIL import Image
 from cbci_engine import events
 from cbci_engine.acquisition import lsl
 from cbci_engine.acquisition.member import MemberRig
-from cbci_engine.fusion.calibration import calibrate_team
-from cbci_engine.fusion.team import Team
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.models.votes import Observation
 from cbci_engine.profile import Images, Profile
-from cbci_engine.signals.evidence import BETA_POWER, Gatherer
+from cbci_engine.signals.evidence import BETA_POWER, EpochCollector
 from cbci_engine.simulation import devices
 from cbci_engine.simulation.analyst import Analyst
+from cbci_engine.simulation.calibration import synthesise_votes
 from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.people import Scene
-from cbci_engine.simulation.rehearsal import rehearse
-from cbci_engine.storage import models
-from cbci_engine.storage.session import Session
+from cbci_engine.storage.models.files import save
+from cbci_engine.storage.session.folder import Session
 from cbci_engine.storage.xdf_writer import XdfWriter
+from cbci_engine.voting.calibration import calibrate_team
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.team.decision import Team
+from cbci_engine.voting.votes import Observation
 
 NAMES = ("Zoë <b>", "=B", "../C")
 
@@ -33,11 +33,11 @@ def write_session(root, trials=36):
     )
     session = Session.create(root / "session", profile, seed=0)
     session.log(events.MarkedSimulated("a test"))
-    calibrated = calibrate_team(rehearse(profile, 0, 120), Recipe.of(profile), True)
+    calibrated = calibrate_team(synthesise_votes(profile, 0, 120), TrainingConfig.of(profile), True)
     writer, seats = XdfWriter(session.folder / "signals.xdf"), {}
     session.log(events.RecordingStarted("signals.xdf"))
     for place, member in enumerate(members):
-        models.save(path := session.unused_path("models/model", ".npz"), calibrated[member.name])
+        save(path := session.unused_path("models/model", ".npz"), calibrated[member.name])
         session.log(
             events.ModelAdopted(member.name, f"models/{path.name}", calibrated[member.name].report)
         )
@@ -63,7 +63,7 @@ def write_session(root, trials=36):
             )
         )
         team = Team(calibrated)
-        recent = session.ledger.recent
+        recent = session.state.recent
         votes = [team.weigh_observation(o, True, recent.get(o.vote.member, ())) for o in observed]
         session.log(team.decide(trial, votes, True))
     session.log(events.Overridden(2, "yes", "<img src=x onerror=alert(1)>", "operator"))
@@ -74,13 +74,13 @@ def write_session(root, trials=36):
 
 
 def _sit(session, writer, name, analyst, rig, streams, trial, scene, onset_t):
-    judgement, gatherer = analyst.look(scene, onset_t), Gatherer(onset_t, ("eeg", "gaze"))
-    gatherer.answer_t = onset_t + min(judgement.rt_s, 1.8)
+    judgement, collector = analyst.look(scene, onset_t), EpochCollector(onset_t, ("eeg", "gaze"))
+    collector.answer_t = onset_t + min(judgement.rt_s, 1.8)
     session.log(events.StimulusShown(trial, name, onset_t))
-    session.log(vote := events.VoteCast(trial, name, judgement.answer, onset_t, gatherer.answer_t))
+    session.log(vote := events.VoteCast(trial, name, judgement.answer, onset_t, collector.answer_t))
     for until_t in onset_t + np.linspace(-0.25, 2.5, 6):
         for signal, chunk in zip(streams, analyst.signals_until(until_t), strict=True):
             writer.write(streams[signal], *chunk)
             rig.push(signal, chunk)
-    gatherer.poll(rig.signals)
-    return Observation(vote, gatherer.evidence())
+    collector.poll(rig.signals)
+    return Observation(vote, collector.evidence())

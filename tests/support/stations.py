@@ -1,6 +1,6 @@
 """A real station in the test's own process."""
 
-from cbci_engine.link import StationLink
+from cbci_engine.protocol.link import StationLink
 from console.station.station import Station
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.stats import norm
 
-from cbci_engine.analysis.review import error_of
-from cbci_engine.models.votes import VoteTable
+from cbci_engine.analysis.review.summary import error_of
 from cbci_engine.signals.eeg import EegEpochs
+from cbci_engine.voting.votes import VoteTable
 
 
 def random_votes(

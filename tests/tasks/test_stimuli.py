@@ -6,13 +6,13 @@ from PIL import Image, PngImagePlugin
 from scipy import ndimage
 
 from cbci_engine.errors import InputError
-from cbci_engine.profile import Calibration, Images, Profile, Task
-from cbci_engine.tasks.agenda import Notice
-from cbci_engine.tasks.bars import bars_item, draw_bars
+from cbci_engine.profile import Calibration, Images, Profile, TaskSettings
 from cbci_engine.tasks.bursts import burst_truths, rate_problem
 from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.tasks.catalogue.bars import bars_item, draw_bars
 from cbci_engine.tasks.images import load_image, scan_folder
 from cbci_engine.tasks.names import tile_place
+from cbci_engine.tasks.schedule import Notice
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -25,12 +25,12 @@ def test_bars_has_forty_and_one_vertical_red_only_as_the_target(seed):
 
 def test_a_calibration_has_practice_then_balanced_blocks_with_breaks(rng):
     profile = Profile(calibration=Calibration(practice_trials=4, blocks=2, block_trials=8))
-    agenda = task_of(profile, 0).calibration(lambda truth: bars_item(truth, rng), rng)
+    schedule = task_of(profile, 0).calibration(lambda truth: bars_item(truth, rng), rng)
     assert (
-        "".join("|" if isinstance(s, Notice) else s.purpose[0] for s in agenda)
+        "".join("|" if isinstance(s, Notice) else s.purpose[0] for s in schedule)
         == "|pppp|cccccccc|cccccccc"
     )
-    assert [step.item.truth for step in agenda[-8:]].count("yes") == 2
+    assert [step.item.truth for step in schedule[-8:]].count("yes") == 2
 
 
 def test_every_ordinary_kind_of_image_looks_right(tmp_path):
@@ -93,7 +93,7 @@ def test_a_users_target_is_pasted_where_the_item_says(tmp_path, rng):
         (tmp_path / name).mkdir()
         image.save(tmp_path / name / "a.png")
     images = Images(targets=str(tmp_path / "cut"), backgrounds=str(tmp_path / "back"), grey=True)
-    generate = task_of(Profile(task=Task(kind="rsvp"), images=images), 0).generator()
+    generate = task_of(Profile(task=TaskSettings(kind="rsvp"), images=images), 0).generator()
     item = generate("yes", rng=rng)
     assert ndimage.center_of_mass(np.asarray(item.draw()))[1] / 200 - 1 == pytest.approx(
         item.x, abs=0.01

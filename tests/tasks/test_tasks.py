@@ -8,16 +8,16 @@ from msgspec.structs import replace
 from PIL import Image
 from scipy.io import wavfile
 
-from cbci_engine.analysis.evaluation import cross_validate, evaluate
+from cbci_engine.analysis.evaluation.cross_validation import cross_validate, evaluate
 from cbci_engine.events import VoteCast
-from cbci_engine.models.recipe import Recipe
-from cbci_engine.profile import Images, Member, Profile, Task
+from cbci_engine.profile import Images, Member, Profile, TaskSettings
 from cbci_engine.storage.profiles import find_profile, load_profile
 from cbci_engine.tasks import sound
-from cbci_engine.tasks.agenda import Later, Notice, Outcome, Planned
 from cbci_engine.tasks.catalogue import task_of
-from cbci_engine.tasks.speech import next_noise_share
+from cbci_engine.tasks.catalogue.speech import next_noise_share
+from cbci_engine.tasks.schedule import DeferredSteps, Notice, PlannedTrial, TrialOutcome
 from cbci_engine.tasks.task import screen_share
+from cbci_engine.voting.config import TrainingConfig
 from tests.support.tables import random_votes
 
 
@@ -35,29 +35,29 @@ def task_named(name, members="AB", images=None, **settings):
     )
 
 
-def played(agenda, is_right):
+def played(schedule, is_right):
     """Runs an agenda as the conductor would, and returns its notices and trials."""
-    agenda, outcomes, steps = list(agenda), [], []
-    while agenda:
-        step = agenda.pop(0)
-        if isinstance(step, Later):
-            agenda[:0] = step.plan(outcomes)
+    schedule, outcomes, steps = list(schedule), [], []
+    while schedule:
+        step = schedule.pop(0)
+        if isinstance(step, DeferredSteps):
+            schedule[:0] = step.plan(outcomes)
             continue
         steps.append(step)
-        if isinstance(step, Planned):
+        if isinstance(step, PlannedTrial):
             wrong = "no" if step.item.truth == "yes" else "yes"
             answers = {
                 m: step.item.truth if is_right(m, len(outcomes)) else wrong for m in step.timelines
             }
             outcomes.append(
-                Outcome(step, {m: VoteCast(0, m, a, 0, 1, 70) for m, a in answers.items()})
+                TrialOutcome(step, {m: VoteCast(0, m, a, 0, 1, 70) for m, a in answers.items()})
             )
     return steps
 
 
 def test_degrees_become_a_share_of_the_screen():
     assert screen_share(
-        Profile(task=Task(size_deg=90, viewing_distance_cm=20, screen_width_cm=50))
+        Profile(task=TaskSettings(size_deg=90, viewing_distance_cm=20, screen_width_cm=50))
     ) == pytest.approx(0.8)
 
 
@@ -96,7 +96,7 @@ def test_spread_views_beat_one_view_where_errors_go_with_the_camera():
     wrong = np.repeat(~table.correct.reshape(9, -1)[:3], 3, axis=0).ravel()
     features = {"view": np.repeat([0.0, 1.0, 2.0], 450)}
     table = changed(table, answer=np.where(wrong, -table.truth, table.truth), features=features)
-    majority = evaluate(cross_validate(table, Recipe()), ["majority"], [3]).views[0]
+    majority = evaluate(cross_validate(table, TrainingConfig()), ["majority"], [3]).views[0]
     assert majority.same_view == pytest.approx(wrong.mean())
     assert majority.spread_views < majority.same_view - 0.05
 
@@ -117,7 +117,7 @@ def test_the_drill_restarts_on_a_mistake_and_noise_follows_each_members_accuracy
     )
     task = task_named("speech", drill_words=4)
     steps = played(task.opening("calibration"), lambda member, count: (member, count) != ("B", 2))
-    assert ["".join(s.timelines) if isinstance(s, Planned) else "|" for s in steps] == [
+    assert ["".join(s.timelines) if isinstance(s, PlannedTrial) else "|" for s in steps] == [
         "|",
         "|",
         "AB",

@@ -10,7 +10,8 @@ from PyQt6.QtGui import QFontDatabase
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from cbci_engine.analysis.charts import Chart
-from cbci_engine.analysis.review import ALERTNESS_TITLES, Review
+from cbci_engine.analysis.review.members import ALERTNESS_TITLES
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.profile import Rule
 from console.client.job import Job
 from console.widgets.basics import STRETCH, Part, button, choice, column, label, offer, retitle, row
@@ -23,21 +24,21 @@ from console.widgets.table import Table
 class CommandTab(QWidget):
     def __init__(self, action: str, result_type: Any = None) -> None:
         super().__init__()
-        self.review: Review | None = None
+        self.saved: SavedSession | None = None
         self.job, self._action = Job(result_type), action
         self.message = label(role="muted", wrap=True)
         self.run = button(action, "F5", self._run_or_cancel, "primary")
         self.job.done.connect(self._done)
         self.job.failed.connect(self._settle)
 
-    def show_review(self, review: Review) -> None:
-        self.review = review
+    def show_session(self, saved: SavedSession) -> None:
+        self.saved = saved
         self.job.cancel()
         self._settle("")
 
     def start(self, verb: str, *arguments: object) -> None:
-        assert self.review
-        self.job.start(verb, self.review.folder, *arguments)
+        assert self.saved
+        self.job.start(verb, self.saved.folder, *arguments)
         self._settle("Working…")
 
     def begin(self) -> None:
@@ -77,11 +78,11 @@ class WhatIfTab(CommandTab):
             column(row(self.rule, self.without, self.run, (self.message, 1)), self.outcome)
         )
 
-    def show_review(self, review: Review) -> None:
-        super().show_review(review)
+    def show_session(self, saved: SavedSession) -> None:
+        super().show_session(saved)
         offer(
             self.without,
-            [("With everyone", None), *((f"Without {m}", m) for m in review.ledger.members)],
+            [("With everyone", None), *((f"Without {m}", m) for m in saved.state.members)],
         )
         self.outcome.clear()
 
@@ -106,8 +107,8 @@ class ErpTab(CommandTab):
             )
         )
 
-    def show_review(self, review: Review) -> None:
-        super().show_review(review)
+    def show_session(self, saved: SavedSession) -> None:
+        super().show_session(saved)
         self.figure.show_picture(
             b"", "Draws the averages of the trials of known truth, with corrected tests."
         )
@@ -146,8 +147,8 @@ class AlertnessTab(CommandTab):
         )
         self.setLayout(column(row(self.run, (self.message, 1)), (self.charts, 3), (self.table, 2)))
 
-    def show_review(self, review: Review) -> None:
-        super().show_review(review)
+    def show_session(self, saved: SavedSession) -> None:
+        super().show_session(saved)
         self.show_result(_Alertness([], []))
 
     def begin(self) -> None:
@@ -208,9 +209,9 @@ class FilesTab(CommandTab):
         self.message.setProperty("role", "")
         self.setLayout(column(*rows, self.message, STRETCH, margin=8, spacing=12))
 
-    def show_review(self, review: Review) -> None:
-        super().show_review(review)
-        offer(self.member, [(m, m) for m in review.ledger.members if m not in review.ledger.erased])
+    def show_session(self, saved: SavedSession) -> None:
+        super().show_session(saved)
+        offer(self.member, [(m, m) for m in saved.state.members if m not in saved.state.erased])
         self._allow_erasing()
 
     def begin(self) -> None:
@@ -230,11 +231,11 @@ class FilesTab(CommandTab):
         self.start("report", "--out", path if Path(path).suffix else f"{path}.html")
 
     def _export(self, parent: str) -> None:
-        assert self.review
+        assert self.saved
         kind, hides = self._format.currentData(), self._pseudonymise.isChecked()
         folder = Path(
             parent,
-            f"{'session' if hides else self.review.folder.name}"
+            f"{'session' if hides else self.saved.folder.name}"
             + _EXPORT_ENDINGS.get(kind, f"-{kind}"),
         )
         self.start("export", f"--{kind}", folder, *["--pseudonymise"] * hides)
@@ -243,10 +244,10 @@ class FilesTab(CommandTab):
         self.erase.setEnabled(self.confirmation.text() == self.member.currentData())
 
     def _erase(self) -> None:
-        assert self.review
+        assert self.saved
         self._amends = True
         self.job.start(
-            "erase", "--yes", "--session", self.review.folder, "--", self.member.currentData()
+            "erase", "--yes", "--session", self.saved.folder, "--", self.member.currentData()
         )
         self.confirmation.clear()
         self._settle("Erasing…")

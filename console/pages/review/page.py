@@ -7,12 +7,13 @@ from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QStackedLayout, QTabWidget
 
 from cbci_engine import events
-from cbci_engine.analysis import review as analysis
-from cbci_engine.analysis.review import Listing, Review
-from cbci_engine.analysis.timeline import TIMELINE_TITLES, timeline
+from cbci_engine.analysis.review.listing import SessionListing, list_sessions
+from cbci_engine.analysis.review.members import MEMBER_TITLES, member_rows
+from cbci_engine.analysis.review.timeline import TIMELINE_TITLES, timeline
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.errors import InputError, explain
 from cbci_engine.folders import operator_name
-from cbci_engine.storage.session import amend, saved_sessions
+from cbci_engine.storage.session.folder import amend, saved_sessions
 from console.client.live import Live
 from console.client.worker import Worker
 from console.pages.page import Page
@@ -38,8 +39,8 @@ class ReviewPage(Page):
 
     def __init__(self, live: Live) -> None:
         super().__init__(live)
-        self.review: Review | None = None
-        self._listings: list[Listing] = []
+        self.saved: SavedSession | None = None
+        self._listings: list[SessionListing] = []
         self._opener, self._pooler = Worker(), Worker()
         self._opener.done.connect(self._show_review)
         self._pooler.done.connect(lambda rows: self.members.show_records(rows))
@@ -50,7 +51,7 @@ class ReviewPage(Page):
         self._stack.addWidget(holder(self._session_view()))
 
     def progress(self) -> tuple[bool, str]:
-        return False, self.review.profile.name if self.review else "Past sessions"
+        return False, self.saved.profile.name if self.saved else "Past sessions"
 
     def restyle(self) -> None:
         self.trials.charts.restyle()
@@ -62,11 +63,11 @@ class ReviewPage(Page):
         self.erps.finish()
 
     def showEvent(self, event: QShowEvent | None) -> None:
-        self._listings = analysis.list_sessions(saved_sessions())
+        self._listings = list_sessions(saved_sessions())
         self._filter()
 
     def open(self, folder: Path) -> None:
-        self._opener.start(partial(Review.of, folder))
+        self._opener.start(partial(SavedSession.of, folder))
 
     def _list_view(self) -> QBoxLayout:
         self.search = QLineEdit()
@@ -101,7 +102,7 @@ class ReviewPage(Page):
         self.note.setMaxLength(5000)
         self.note.setPlaceholderText("A note, which goes into the log for good")
         self.note.returnPressed.connect(self._add_note)
-        self.members = Table(dict.fromkeys(analysis.MEMBER_TITLES, 0), list)
+        self.members = Table(dict.fromkeys(MEMBER_TITLES, 0), list)
         self.scope = choice(
             [("This session", False), ("All sessions in the list", True)], self._show_members
         )
@@ -136,49 +137,49 @@ class ReviewPage(Page):
         self._hint.setText("Click a session to open it." if self.sessions.records else none)
 
     def _back(self) -> None:
-        self.review = None
+        self.saved = None
         self._stack.setCurrentIndex(0)
         self.showEvent(None)
 
-    def _show_review(self, review: Review) -> None:
-        is_new = self.review is None or self.review.folder != review.folder
-        self.review = review
-        self._name.setText(review.folder.name)
-        self._mark.setVisible(review.ledger.simulated)
-        altered = [f"⚠ The log was changed at line {review.altered_line}."] * bool(
-            review.altered_line
+    def _show_review(self, saved: SavedSession) -> None:
+        is_new = self.saved is None or self.saved.folder != saved.folder
+        self.saved = saved
+        self._name.setText(saved.folder.name)
+        self._mark.setVisible(saved.state.simulated)
+        altered = [f"⚠ The log was changed at line {saved.altered_line}."] * bool(
+            saved.altered_line
         )
-        self.summary.setText(" ".join(altered + review.summary))
-        self.timeline.show_records(timeline(review.entries))
-        self.trials.show_review(review)
+        self.summary.setText(" ".join(altered + saved.summary))
+        self.timeline.show_records(timeline(saved.entries))
+        self.trials.show_session(saved)
         said = "" if is_new else self.files.message.text()
         for tab in self._command_tabs:
-            tab.show_review(review)
+            tab.show_session(saved)
         self.files.message.setText(said)
         self._show_members()
         self._stack.setCurrentIndex(1)
         self.live.changed.emit()
 
     def _reload(self) -> None:
-        if self.review:
-            self.open(self.review.folder)
+        if self.saved:
+            self.open(self.saved.folder)
 
     def _show_members(self) -> None:
-        if (review := self.review) is None:
+        if (saved := self.saved) is None:
             return
         # Simulated people never mix with real ones.
         alike = [
             each
             for each in self.sessions.records
-            if each.started and each.simulated == review.ledger.simulated
+            if each.started and each.simulated == saved.state.simulated
         ]
-        others = [e.folder for e in alike if e.folder != review.folder] * self.scope.currentData()
-        self._pooler.start(lambda: analysis.member_rows([review, *map(Review.of, others)]))
+        others = [e.folder for e in alike if e.folder != saved.folder] * self.scope.currentData()
+        self._pooler.start(lambda: member_rows([saved, *map(SavedSession.of, others)]))
 
     def _add_note(self) -> None:
-        if self.review and (text := self.note.text().strip()):
+        if self.saved and (text := self.note.text().strip()):
             try:
-                amend(self.review.folder, events.Noted(text, operator_name()))
+                amend(self.saved.folder, events.Noted(text, operator_name()))
             except (InputError, OSError) as error:
                 self.live.notice.emit(explain(error))
                 return
@@ -186,7 +187,7 @@ class ReviewPage(Page):
             self._reload()
 
     @staticmethod
-    def _describe_listing(each: Listing) -> list[Cell | str]:
+    def _describe_listing(each: SessionListing) -> list[Cell | str]:
         state = Cell(
             each.state + ", simulated" * each.simulated,
             None if each.state == "finished" else theme().warning,

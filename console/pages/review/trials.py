@@ -5,9 +5,10 @@ from functools import partial
 from PyQt6.QtWidgets import QWidget
 
 from cbci_engine.analysis.charts import Chart
-from cbci_engine.analysis.review import FILTERS, Review, reasons_in_words
+from cbci_engine.analysis.review.trials import FILTERS, reasons_in_words
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.events import WeightedVote
-from cbci_engine.storage.ledger import TrialRecord
+from cbci_engine.storage.session.state import TrialRecord
 from console.client.worker import Worker
 from console.widgets.basics import choice, column, label, row
 from console.widgets.decision import PictureView, percent, verdict_cell
@@ -17,16 +18,16 @@ from console.widgets.table import Cell, Table
 from console.widgets.theme import theme
 
 
-def _fetch(review: Review, record: TrialRecord) -> tuple[bytes, list[Chart]]:
-    from cbci_engine.analysis import excerpt  # brings SciPy, which the window can start without
+def _fetch(saved: SavedSession, record: TrialRecord) -> tuple[bytes, list[Chart]]:
+    from cbci_engine.analysis.review import excerpt
 
-    return excerpt.picture_of(review, record.started.item), excerpt.signals_around(review, record)
+    return excerpt.picture_of(saved, record.started.item), excerpt.signals_around(saved, record)
 
 
 class TrialsTab(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self._review: Review | None = None
+        self._review: SavedSession | None = None
         self.filter = choice(FILTERS.items(), self._filter)
         self._count = label(role="muted")
         self.table = Table(HISTORY_COLUMNS, describe_trial)
@@ -45,8 +46,8 @@ class TrialsTab(QWidget):
             column(row(self.filter, (self._count, 1)), (self.table, 2), (detail, 4), spacing=4)
         )
 
-    def show_review(self, review: Review) -> None:
-        self._review = review
+    def show_session(self, saved: SavedSession) -> None:
+        self._review = saved
         self.table.clearSelection()
         self._worker.cancel()
         self.votes.show_records([])
@@ -71,7 +72,7 @@ class TrialsTab(QWidget):
         self.charts.show_charts([chart for chart in excerpt[1] if any(s.x for s in chart.series)])
 
     def _describe_vote(self, vote: WeightedVote) -> list[Cell | str]:
-        members = self._review.ledger.members if self._review else ()
+        members = self._review.state.members if self._review else ()
         place = members.index(vote.member) if vote.member in members else len(members)
         return [
             Cell(vote.member, swatch=theme().member(place)),

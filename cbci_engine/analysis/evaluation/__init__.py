@@ -1,0 +1,1 @@
+"""How well each rule would have done, on held-out items."""

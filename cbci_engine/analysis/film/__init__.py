@@ -1,0 +1,1 @@
+"""Brain and eye responses to a film's cuts."""

@@ -1,0 +1,91 @@
+"""One trial's image and signals, fetched from a finished session."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cbci_engine import events
+from cbci_engine.acquisition.inlet import Chunk
+from cbci_engine.acquisition.member import MemberRig
+from cbci_engine.analysis.charts import Chart, Series
+from cbci_engine.analysis.session import SavedSession
+from cbci_engine.errors import InputError
+from cbci_engine.protocol.messages import LARGE_PICTURE
+from cbci_engine.storage import xdf
+from cbci_engine.storage.items import find_items
+from cbci_engine.storage.session.folder import file_within
+from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.tasks.images import item_in_folder
+
+_BEFORE_S, _AFTER_S = 0.5, 2.0
+_SETTLING_S = 8.0
+
+
+def picture_of(saved: SavedSession, item: str) -> bytes:
+    """Empty where the image has moved."""
+    images = saved.profile.images
+    try:
+        if images.folder and not task_of(saved.profile, 0).composes_items:
+            return item_in_folder(Path(images.folder), item, images).png(LARGE_PICTURE)
+        made = find_items(saved.profile, "triage", saved.state.seed).items
+        return next((each.png(LARGE_PICTURE) for each in made if each.name == item), b"")
+    except InputError:
+        return b""
+
+
+def signals_around(saved: SavedSession, record: TrialRecord) -> list[Chart]:
+    """Each member's EEG at Pz, or their first electrode, and their vertical gaze."""
+    streams = _streams_at(saved, record)
+    curves: dict[str, list[Series]] = {"eeg": [], "gaze": []}
+    for member in saved.profile.members:
+        rig = MemberRig(member, saved.profile, keeps_traces=True)
+        onset_t = _onset_of(saved, record, member.name)
+        for signal, own in curves.items():
+            own.append(Series(member.name, [], []))
+            stream = streams.get((member.name, signal))
+            if stream and onset_t is not None and member.name not in saved.state.erased:
+                path = file_within(saved.folder, stream.file)
+                rig.bind(signal, xdf.read_own_stream(path, stream.stream_id)[0])
+                span = (onset_t - _SETTLING_S, onset_t + _AFTER_S)
+                for chunk in xdf.read_own_span(path, stream.stream_id, *span):
+                    rig.push(signal, Chunk(*chunk))
+                if rig.traces[signal]:
+                    own[-1] = _curve(rig, signal, onset_t)
+    return [
+        Chart("EEG at Pz", "Seconds from the image", "µV", curves["eeg"]),
+        Chart("Vertical gaze", "Seconds from the image", "Position", curves["gaze"]),
+    ]
+
+
+def _curve(rig: MemberRig, signal: str, onset_t: float) -> Series:
+    times, values = map(np.concatenate, zip(*rig.traces[signal], strict=True))
+    scalp = rig.signals.eeg.montage.scalp if rig.signals.eeg else ()
+    column = 1 if signal == "gaze" else scalp.index("Pz") if "Pz" in scalp else 0
+    shown = (times > onset_t - _BEFORE_S) & (times < onset_t + _AFTER_S)
+    return Series(
+        rig.member.name, (times[shown] - onset_t).tolist(), values[shown, column].tolist()
+    )
+
+
+def _onset_of(saved: SavedSession, record: TrialRecord, member: str) -> float | None:
+    if record.shown:
+        return record.shown[member].onset_t if member in record.shown else None
+    burst = saved.state.screening.bursts.get(record.started.trial)
+    if not burst or member not in burst.shown or record.started.item not in burst.started.items:
+        return None
+    onsets_t = burst.shown[member].onsets_t[burst.started.items.index(record.started.item) :]
+    return onsets_t[0] if onsets_t else None
+
+
+def _streams_at(
+    saved: SavedSession, record: TrialRecord
+) -> dict[tuple[str, str], events.StreamRecorded]:
+    streams = {}
+    start = "trial" if record.shown else "burst"
+    for entry in saved.entries:
+        if isinstance(event := entry.event, events.StreamRecorded):
+            streams[event.member, event.signal] = event
+        elif getattr(event, start, None) == record.started.trial:
+            break
+    return streams

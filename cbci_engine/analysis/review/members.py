@@ -1,0 +1,76 @@
+"""Each member's record over one session or several."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Sequence
+
+from cbci_engine import events
+from cbci_engine.analysis.review.trials import COUNTED, mean_text
+from cbci_engine.analysis.session import SavedSession
+
+ALERTNESS_TITLES = (
+    "Member",
+    "Variant",
+    "WAIC",
+    "Log-likelihood",
+    "p against correctness",
+    "P(end below start)",
+)
+
+
+MEMBER_TITLES = (
+    "Member",
+    "Votes",
+    "Right",
+    "Misses",
+    "False alarms",
+    "Median RT",
+    "Confidence",
+    "Brier",
+    "EEG lost",
+    "Bad contacts",
+)
+
+
+def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
+    """Over all the sessions given. Accuracy counts calibration and check items too."""
+    outcomes: defaultdict[str, list[tuple[events.Answer, events.Answer]]] = defaultdict(list)
+    rts_s: defaultdict[str, list[float]] = defaultdict(list)
+    weighed: defaultdict[str, list[tuple[events.WeightedVote, events.Answer | None]]] = defaultdict(
+        list
+    )
+    poor: dict[str, int] = {}
+    for saved in reviews:
+        trials = [r for r in saved.state.trials.values() if r.started.purpose in COUNTED]
+        for record in trials:
+            truth = record.started.truth
+            for member, cast in record.votes.items():
+                rts_s[member].append(cast.rt_s)
+                outcomes[member] += [(cast.answer, truth)] if truth else []
+            for vote in record.final.votes if record.final else ():
+                weighed[vote.member].append((vote, truth))
+        for entry in saved.entries:
+            for contact in (
+                entry.event.members if isinstance(entry.event, events.ContactChecked) else ()
+            ):
+                count = sum(channel.needs_work for channel in contact.channels)
+                poor[contact.member] = max(poor.get(contact.member, 0), count)
+    rows = []
+    for member in dict.fromkeys(name for saved in reviews for name in saved.state.members):
+        known, votes = outcomes[member], weighed[member]
+        judged = [(vote.confidence, vote.answer == truth) for vote, truth in votes if truth]
+        rows.append(
+            [
+                member,
+                str(len(rts_s[member])),
+                mean_text([answer == truth for answer, truth in known]),
+                mean_text([answer == "no" for answer, truth in known if truth == "yes"]),
+                mean_text([answer == "yes" for answer, truth in known if truth == "no"]),
+                f"{statistics.median(rts_s[member]):.2f} s" if rts_s[member] else "–",
+                mean_text([vote.confidence for vote, _ in votes]),
+                mean_text([(confidence - right) ** 2 for confidence, right in judged], ".2f"),
+                mean_text(["eeg" in vote.missing for vote, _ in votes] if member in poor else []),
+                str(poor.get(member, "–")),
+            ]
+        )
+    return rows

@@ -1,0 +1,85 @@
+"""One self-contained HTML page about a session."""
+
+import base64
+import io
+from contextlib import suppress
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from cbci_engine import __version__
+from cbci_engine.analysis.charts import Chart, series_of
+from cbci_engine.analysis.figures import draw
+from cbci_engine.analysis.review import erps, timeline, trials
+from cbci_engine.analysis.review.listing import readable_time
+from cbci_engine.analysis.review.members import MEMBER_TITLES, member_rows
+from cbci_engine.analysis.review.summary import error_of
+from cbci_engine.analysis.session import SavedSession
+from cbci_engine.errors import InputError
+from cbci_engine.folders import bundled_folder
+
+_CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 0.95)
+
+
+def render_report(session: SavedSession, with_erps: bool) -> str:
+    figures, findings = [png_text(draw(charts))] if (charts := _charts(session)) else [], []
+    if with_erps:
+        with suppress(InputError):
+            contrasts = erps.session_contrasts(session)
+            figures.append(png_text(erps.draw_contrasts(contrasts, "Pz", "")))
+            findings = [each.finding for each in contrasts]
+    return render(
+        "report.html",
+        session=session,
+        started=readable_time(session.entries[0].utc) if session.entries else "",
+        version=__version__,
+        summary=session.summary,
+        figures=figures,
+        findings=findings,
+        member_titles=MEMBER_TITLES,
+        members=member_rows([session]),
+        timeline_titles=timeline.TIMELINE_TITLES,
+        timeline=timeline.timeline(session.entries),
+        is_wrong=trials.is_wrong,
+    )
+
+
+def render(template: str, **content: object) -> str:
+    loader = FileSystemLoader(bundled_folder("resources"))
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    return templates.get_template(template).render(content)
+
+
+def _charts(session: SavedSession) -> list[Chart]:
+    finals = [(record.final, record.started.truth) for record in session.records if record.final]
+    if not finals:
+        return []
+    ranked = sorted((100 * final.probability for final, _ in finals), reverse=True)
+    by_rank = series_of(("probability of yes", rank, p) for rank, p in enumerate(ranked, start=1))
+    charts = [Chart("Items, likeliest target first", "Rank", "%", by_rank)]
+    known = [(final, truth) for final, truth in finals if truth]
+    if votes := [(vote.confidence, vote.answer == t) for final, t in known for vote in final.votes]:
+        running = (
+            (name, count, errors)
+            for name, field in (("weighted", "decision"), ("majority", "majority"))
+            for count, errors in enumerate(
+                np.cumsum([error_of(getattr(final, field), t) for final, t in known]),
+                start=1,
+            )
+        )
+        charts.append(Chart("Errors so far", "Items of known truth", "Errors", series_of(running)))
+        confidence, right = np.transpose(votes)
+        bins = np.digitize(confidence, _CONFIDENCE_EDGES)
+        points = (
+            ("votes", 100 * confidence[bins == b].mean(), 100 * right[bins == b].mean())
+            for b in np.unique(bins)
+        )
+        charts.append(Chart("Reliability", "Confidence (%)", "Right (%)", series_of(points), True))
+    return charts
+
+
+def png_text(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return base64.b64encode(buffer.getvalue()).decode()

@@ -1,1 +1,0 @@
-"""Estimators that say how likely an answer is to be right."""

@@ -1,0 +1,1 @@
+"""How the engine, consoles and stations find each other and talk."""

@@ -1,0 +1,1 @@
+"""Finding and locating targets from the responses to flashed images."""

@@ -1,1 +1,0 @@
-"""Rapid serial visual presentation: the engine's second live mode."""

@@ -1,0 +1,1 @@
+"""The mode in which images flash past, and EEG alone ranks them."""

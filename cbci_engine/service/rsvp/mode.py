@@ -1,0 +1,98 @@
+"""Plugs rapid presentation into the controller. The vote on its ranking's top is voting's."""
+
+from typing import Any
+
+from cbci_engine import events
+from cbci_engine.analysis.playback import listed_flashes
+from cbci_engine.errors import InputError
+from cbci_engine.events import Entry, RunKind
+from cbci_engine.folders import operator_name
+from cbci_engine.imagery.picture import EmptyTile
+from cbci_engine.protocol import messages
+from cbci_engine.rsvp.flashes import Flashes
+from cbci_engine.service.marker_run import MarkerRun
+from cbci_engine.service.mode import Context
+from cbci_engine.service.model_store import ModelStore
+from cbci_engine.service.rsvp.bursts import Bursts
+from cbci_engine.service.rsvp.markers import BurstMarkers
+from cbci_engine.service.rsvp.plans import CalibrationPlan, Plan, ScreeningPlan
+from cbci_engine.service.rsvp.presenter import BurstPresenter
+from cbci_engine.service.rsvp.training import Detectors, RsvpTrainer
+from cbci_engine.service.run import RunRequest
+from cbci_engine.tasks.bursts import rate_problem
+
+
+class RsvpMode:
+    kinds: tuple[RunKind, ...] = ("calibration", "screening")
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._session, self._items = context, context.session, context.items
+        self._profile, repository = context.session.profile, context.repository
+        self._screening = context.session.state.screening
+        self.models: Detectors = ModelStore(
+            self._session, repository, context.background, RsvpTrainer(self._session, repository)
+        )
+        self.in_flight = Bursts(context, self.models)
+
+    def blocker(self, request: RunRequest, items_left: int | None) -> str:
+        server = self._context.server
+        for member in server.seated():
+            if problem := rate_problem(self._profile.rsvp.pace[0], server.seats[member].refresh_hz):
+                return f"{member}'s {problem}"
+        if request.kind == "calibration":
+            return ""
+        if all(map(self.models.cap_misfit, self.models.team.people)):
+            why = self.models.why_none() or "Run a calibration."
+            return f"Nobody detects targets above chance with this cap yet. {why}"
+        empty = sum(why == EmptyTile.REASON for why in self._session.state.skipped.values())
+        wanted = len(self._items.source_of(request.kind).items) - empty
+        is_done = items_left is not None and len(self._screening.screened) >= wanted
+        return "Every image is screened." if is_done and not self._screening.awaiting_look else ""
+
+    def prepare(self, request: RunRequest) -> None:
+        """Nothing is needed."""
+
+    def presenter(self, request: RunRequest) -> BurstPresenter:
+        return BurstPresenter(request.kind, self._plan(request), self._context, self.in_flight)
+
+    def marker_reader(self, run: MarkerRun) -> BurstMarkers:
+        return BurstMarkers(run, self.in_flight)
+
+    def handle_command(self, command: messages.Message) -> bool:
+        match command:
+            case messages.ChooseTeam():
+                if strangers := set(command.members) - set(self._profile.member_names):
+                    raise InputError(f"{strangers.pop()} is not in this team.")
+                self._session.log(events.TeamChosen(command.members, operator_name()))
+                self.models.regroup()
+            case messages.ReviewItem():
+                if command.item not in self._screening.looks:
+                    raise InputError(f"{command.item} has not been screened.")
+                self._session.log(events.Reviewed(command.item, command.verdict, operator_name()))
+            case _:
+                return False
+        return True
+
+    def read_calibration(self, entries: list[Entry], from_seq: int) -> dict[str, list[Any]]:
+        return listed_flashes(self._session.folder, entries, ["calibration"], from_seq)
+
+    def training_data(self) -> dict[str, Flashes]:
+        counts = self._session.state.calibration.counts
+        kept = {
+            member: [flash for flash in own if counts(member, flash.burst)]
+            for member, own in self.in_flight.calibration.items()
+        }
+        return {member: Flashes.of(own) for member, own in kept.items() if own}
+
+    def _plan(self, request: RunRequest) -> Plan:
+        profile, items = self._profile, self._items
+        if request.kind == "screening":
+            unseen = [item for item in items.to_show() if item.name not in self._screening.screened]
+            size = profile.rsvp.burst_images
+            return ScreeningPlan(
+                unseen[: request.limit], size, self._screening, items.named, items.rng
+            )
+        practice, bursts = profile.calibration.practice_trials, profile.calibration.blocks
+        if request.more_blocks is not None:
+            practice, bursts = 0, request.more_blocks
+        return CalibrationPlan(profile, practice, bursts, items.deck(), items.rng)

@@ -1,0 +1,1 @@
+"""The mode in which members answer, and their votes are weighed."""

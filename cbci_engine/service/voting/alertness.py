@@ -1,0 +1,54 @@
+"""Follows each member's alertness during triage, with the causal filter alone."""
+
+import math
+from collections.abc import Iterator
+
+from cbci_engine import events
+from cbci_engine.service.voting.training import VotingModels
+from cbci_engine.storage.session.folder import Session
+from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.voting.member.alertness import State, follow, is_fading
+
+
+class AlertnessMonitor:
+    def __init__(self, session: Session, models: VotingModels) -> None:
+        self._session, self._models = session, models
+        self._settings = session.profile.alertness
+        self._states: dict[str, State] = {}
+        self._fading: set[str] = set()
+
+    def observe(self, record: TrialRecord) -> None:
+        """Only a check item tells whether a member was right; a triaged item's truth is unused."""
+        is_check = record.started.purpose == "check"
+        for member, vote in record.votes.items():
+            calibrated = self._models.models.get(member)
+            if model := calibrated and calibrated.alertness:
+                correct = float(vote.answer == record.started.truth) if is_check else math.nan
+                measures = (math.log(max(vote.rt_s, 0.01)), record.beta.get(member, math.nan))
+                state = self._states[member] = follow(
+                    model, self._states.get(member), correct, *measures
+                )
+                # Recovery must go half of the way back, so that nobody flickers on and off.
+                fall = self._settings.fall / (2 if member in self._fading else 1)
+                (self._fading.add if is_fading(model, state, fall) else self._fading.discard)(
+                    member
+                )
+        if self._settings.bench:
+            self._bench(list(record.votes))
+
+    def alarms(self) -> Iterator[events.AlarmRaised]:
+        for member in self._fading:
+            benched = " Their votes weigh nothing meanwhile." * (
+                member in self._session.state.benched
+            )
+            yield events.AlarmRaised(
+                f"alertness/{member}", member, f"Seems to be fading. Offer a break.{benched}"
+            )
+
+    def _bench(self, voters: list[str]) -> None:
+        someone_is_left = any(member not in self._fading for member in voters)
+        for member in voters:
+            benched = someone_is_left and member in self._fading
+            if benched != (member in self._session.state.benched):
+                self._session.log(events.Benched(member, benched))
+                self._models.regroup()

@@ -1,0 +1,229 @@
+"""Trials in flight, from the first onset to the final decision."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from cbci_engine import events
+from cbci_engine.events import Answer, Purpose, VoteCast, WeightedVote
+from cbci_engine.protocol import messages
+from cbci_engine.service.alarms import drift_alarms, shift_alarms
+from cbci_engine.service.epoch_losses import EpochLosses, plain_fault
+from cbci_engine.service.mode import AwaitedSamples, Context
+from cbci_engine.service.voting.alertness import AlertnessMonitor
+from cbci_engine.service.voting.training import VotingModels
+from cbci_engine.signals import epochs
+from cbci_engine.signals.evidence import BETA_POWER, EpochCollector, Evidence
+from cbci_engine.voting.team.decision import Team
+from cbci_engine.voting.votes import LabelledObservation, Observation
+
+_SIGNAL_PATIENCE_S = 1.5  # how late samples may arrive before a vote goes without them
+_EARLIEST_S = epochs.RESPONSE.start_s - epochs.BASELINE_S
+
+
+@dataclass
+class OpenTrial:
+    """Holds no truth: that stays in the log, where only training and scoring look."""
+
+    number: int
+    purpose: Purpose
+    expected: set[str]  # members whose answer may still come
+    collectors: dict[str, EpochCollector] = field(default_factory=dict)
+    votes: dict[str, VoteCast] = field(default_factory=dict)
+    sound_s: float | None = None
+    views: dict[str, int] = field(default_factory=dict)
+    classifier: list[WeightedVote] = field(default_factory=list)
+    provisional: list[WeightedVote] = field(default_factory=list)
+    weighed: dict[str, tuple[object, WeightedVote]] = field(default_factory=dict)
+
+    @property
+    def is_judged(self) -> bool:
+        return self.purpose in events.JUDGED
+
+    @property
+    def awaited(self) -> AwaitedSamples:
+        voters = [(member, self.collectors[member]) for member in self.votes]
+        return AwaitedSamples(
+            max(own.last_needed_t for _, own in voters),
+            tuple((m, s, own.next_needed_t(s)) for m, own in voters for s in own.waiting_for),
+        )
+
+
+class Trials:
+    def __init__(self, context: Context, models: VotingModels) -> None:
+        session, self._share_log = context.session, context.share_log
+        self._session, self._rig, self._recorder = session, context.rig, context.recorder
+        self._models = models
+        self._task = session.profile.task
+        self._last_number = max(session.state.trials, default=0)
+        self._alertness = AlertnessMonitor(session, models)
+        self._losses = EpochLosses("epochs", window=6)
+        self.open: dict[int, OpenTrial] = {}
+        self.classifier: dict[str, float] = {}  # item -> its probability of a target
+        self.calibration: dict[str, list[LabelledObservation]] = {}
+
+    def next_number(self) -> int:
+        self._last_number += 1
+        return self._last_number
+
+    def start(self, started: events.TrialStarted, members: list[str]) -> OpenTrial:
+        self._session.log(started)
+        trial = self.open[started.trial] = OpenTrial(started.trial, started.purpose, set(members))
+        probability, team = self.classifier.get(started.item), self._models.team
+        if trial.is_judged and team and probability is not None:
+            self._session.log(events.ClassifierVoted(started.trial, probability))
+            trial.classifier = team.weigh_classifier(probability)
+        return trial
+
+    def shown(self, number: int, member: str, stamped_t: float, late_s: float, stamp: str) -> None:
+        trial = self.open.get(number)
+        if trial and member in trial.expected and member not in trial.collectors:
+            onset_t = stamped_t + self._task.display_latency_ms / 1000 * (trial.sound_s is None)
+            self._session.log(events.StimulusShown(number, member, onset_t, late_s, stamp))
+            is_modelled = trial.is_judged or trial.purpose == "calibration"
+            trial.collectors[member] = EpochCollector(
+                onset_t, self._rig.signals_of(member) * is_modelled
+            )
+            if trial.is_judged and self._models.cap_misfit(member):
+                trial.collectors[member].give_up("eeg", "the model is for another cap")
+
+    def answered(
+        self, number: int, member: str, answer: Answer, answer_t: float, rating: float | None = None
+    ) -> None:
+        """A member has one answer a trial, and it counts only if it came in time."""
+        trial = self.open.get(number)
+        if not (trial and member in trial.expected and member in trial.collectors):
+            return
+        trial.expected.remove(member)
+        collector = trial.collectors[member]
+        vote = VoteCast(
+            number,
+            member,
+            answer,
+            collector.onset_t,
+            answer_t,
+            rating,
+            trial.sound_s,
+            trial.views.get(member),
+        )
+        if not 0 <= vote.rt_s <= self._task.answer_within_s:
+            return
+        self._session.log(vote)
+        trial.votes[member], collector.answer_t = vote, answer_t
+        if trial.is_judged and (team := self._models.team):
+            earlier = self._session.state.recent.get(member, ())
+            trial.provisional.append(team.weigh_observation(Observation(vote), False, earlier))
+            decided = team.decide(number, trial.provisional + trial.classifier, final=False)
+            self._session.log(decided)
+            if team.has_heard_enough(decided, len(trial.votes)):
+                trial.expected.clear()
+
+    def handle_report(self, member: str, report: messages.Message) -> None:
+        match report:
+            case messages.Shown():
+                self.shown(report.trial, member, report.onset_t, report.late_s, report.stamp)
+            case messages.Answered():
+                self.answered(report.trial, member, report.answer, report.answer_t, report.rating)
+            case messages.Hidden() if report.trial in self._session.state.trials:
+                timing = (report.duration_s, report.on_time)
+                self._session.log(events.StimulusEnded(report.trial, member, *timing))
+                if (trial := self.open.get(report.trial)) and trial.purpose == "viewing":
+                    trial.expected.discard(member)  # it takes no answer
+            case messages.CutShown() if report.trial in self.open:
+                at_t = report.at_t + self._task.display_latency_ms / 1000
+                self._session.log(events.CutSeen(report.trial, member, report.frame, at_t))
+
+    def alarms(self) -> Iterator[events.AlarmRaised]:
+        yield from self._losses.alarms()
+        yield from self._alertness.alarms()
+        yield from drift_alarms(self._session.state)
+        yield from shift_alarms(self._session.state)
+
+    def invalidate(self, member: str, signal: str, reason: str) -> None:
+        for trial in self.open.values():
+            if collector := trial.collectors.get(member):
+                collector.give_up(signal, reason)
+
+    def abandon_unanswered(self) -> None:
+        """Trials still taking answers stay undecided, so that their items come again."""
+        self.open = {number: trial for number, trial in self.open.items() if not trial.expected}
+
+    @property
+    def awaited(self) -> AwaitedSamples:
+        closed = [t for t in self.open.values() if t.is_judged and t.votes and not t.expected]
+        return min((trial.awaited for trial in closed), default=AwaitedSamples())
+
+    def tick(self, now: float) -> None:
+        for trial in list(self.open.values()):
+            for member, collector in trial.collectors.items():
+                self._gather(member, collector, now)
+                if trial.expected:  # or else a decision may be near, and goes first
+                    collector.measure_beta(self._rig.members[member].signals)
+            if not trial.expected and not any(trial.collectors[m].waiting_for for m in trial.votes):
+                del self.open[trial.number]
+                self._finish(trial)
+            elif trial.is_judged and (team := self._models.team):
+                for member in trial.votes.keys() - trial.weighed.keys():
+                    if draft := trial.collectors[member].draft():
+                        self._weigh(trial, member, team, draft)  # ahead, while samples are awaited
+
+    def _weigh(self, trial: OpenTrial, member: str, team: Team, evidence: Evidence) -> WeightedVote:
+        """Anew only if the models, the signals at hand or the member's earlier votes changed."""
+        earlier = self._session.state.recent.get(member, ())
+        basis = (team, len(evidence.missing), earlier[-1] if earlier else None)
+        if member not in trial.weighed or trial.weighed[member][0] != basis:
+            observation = Observation(trial.votes[member], evidence)
+            trial.weighed[member] = (basis, team.weigh_observation(observation, True, earlier))
+        return trial.weighed[member][1]
+
+    def _gather(self, member: str, collector: EpochCollector, now: float) -> None:
+        for signal in collector.waiting_for:
+            if reason := self._rig.unusable(member, signal, collector.onset_t + _EARLIEST_S):
+                collector.give_up(signal, reason)
+        collector.cut_pieces(self._rig.members[member].signals)
+        if collector.answer_t is not None and now > collector.last_needed_t + _SIGNAL_PATIENCE_S:
+            for signal in collector.waiting_for:
+                collector.give_up(signal, "signal came too late")
+
+    def _finish(self, trial: OpenTrial) -> None:
+        members = [name for name in self._rig.members if name in trial.votes]
+        if trial.purpose == "calibration":
+            observations = self._observe(trial, members)
+            missing = {each.vote.member: each.evidence.missing for each in observations}
+            self._recorder.flush()
+            self._session.log(events.EvidenceGathered(trial.number, missing))
+            started = self._session.state.trials[trial.number].started
+            for each in observations:
+                labelled = LabelledObservation(each, started.item, started.truth)
+                self.calibration.setdefault(each.vote.member, []).append(labelled)
+        elif trial.is_judged and (team := self._models.team):
+            self._recorder.flush()  # a logged decision must be replayable, even after a crash
+            votes = [self._weigh(trial, m, team, trial.collectors[m].evidence()) for m in members]
+            self._session.log(team.decide(trial.number, votes + trial.classifier, final=True))
+            self._share_log()
+            self._observe(trial, members)
+            self._alertness.observe(self._session.state.trials[trial.number])
+
+    def _observe(self, trial: OpenTrial, members: list[str]) -> list[Observation]:
+        """Completes the evidence with beta power, logs that, and notes what EEG was lost."""
+        for member in members:
+            trial.collectors[member].measure_beta(self._rig.members[member].signals)
+        observations = [
+            Observation(trial.votes[m], trial.collectors[m].evidence()) for m in members
+        ]
+        for each in observations:
+            self._note_loss(trial, each)
+        features = {each.vote.member: each.evidence.features for each in observations}
+        if beta := {
+            m: round(own[BETA_POWER], 4) for m, own in features.items() if BETA_POWER in own
+        }:
+            self._session.log(events.BetaMeasured(trial.number, beta))
+        return observations
+
+    def _note_loss(self, trial: OpenTrial, observation: Observation) -> None:
+        member, evidence = observation.vote.member, observation.evidence
+        missing = trial.weighed[member][1].missing if member in trial.weighed else evidence.missing
+        cause = missing.get("eeg", "")
+        if evidence.eeg and cause in ("", events.OUTSIDE):  # the latter has an alarm of its own
+            cause = plain_fault(evidence.eeg, self._session.profile.signals.reject_uv)
+        if (cause or evidence.eeg) and not self._models.cap_misfit(member):
+            self._losses.add(member, [cause])

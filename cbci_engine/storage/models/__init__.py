@@ -1,0 +1,1 @@
+"""Model files, and the repository that keeps them between sessions."""

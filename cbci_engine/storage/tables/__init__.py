@@ -1,0 +1,1 @@
+"""Users' tables: votes, truths and boxes."""

@@ -1,0 +1,1 @@
+"""From members' votes and signals to the team's decision."""

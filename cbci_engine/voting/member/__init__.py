@@ -1,0 +1,1 @@
+"""How likely one member's answer is to be right."""

@@ -1,0 +1,155 @@
+"""The log-odds that an answer is right, from RT and whatever else was measured with it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logit
+
+from cbci_engine.arrays import Floats, Ints, clipped, filled
+from cbci_engine.decoding.pooled import PooledLogistic
+from cbci_engine.voting.votes import SITTING, VoteTable
+
+CLIP_SD = 4.0
+MAX_LOG_ODDS = 7.0
+_SPREAD_PRIOR_VOTES = 5  # a member's spread leans on the team's by this many votes
+_MEAN_ABSOLUTE_Z = 0.8
+
+
+@dataclass(frozen=True)
+class ConfidenceModel:
+    """One member's share of the team's regression. The first measure is always log RT."""
+
+    centre: Floats
+    spread: Floats
+    coefficients: Floats
+    prior_log_odds: float  # of a target, in the items it learnt from
+
+    def log_odds(self, answer: Ints, measures: Floats) -> Floats:
+        """`measures` is (votes, measures), with NaN where one is missing."""
+        terms = _terms(answer, (measures - self.centre) / self.spread)
+        log_odds = answer * self.prior_log_odds + (terms * self.coefficients).sum(axis=1)
+        return clipped(log_odds, MAX_LOG_ODDS)
+
+    def shares(self, answer: Ints, measures: Floats) -> Floats:
+        """The log-odds as (votes, 2 + measures): the member's, the answer's and each measure's."""
+        parts = _terms(answer, (measures - self.centre) / self.spread) * self.coefficients
+        by_answer_from = 3 + measures.shape[1]
+        by_measure = parts[:, 3:by_answer_from] + parts[:, by_answer_from:]
+        by_measure[:, 0] += parts[:, 2]
+        parts[:, 1] += answer * self.prior_log_odds
+        return np.concatenate([parts[:, :2], by_measure], axis=1)
+
+    def flat(self, log_odds: float) -> "ConfidenceModel":
+        """Gives every answer this much beyond the base rate, whatever its measures."""
+        coefficients = np.zeros_like(self.coefficients)
+        coefficients[0] = log_odds
+        return replace(self, coefficients=coefficients)
+
+
+def fit_confidence(
+    table: VoteTable, measures: Floats, personal: Collection[int] = ()
+) -> tuple[dict[str, ConfidenceModel], ConfidenceModel]:
+    """Each member's model, and the team's shared one for a newcomer.
+
+    The `personal` measures are a member's own decoder or use of a scale, whose worth may differ
+    more between members, and between yes and no.
+    """
+    members = dict(table.by_member())
+    index, z = np.empty(len(table), dtype=int), np.empty_like(measures)
+    team_scale = _centre_and_spread(measures, 0.0, 0.0)
+    scales = []
+    for number, rows in enumerate(members.values()):
+        own = _at_latest_level(measures[rows], table.feature(SITTING)[rows])
+        centre, spread = _centre_and_spread(own, *team_scale)
+        index[rows], z[rows] = number, (own - centre) / spread
+        scales.append((centre, spread))
+    terms, (shared, own_penalty) = _terms(table.answer, z), _penalties(measures.shape[1], personal)
+    regression = PooledLogistic(shared * _design_effects(table, terms, index), own_penalty)
+    # The share of targets as it fell out, or else the answer's terms would learn its luck.
+    observed, showings = _observed_log_odds(table)
+    regression.fit(terms, table.correct, index, table.answer * observed)
+    prior = _shrunk(observed, showings)
+    models = {
+        name: ConfidenceModel(*scale, coefficients, prior)
+        for name, scale, coefficients in zip(members, scales, regression.coefficients_, strict=True)
+    }
+    return models, ConfidenceModel(*team_scale, regression.shared_, prior)
+
+
+def constant_confidence(confidence: float) -> ConfidenceModel:
+    coefficients = np.zeros_like(_penalties(1)[0])
+    coefficients[0] = logit(confidence)
+    return ConfidenceModel(np.zeros(1), np.ones(1), coefficients, 0.0)
+
+
+def target_log_odds(table: VoteTable) -> float:
+    """The log-odds that a showing is of a target."""
+    return _shrunk(*_observed_log_odds(table))
+
+
+def _observed_log_odds(table: VoteTable) -> tuple[float, int]:
+    truths = table.truth[np.unique(table.showing, return_index=True)[1]]
+    return float(logit(((truths > 0).sum() + 1) / (len(truths) + 2))), len(truths)
+
+
+def _shrunk(observed: float, showings: int) -> float:
+    """Towards even, as far as chance could explain the imbalance."""
+    chance_variance = 4 / showings
+    return observed * max(0.0, 1 - 2 * chance_variance / max(observed**2, 1e-12))
+
+
+def _design_effects(table: VoteTable, terms: Floats, member: Ints) -> Floats:
+    """How many times each term's evidence is overcounted by taking all votes as independent.
+
+    Votes on one item err together, so a hundred people on thirty items are little more than thirty
+    observations. This is the ratio of the cluster-robust variance to the plain one.
+    """
+    residual = table.correct - (np.bincount(member, table.correct) / np.bincount(member))[member]
+    ridge = terms.T @ terms + np.eye(terms.shape[1])
+    scores = terms * (residual - terms @ np.linalg.solve(ridge, terms.T @ residual))[:, None]
+    item = np.unique(table.item, return_inverse=True)[1]
+    clustered = np.array([np.square(np.bincount(item, each)).sum() for each in scores.T])
+    return np.maximum(clustered / np.maximum(np.square(scores).sum(axis=0), 1e-9), 1.0)
+
+
+def _at_latest_level(values: Floats, sitting: Floats) -> Floats:
+    """One member's measures, with every sitting moved to the level of the last."""
+    sittings, own = np.unique(filled(sitting), return_inverse=True)
+    if len(sittings) == 1:
+        return values
+    known, belongs = np.isfinite(values), np.eye(len(sittings))[own].T
+    deviations = filled(values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1))
+    levels = belongs @ deviations / (belongs @ known + 1)
+    return values - levels[own] + levels[-1]
+
+
+def _terms(answer: Ints, z: Floats) -> Floats:
+    z = clipped(filled(z), CLIP_SD)
+    said = answer[:, None]
+    # Unusual speed gets a term of its own: a very fast answer is a guess or a slip.
+    unusual_rt = np.abs(z[:, :1]) - _MEAN_ABSOLUTE_Z
+    return np.concatenate([np.ones(said.shape), said, unusual_rt, z, said * z], axis=1)
+
+
+def _penalties(measures: int, personal: Collection[int] = ()) -> tuple[Floats, Floats]:
+    """(shared, own) for each column of `_terms`."""
+    intercept, answer, unusual_rt = (0.1, 1.0), (100.0, 10.0), (30.0, 200.0)
+    slopes = [(2.0, 30.0), *[(2.0, 150.0)] * (measures - 1)]
+    slopes_by_answer = [(100.0, 300.0), *[(300.0, np.inf)] * (measures - 1)]
+    for at in personal:
+        slopes[at], slopes_by_answer[at] = (2.0, 40.0), (10.0, np.inf)
+    columns = [intercept, answer, unusual_rt, *slopes, *slopes_by_answer]
+    shared, own = np.array(columns).T
+    return shared, own
+
+
+def _centre_and_spread(
+    values: Floats, team_centre: Floats | float, team_spread: Floats | float
+) -> tuple[Floats, Floats]:
+    count = np.isfinite(values).sum(axis=0)
+    centre = np.where(count > 0, np.nansum(values, axis=0) / np.maximum(count, 1), team_centre)
+    squares = np.nansum((values - centre) ** 2, axis=0) + _SPREAD_PRIOR_VOTES * team_spread**2
+    spread = np.sqrt(squares / (count + _SPREAD_PRIOR_VOTES))
+    varies = spread > 1e-12 * np.abs(centre)  # a constant column differs by rounding alone
+    return centre, np.where(varies, spread, 1.0)
