@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from cbci_engine.analysis.evaluation import teams
+from cbci_engine.analysis.evaluation import learning, teams
 from cbci_engine.analysis.evaluation.cross_validation import RATIO_SIZES, cross_validate, evaluate
 from cbci_engine.analysis.evaluation.learning import learning_curve
 from cbci_engine.analysis.evaluation.sources import read_sources
@@ -62,7 +62,7 @@ def test_weighting_gains_where_rt_tells_and_nothing_once_labels_are_shuffled(rng
     shuffled = replace(table, answer=np.where(right, table.truth, -table.truth))
     null = evaluate(cross_validate(shuffled, TrainingConfig()), sizes=[2, 3])
     for size in (2, 3):
-        assert error_of(null, "log-odds", size) > error_of(null, "majority", size) - 0.015
+        assert error_of(null, "log-odds", size) > error_of(null, "majority-prior", size) - 0.015
 
 
 @pytest.mark.parametrize("chronological", [False, True])
@@ -85,13 +85,17 @@ def test_a_vote_is_judged_without_its_own_outcome(chronological):
     assert len(before.table) == (144 if chronological else 180)
 
 
-def test_newcomers_gain_from_the_teams_trials():
-    points = {
-        p.method: p.error
-        for p in learning_curve(random_votes("ABCDEF", 45, 1), TrainingConfig(), 2, 0)
-    }
-    assert points.keys() == {"new team", "newcomers", "lars"}
-    assert points["newcomers"] < points["lars"]
+def test_newcomers_gain_from_the_teams_trials(monkeypatch):
+    monkeypatch.setattr(learning, "LENGTHS", (4, 400))
+    curves = [
+        {
+            p.method: p.error
+            for p in learning_curve(random_votes("ABCDEF", 150, seed), TrainingConfig(), 2, 0)
+        }
+        for seed in range(4)
+    ]
+    new_team, newcomers = (np.mean([each[m] for each in curves]) for m in ("new team", "newcomers"))
+    assert newcomers < new_team - 0.015
 
 
 def test_separate_recordings_of_the_same_items_are_combined(tmp_path):

@@ -58,7 +58,7 @@ def test_fixation_image_mask_and_an_answer_with_a_late_frame_flagged(sit):
 def test_an_image_stays_until_answered_and_a_rating_follows(sit):
     operator, station = sit(1, exposure_s="until answered", rating=True)
     operator.until(lambda: operator.logged(events.StimulusShown))
-    operator.idle(0.3)
+    operator.statuses(3)
     assert station.surface.scene.image
     window = station.surface.window
     for key in (Qt.Key.Key_Y, Qt.Key.Key_Up):
@@ -92,7 +92,7 @@ def test_nobody_is_flashed_before_the_warning_and_a_late_frame_is_logged(lab, qa
     operator.start("calibration")
     operator.until(lambda: "Warning" in surface.scene.title)
     operator.link.send(messages.Resume())
-    operator.idle(1.0)
+    operator.statuses(5)
     assert not flashes
     QTest.keyClick(surface.window, Qt.Key.Key_Space)
     operator.until(lambda: "count the targets" in surface.scene.text)

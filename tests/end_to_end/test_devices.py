@@ -35,7 +35,8 @@ def own_software(members, labels=LABELS, **task):
 def one_trial(operator, markers, item, sent_late_s=0.0):
     """Returns the final votes, by member."""
     onset_t, before = clock(), len(operator.finals)
-    operator.idle(sent_late_s)
+    if sent_late_s:
+        operator.eeg_for(sent_late_s, onset_t)
     markers.mark(f"show/{item}", onset_t)
     markers.mark("left", onset_t + 0.5)  # sent before its time
     operator.until(lambda: len(operator.finals) > before)
@@ -47,7 +48,7 @@ def test_ending_the_session_waits_for_the_last_votes_eeg(lab, bench):
     member = Member(name="A", eeg=amplifier.eeg(), markers=markers.source)
     operator = lab.engine(own_software([member]))
     operator.start("triage")
-    operator.idle(1.5)
+    operator.eeg_for(1.5)
     markers.mark("left", markers.mark("show/last") + 0.2)
     operator.until(lambda: operator.logged(events.VoteCast))
     operator.end()
@@ -64,7 +65,7 @@ def test_one_members_faults_never_touch_the_other_or_shift_an_epoch(lab, bench):
     shaky.delay_s = 0.3
     operator.start("triage")
     first_t = markers.mark("first")
-    operator.idle(1.5)
+    operator.eeg_for(1.5)
 
     for sent_late_s in (0.0, 1.0):
         votes = one_trial(operator, markers, f"late by {sent_late_s}", sent_late_s)
@@ -90,7 +91,7 @@ def test_one_members_faults_never_touch_the_other_or_shift_an_epoch(lab, bench):
     operator.until(lambda: not operator.state.alarms)
     operator.link.send(messages.MarkElectrode("A", "Oz", True))
     operator.until(lambda: len(operator.logged(events.ModelAdopted)) == 3)
-    operator.idle(1.5)
+    operator.eeg_for(1.5)
     assert one_trial(operator, markers, "back")["A"].used == ("rt", "eeg")
 
     operator.end()

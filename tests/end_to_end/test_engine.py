@@ -51,7 +51,7 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     operator.link.send(messages.Pause())
     operator.until(lambda: operator.logged(events.RunPaused))
     started = len(operator.state.trials)
-    operator.idle(0.6)
+    operator.statuses(4)
     assert len(operator.state.trials) == started
     operator.link.send(messages.Resume())
     operator.until(lambda: operator.status.awaiting_choice)

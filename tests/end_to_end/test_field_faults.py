@@ -54,8 +54,9 @@ def test_bursts_and_foreign_clocks_keep_their_epochs_and_lost_ones_raise_an_alar
         return sum("eeg" in vote.used for vote in votes)
 
     def one_more_trial():
+        decided = len(operator.finals)
         markers.mark("left", markers.mark("show") + 0.3)
-        operator.idle(1.0)
+        operator.until(lambda: len(operator.finals) > decided)
 
     wait_until(lambda: min(map(usable, ("bursts", "unix", "device"))) >= 3, one_more_trial)
     operator.until(lambda: "being lost: no signal on" in alarm(operator, "epochs/lossy"))

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from msgspec import structs
+from scipy.special import logit, ndtr
 
 from cbci_engine.analysis.evaluation.rsvp_study import (
     PARTS,
@@ -13,14 +16,14 @@ from cbci_engine.analysis.recordings.detect import score_recording, training_fla
 from cbci_engine.decoding.linear import SvmPair, ToeplitzLda
 from cbci_engine.decoding.scores import auc
 from cbci_engine.errors import InputError
-from cbci_engine.profile import Calibration, Member, Profile, Rsvp, TaskSettings
+from cbci_engine.profile import Calibration, Decision, Member, Profile, Rsvp, TaskSettings
 from cbci_engine.rsvp.calibration import TEAM, CalibratedViewer, averaged_flashes, calibrate_viewers
 from cbci_engine.rsvp.flashes import TIMES_S, Flash, Flashes
 from cbci_engine.rsvp.n2pc import POSITIONS, choose_pairs, n2pc_features
-from cbci_engine.rsvp.p300 import PapersDetector
+from cbci_engine.rsvp.p300 import EnsembleDetector, PapersDetector
 from cbci_engine.rsvp.selection import predicted_auc
 from cbci_engine.rsvp.team import RsvpTeam
-from cbci_engine.rsvp.viewer import Viewer
+from cbci_engine.rsvp.viewer import Viewer, held_out_readings
 from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.montage import CAPS
 from cbci_engine.storage.models.files import load, save
@@ -142,6 +145,68 @@ def test_a_team_beats_its_members_and_survives_a_dropout(fusion):
     assert trained.teams[0].auc == pytest.approx(trained.teams[0].predicted_auc, abs=0.04)
 
 
+def test_a_member_at_chance_changes_no_probability_and_one_above_it_does():
+    def probabilities(names, strength_of_b):
+        training = {"A": made_flashes(0), "B": made_flashes(1, strength_of_b)}
+        viewers = calibrate_viewers({n: training[n] for n in names}, profile_of(names), {}, False)
+        fresh = {"A": made_flashes(5, count=40), "B": made_flashes(6, strength_of_b, 40)}
+        looks = judged(RsvpTeam(viewers.viewers, profile_of(names)), {n: fresh[n] for n in names})
+        return [look.probability for look in looks]
+
+    assert probabilities("AB", 0.0) == probabilities("A", 0.0) != probabilities("AB", 1.0)
+
+
+@pytest.mark.parametrize("cascade", ["none", "n-p"])
+def test_a_flash_is_read_without_its_own_bursts_labels(cascade):
+    flashes, settings = made_flashes(0), Rsvp(cascade=cascade)
+    own = flashes.folds == 0
+    relabelled = replace(
+        flashes,
+        is_target=np.where(own, np.roll(flashes.is_target, 1), flashes.is_target),
+        x=np.where(own, np.roll(flashes.x, 1), flashes.x),
+    )
+    before, after = (held_out_readings(each, settings, (), 250) for each in (flashes, relabelled))
+    np.testing.assert_array_equal(before[own], after[own])
+    assert not np.allclose(before[~own], after[~own])
+
+
+def test_noise_is_reported_as_chance():
+    trained = calibrate_viewers({"A": made_flashes(0, strength=0.0)}, profile_of(), {}, False)
+    report = trained.viewers["A"].report
+    assert (report.above_chance, report.auc) == (False, pytest.approx(0.5, abs=0.1))
+
+
+def test_the_cascades_detector_learns_from_side_scores_that_never_saw_their_flash(monkeypatch):
+    flashes, given, fit = made_flashes(0, strength=0.0), [], EnsembleDetector.fit
+
+    def watched(self, X, y, extra=None):
+        given.append(extra)
+        return fit(self, X, y, extra)
+
+    monkeypatch.setattr(EnsembleDetector, "fit", watched)
+    own = flashes.folds == 0
+    for each in (flashes, replace(flashes, x=np.where(own, -flashes.x, flashes.x))):
+        Viewer.fit(each, Rsvp(cascade="n-p"), (), 250)
+    np.testing.assert_array_equal(given[0][own], given[1][own])
+    assert not np.allclose(given[0][~own], given[1][~own])
+
+
+def test_the_expected_share_moves_each_probability_and_the_stakes_only_the_verdict():
+    viewers = calibrate_viewers({"A": made_flashes(0)}, profile_of(), {}, False).viewers
+    fresh = {"A": made_flashes(1, count=60)}
+    usual, rare, costly = (
+        judged(RsvpTeam(viewers, structs.replace(profile_of(), decision=decision)), fresh)
+        for decision in (Decision(), Decision(target_share=0.01), Decision(miss_cost=9))
+    )
+    for plain, moved, leaning in zip(usual, rare, costly, strict=True):
+        shift = logit(moved.probability) - logit(plain.probability)
+        assert shift == pytest.approx(logit(0.01) - logit(0.2))
+        assert (leaning.probability, leaning.threshold) == (plain.probability, 0.1)
+        assert (leaning.decision == "yes") == (plain.probability > 0.1)
+        assert (plain.decision == "yes") == (plain.probability > 0.5)
+        assert plain.again == (0.2 < plain.probability < 0.8)
+
+
 def test_a_blinked_image_comes_again_and_showings_add_up():
     profile, fresh = profile_of(), made_flashes(1, count=5)
     rsvp_team = RsvpTeam(
@@ -189,23 +254,14 @@ def test_the_detector_beats_pyriemann_and_carries_over_to_the_next_day(data, tmp
     assert ours(*next_day) > 0.68
 
 
-def test_a_real_member_at_chance_is_named_and_does_no_harm(data):
+def test_a_real_member_at_chance_is_named_and_left_out(data):
     profile = profile_of("AB")
     files = {"A": sorted(data.glob("p300/muse-s1-day1*")), "B": sorted(data.glob("p300/muse-s3*"))}
     viewers = calibrate_viewers(
         {n: training_flashes(f[:3], profile) for n, f in files.items()}, profile, {}, False
     ).viewers
     assert [viewers[name].report.above_chance for name in "AB"] == [True, False]
-    last = {name: training_flashes(paths[3:], profile) for name, paths in files.items()}
-    by_class = {
-        n: np.r_[np.flatnonzero(f.is_target)[:20], np.flatnonzero(~f.is_target)[:140]]
-        for n, f in last.items()
-    }
-    pseudo_group, rsvp_team = (
-        {n: last[n][rows] for n, rows in by_class.items()},
-        RsvpTeam(viewers, profile),
-    )
-    assert team_auc(rsvp_team, pseudo_group) >= team_auc(rsvp_team, {"A": pseudo_group["A"]}) > 0.6
+    assert RsvpTeam(viewers, profile).people == ["A"]
 
 
 def test_the_side_has_the_right_sign_on_real_eeg(data):

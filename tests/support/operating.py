@@ -7,6 +7,7 @@ import time
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from unittest import mock
 
+import numpy as np
 import pytest
 
 from cbci_engine import events
@@ -109,7 +110,7 @@ class ScriptedStation:
                 self.link.send(
                     messages.Shown(cue.trial, onset_t := self._clock(), 0.0, "window flush")
                 )
-                self._due = (cue.trial, onset_t + 0.125)
+                self._due = (cue.trial, onset_t + 0.11 + 0.015 * (cue.trial * 3 % 7))
                 self.shown.append((cue.trial, onset_t))
         if self._due and self._clock() > self._due[1]:
             (trial, answer_t), self._due = self._due, None
@@ -159,8 +160,25 @@ class Operator:
         return wait_until(lambda: self.status and done(), self.tick)
 
     def idle(self, seconds):
+        """For benchmarks. A test waits for a condition."""
         end_t = clock() + seconds
         self.until(lambda: clock() > end_t)
+
+    def statuses(self, count):
+        """Lets the engine report so many times, to show that something does not happen."""
+        for _ in range(count):
+            self.until(lambda last=self.status: self.status is not last)
+
+    def eeg_for(self, seconds, since_t=None):
+        """Until that much more EEG has come through, as an epoch needs some before its onset."""
+        end_t = (since_t or clock()) + seconds
+        wearers = {m.name for m in self.status.members for s in m.streams if s.signal == "eeg"}
+
+        def reached():
+            traces = (trace for trace in self.traces if trace.signal == "eeg")
+            return {trace.member for trace in traces if np.frombuffer(trace.times)[-1] > end_t}
+
+        self.until(lambda: reached() >= wearers)
 
     def logged(self, kind):
         return [event for event in self.events if isinstance(event, kind)]

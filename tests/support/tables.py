@@ -13,12 +13,14 @@ def random_votes(
     items,
     seed=0,
     error=0.25,
-    target_share=0.5,
+    target_share=0.35,
     eeg_labels=None,
     eeg_effect=0.0,
     shared=0.0,
 ):
-    """Errors are slower. With `eeg_effect`, they also have more variance on the first channel."""
+    """Each member has a pace, and errors are slower. With `eeg_effect`, they also have more
+    variance on the first channel.
+    """
     rng = np.random.default_rng(seed)
     count = len(members) * items
     truth = np.tile(np.where(rng.random(items) < target_share, 1, -1), len(members))
@@ -30,12 +32,13 @@ def random_votes(
         values = rng.normal(0, 3, (2, len(eeg_labels), 48)).astype(np.float32)
         values[:, 0] *= 1 + eeg_effect * wrong[row]
         eeg[row] = EegEpochs(tuple(eeg_labels), values)
+    log_pace = np.repeat(np.resize([-0.4, -0.2, -0.55], len(members)), items)
     return VoteTable(
         member=np.repeat(list(members), items),
         item=np.tile([f"item{n:03d}" for n in range(items)], len(members)),
         answer=np.where(wrong, -truth, truth),
         truth=truth,
-        rt_s=np.round(np.exp(rng.normal(-0.4 + 0.25 * wrong, 0.28)), 3),
+        rt_s=np.round(np.exp(rng.normal(log_pace + 0.25 * wrong, 0.28)), 3),
         features={},
         eeg=eeg,
     )

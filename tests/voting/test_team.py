@@ -3,6 +3,7 @@ import pytest
 from scipy.special import expit, logit
 
 from cbci_engine.events import VoteCast, WeightedVote
+from cbci_engine.profile import Decision
 from cbci_engine.signals.evidence import Evidence
 from cbci_engine.voting.calibration import calibrate_team
 from cbci_engine.voting.config import TrainingConfig
@@ -14,7 +15,11 @@ from tests.support.tables import random_votes
 
 @pytest.fixture(scope="module")
 def team():
-    return Team(calibrate_team(random_votes("ABC", 200, seed=2), TrainingConfig(), simulated=False))
+    return Team(
+        calibrate_team(
+            random_votes("ABC", 200, seed=2, target_share=0.5), TrainingConfig(), simulated=False
+        )
+    )
 
 
 def votes(*signed):
@@ -57,6 +62,18 @@ def test_a_newcomer_gets_the_teams_model_and_the_vote_says_what_it_lacked(team):
     assert weigh(0.45).weight > weigh(1.2).weight
     assert weigh(0.02).weight == 0
     assert (weigh(0.5).used, weigh(0.5).missing) == (("rt",), {"eeg": "stream is silent"})
+
+
+@pytest.mark.parametrize(("share", "winner"), [(0.15, "no"), (0.85, "yes")])
+def test_the_base_rate_decides_between_equal_votes_but_not_under_a_papers_rule(share, winner):
+    calibrated = calibrate_team(
+        random_votes("AB", 300, target_share=share), TrainingConfig(), False
+    )
+    decided = Team(calibrated).decide(1, votes(1.0, -1.0), True)
+    assert (decided.decision, decided.majority) == (winner, "undecided")
+    assert decided.prior_log_odds == pytest.approx(logit(share), abs=0.4)
+    plain = Team(calibrated, Decision(rule="majority")).decide(1, votes(1.0, -1.0), True)
+    assert (plain.decision, plain.uncertain) == ("undecided", True)
 
 
 def test_the_group_probability_allows_for_members_erring_together():
