@@ -3,19 +3,25 @@
 # ruff: noqa: E501
 
 from dataclasses import replace
+from itertools import combinations
+from typing import get_args
 
 import numpy as np
 import pytest
-from scipy.special import logit
+from scipy.special import expit, logit
+from scipy.stats import sem
 
 from cbci_engine.analysis.evaluation.cross_validation import HeldOut, cross_validate, evaluate
+from cbci_engine.analysis.evaluation.teams import RuleErrors
 from cbci_engine.analysis.review.members import MEMBER_TITLES, member_rows
 from cbci_engine.analysis.review.summary import error_summary, wilson_interval
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.events import Decided, WeightedVote
+from cbci_engine.profile import Rule
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.member.model import TeamModel, untrained_model
 from cbci_engine.voting.team.rules import verdict
+from cbci_engine.voting.votes import VIEW
 from tests.support.tables import random_votes
 
 
@@ -96,3 +102,111 @@ def test_an_evaluation_lets_the_base_rate_break_the_ties_of_pairs():
     for rule in ("log-odds", "rt-only", "majority-prior"):
         assert errors[rule] == pytest.approx(np.mean(both_yes != is_target), abs=0.01)
     assert errors["majority"] == pytest.approx(1 - table.correct.mean())
+
+
+@pytest.fixture(scope="module")
+def counted():
+    """An evaluation of four people, and each team of three's votes on each item, fastest first."""
+    table, rng = random_votes("ABCD", 30), np.random.default_rng(1)
+    table = replace(table, features={VIEW: (table.member > "B") * 1.0, "rating": np.ones(120)})
+    held = held_out(table, rng.uniform(0.55, 0.99, 120), prior=-0.5)
+    quick = rng.uniform(0.3, 2.5, 120) - 0.5 * table.answer
+    assessment = replace(held.assessment, rt_log_odds=quick, rating=rng.uniform(1, 2, 120))
+    held = replace(held, assessment=assessment, group=np.tile([0.9, 0.2], (120, 1)))
+    rows = np.array([30 * np.array(t) + n for t in combinations(range(4), 3) for n in range(30)])
+    rows = np.take_along_axis(rows, table.rt_s[rows].argsort(axis=1), 1)
+    return held, evaluate(held, sizes=[2, 3], simulated=True), rows
+
+
+def sums(held, rule, rows):
+    """Towards the truth, as the votes come in."""
+    assessment, answer = held.assessment, held.table.answer
+    log_odds = {"log-odds": assessment.log_odds, "rt-only": assessment.rt_log_odds}
+    signed = answer * (log_odds[rule] + 0.5 * answer) if rule in log_odds else answer
+    return (signed[rows].cumsum(axis=1) - 0.5 * (rule in log_odds)) * held.table.truth[rows]
+
+
+def test_errors_gains_and_times_match_a_count(counted):
+    held, findings, rows = counted
+    results = {each.rule: each for each in findings.results if each.size == 3}
+    gains = {each.against: each for each in findings.comparisons if each.size == 3}
+    ours = np.mean(sums(held, "log-odds", rows)[:, -1] < 0)
+    for rule in ("rt-only", "majority"):
+        theirs = np.mean(sums(held, rule, rows)[:, -1] < 0)
+        assert (results[rule].error, gains[rule].gain) == pytest.approx((theirs, theirs - ours))
+        assert (gains[rule].teams, gains[rule].p_wilcoxon) == (4, None)
+    assert results["log-odds"].time_s == pytest.approx(held.table.rt_s[rows[:, -1]].mean())
+    assert {*results} == {*get_args(Rule), "majority-prior"} == {*gains, "log-odds"}
+    errors = {(each.rule, each.size): each.error for each in findings.results}
+    best = [min(errors[rule, n] for rule in ("majority", "rating", "lars")) for n in (2, 3)]
+    assert findings.error_ratio == pytest.approx(
+        (errors["log-odds", 2] / best[0] + ours / best[1]) / 2
+    )
+    counts = (findings.people, findings.items, findings.votes, findings.detail_size)
+    assert (counts, findings.simulated, findings.features) == (
+        (4, 30, 120, 3),
+        True,
+        ("rating", "rt"),
+    )
+
+
+def test_closing_early_matches_a_count(counted):
+    held, findings, rows = counted
+    found = {(each.method, each.setting): (each.error, each.time_s) for each in findings.stopping}
+    wrong, times_s = sums(held, "log-odds", rows) < 0, held.table.rt_s[rows]
+    assert found["fastest k", 2] == pytest.approx((wrong[:, 1].mean(), times_s[:, 1].mean()))
+    assert found["fastest k, majority", 1] == pytest.approx(
+        (1 - held.table.correct[rows[:, 0]].mean(), times_s[:, 0].mean())
+    )
+    sureness = expit(np.abs(sums(held, "rt-only", rows)) * 0.9 / np.array([1, 1.2, 1.4]))
+    at = (np.arange(120), [next((k for k in (0, 1) if each[k] >= 0.8), 2) for each in sureness])
+    assert found["threshold", 0.8] == pytest.approx((wrong[at].mean(), times_s[at].mean()))
+
+
+def test_the_reliability_bins_add_up_to_what_was_claimed_and_observed(counted):
+    held, findings, rows = counted
+    final = sums(held, "log-odds", rows)[:, -1] * 0.9 / 1.4
+    for bins, claimed, right in (
+        (findings.team_reliability, expit(np.abs(final)), final > 0),
+        (findings.vote_reliability, expit(held.assessment.log_odds), held.table.correct),
+    ):
+        middle = next(each for each in bins if 0.7 <= each.claimed < 0.8)
+        own = (claimed >= 0.7) & (claimed < 0.8)
+        assert (middle.claimed, middle.observed, middle.share) == pytest.approx(
+            (claimed[own].mean(), right[own].mean(), own.mean())
+        )
+
+
+def test_teams_of_one_view_are_told_from_teams_of_two(counted):
+    held, findings, _ = counted
+
+    def error(*pairs):
+        rows = np.array([30 * np.array(pair) + n for pair in pairs for n in range(30)])
+        return np.mean(sums(held, "log-odds", rows)[:, -1] < 0)
+
+    pairs = next(each for each in findings.views if (each.rule, each.size) == ("log-odds", 2))
+    expected = (error((0, 1), (2, 3)), error((0, 2), (0, 3), (1, 2), (1, 3)))
+    assert (pairs.same_view, pairs.spread_views) == pytest.approx(expected)
+
+
+def test_the_papers_test_is_one_tailed_and_corrected_for_the_rules_compared():
+    table = random_votes("ABCD", 40)
+    held = held_out(table, np.where(table.correct, 0.9, 0.6))
+    versus = {c.against: c for c in evaluate(held, ["majority"], [2]).comparisons}
+    assert (versus["majority"].teams, versus["majority"].p_wilcoxon) == (6, pytest.approx(2 / 2**6))
+    assert (versus["rt-only"].gain, versus["rt-only"].p_wilcoxon) == (0, 1)
+
+
+def test_an_interval_joins_the_spread_over_people_to_that_over_items():
+    errors, without = np.array([0, 1, 1, 0, 0.5, 0.5]), np.array([0.4, 0.5, 0.5, 0.6])
+    over_people = 3.1824 * np.sqrt(3 * without.var())
+    plain = RuleErrors(errors, np.ones(6), without)
+    assert plain.margin(2) == pytest.approx(np.hypot(over_people, 2.5706 * sem(errors)), abs=1e-4)
+    repeated = RuleErrors(errors, np.ones(6), without, np.array([0, 1, 1, 0, 2, 2]))
+    expected = np.hypot(over_people, 4.3027 * sem([0, 1, 0.5]))
+    assert repeated.margin(2) == pytest.approx(expected, abs=1e-4)
+    assert (plain.margin(3), plain.error_on(-1), repeated.less(repeated).margin(2)) == (
+        None,
+        None,
+        0,
+    )
