@@ -1,4 +1,4 @@
-"""The only door to pylsl. Importing it keeps LSL's discovery on this machine.
+"""All use of pylsl goes through here. Importing it keeps LSL's discovery on this machine.
 
 liblsl reads its settings once, at first use, and multicasts to the network if they hold any error.
 """

@@ -75,7 +75,7 @@ class ModelStore(Generic[M, T, C]):
         self._trials: dict[str, T] = {}
         self._bad: Electrodes = {}
         self._caps: dict[str, CapLayout] = {}
-        self._searched: dict[str, object] = {}  # what each member's last search of the shelf saw
+        self._searched: dict[str, object] = {}  # what each member's last search found
         self._passed_over: dict[str, str] = {}
         self._trouble: dict[str, str] = {}  # by member, or "" for the team
         self._retrained_for: object = None
@@ -154,7 +154,7 @@ class ModelStore(Generic[M, T, C]):
         self.drop(member)
 
     def drop(self, member: str) -> None:
-        """Follows a discarding, so that the shelf is searched anew."""
+        """Follows a discarding, so that the repository is searched anew."""
         for each in (self.models, self.awaiting, self._trials, self._trouble, self._searched):
             each.pop(member, None)
         self.models.pop(events.TEAM, None)  # it was made from their signals too

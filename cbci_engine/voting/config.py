@@ -25,6 +25,6 @@ class TrainingConfig:
         return self.model, self.signals, self.rule
 
     def cuts_like(self, other: "TrainingConfig") -> bool:
-        """Whether epochs cut under one recipe can serve the other."""
+        """Whether epochs cut under one config can serve the other."""
         ours, theirs = self.signals, other.signals
         return (ours.highpass_hz, ours.epoch_rate_hz) == (theirs.highpass_hz, theirs.epoch_rate_hz)

@@ -85,7 +85,7 @@ def start_demo(
     models = profile_path.with_name("models")
     processes.starts_triage, processes.triage_limit = True, trials
     processes.seats_to_open = [VISITOR] * seat
-    processes.rehearsal = ChildProcess("rehearse", profile_path, models, "--seed", seed)
+    processes.calibrator = ChildProcess("rehearse", profile_path, models, "--seed", seed)
     processes.simulator = ChildProcess(
         *("simulate", "--members", members, "--host", host, "--seed", seed),
         *("--session", processes.session, "--mains", profile.contact.mains_hz),

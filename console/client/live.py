@@ -164,7 +164,7 @@ class Live(QObject):
         }
         others = {
             "The simulator": processes.simulator,
-            "The demo's calibration": processes.rehearsal,
+            "The demo's calibration": processes.calibrator,
         }
         for name, child in (children | others).items():
             if child and (failure := child.failure()) and failure not in self._failures:

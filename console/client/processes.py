@@ -79,7 +79,7 @@ class SessionProcesses:
         self.session = session.resolve()
         self.engine: ChildProcess | None = None
         self.simulator: ChildProcess | None = None
-        self.rehearsal: ChildProcess | None = None
+        self.calibrator: ChildProcess | None = None
         self.stations: dict[str, ChildProcess] = {}
         self.seats_to_open: list[str] = []
         self.starts_triage = False
@@ -99,7 +99,7 @@ class SessionProcesses:
         return ticket
 
     def require_health(self) -> None:
-        children = {"engine": self.engine, "simulator": self.simulator, "demo": self.rehearsal}
+        children = {"engine": self.engine, "simulator": self.simulator, "demo": self.calibrator}
         for name, child in children.items():
             if child and (failure := child.failure()):
                 bad_input = child.process.returncode == 2
@@ -141,7 +141,7 @@ class SessionProcesses:
         self.ask_to_stop()
         if self.engine:
             self.engine.end(_CLOSING_S)
-        for child in filter(None, (self.simulator, self.rehearsal, *self.stations.values())):
+        for child in filter(None, (self.simulator, self.calibrator, *self.stations.values())):
             child.end(0)
         if self.scratch:
             self.scratch.cleanup()

@@ -11,17 +11,19 @@ import pytest
 from scipy.special import expit, logit
 from scipy.stats import sem
 
+from cbci_engine.analysis.evaluation import teams
 from cbci_engine.analysis.evaluation.cross_validation import HeldOut, cross_validate, evaluate
 from cbci_engine.analysis.evaluation.teams import RuleErrors
 from cbci_engine.analysis.review.members import MEMBER_TITLES, member_rows
 from cbci_engine.analysis.review.summary import error_summary, wilson_interval
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.events import Decided, WeightedVote
-from cbci_engine.profile import Rule
+from cbci_engine.profile import Model, Rule
 from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.member.machine import classifier_votes
 from cbci_engine.voting.member.model import TeamModel, untrained_model
 from cbci_engine.voting.team.rules import verdict
-from cbci_engine.voting.votes import VIEW
+from cbci_engine.voting.votes import VIEW, VoteTable
 from tests.support.tables import random_votes
 
 
@@ -67,6 +69,12 @@ def test_the_prior_gets_its_own_rival():
     _, rival, comparison = error_summary([(decided([2, 2, -2], prior=-3), "no")] * 40)
     assert rival.startswith("A majority with the same prior and stakes erred on 0.0%")
     assert comparison == "The weighting and that majority did equally well."
+    assert len(error_summary([(decided([4, 4, -4], prior=-3), "no")] * 40)) == 2  # it is too weak
+
+
+def test_only_a_miss_is_counted_at_the_cost_of_a_miss():
+    known = [*[(decided([-3, 1, 1], miss_cost=3), "no")] * 8, *[(NO, "no")] * 32]
+    assert error_summary(known)[1].startswith("Weighting helped, by 20.0")
 
 
 def test_a_members_misses_and_false_alarms_are_their_own(session):
@@ -104,7 +112,7 @@ def test_an_evaluation_lets_the_base_rate_break_the_ties_of_pairs():
     assert errors["majority"] == pytest.approx(1 - table.correct.mean())
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def counted():
     """An evaluation of four people, and each team of three's votes on each item, fastest first."""
     table, rng = random_votes("ABCD", 30), np.random.default_rng(1)
@@ -142,6 +150,10 @@ def test_errors_gains_and_times_match_a_count(counted):
     assert findings.error_ratio == pytest.approx(
         (errors["log-odds", 2] / best[0] + ours / best[1]) / 2
     )
+    assert {each.size for each in findings.comparisons} == {2, 3}
+    assert [each.errors for each in findings.members] == [
+        *(~held.table.correct).reshape(4, -1).sum(1)
+    ]
     counts = (findings.people, findings.items, findings.votes, findings.detail_size)
     assert (counts, findings.simulated, findings.features) == (
         (4, 30, 120, 3),
@@ -203,6 +215,9 @@ def test_an_interval_joins_the_spread_over_people_to_that_over_items():
     plain = RuleErrors(errors, np.ones(6), without)
     assert plain.margin(2) == pytest.approx(np.hypot(over_people, 2.5706 * sem(errors)), abs=1e-4)
     repeated = RuleErrors(errors, np.ones(6), without, np.array([0, 1, 1, 0, 2, 2]))
+    uneven = RuleErrors(np.ones(6), np.ones(6), np.zeros(4), np.array([0, 0, 0, 0, 1, 2]))
+    assert uneven.margin(2) == 0
+    assert repeated.less(replace(plain, item_errors=0 * errors)).items is repeated.items
     expected = np.hypot(over_people, 4.3027 * sem([0, 1, 0.5]))
     assert repeated.margin(2) == pytest.approx(expected, abs=1e-4)
     assert (plain.margin(3), plain.error_on(-1), repeated.less(repeated).margin(2)) == (
@@ -210,3 +225,36 @@ def test_an_interval_joins_the_spread_over_people_to_that_over_items():
         None,
         0,
     )
+
+
+def test_standing_teams_get_the_prior_on_every_item_of_a_long_table():
+    table = random_votes("AB", 4500)
+    errors = teams.standing_team_errors(table, table.answer, np.full(9000, -0.5), 2, 0)
+    both_yes = (table.answer > 0).reshape(2, -1).all(axis=0)
+    assert errors == pytest.approx([np.mean(both_yes != (table.truth[:4500] > 0))])
+
+
+def test_teams_are_sampled_evenly_where_there_are_too_many(rng):
+    drawn = teams.choose_teams(30, 5, rng)
+    assert drawn.shape == (teams.MAX_TEAMS, 5) and (np.diff(drawn) > 0).all()
+    assert np.bincount(drawn.ravel()) / len(drawn) == pytest.approx(np.full(30, 1 / 6), abs=0.03)
+
+
+def test_a_classifier_is_heard_first_and_two_showings_are_one_item():
+    people = random_votes("A", 2)
+    truths = dict(zip(people.item, np.where(people.truth > 0, "yes", "no"), strict=True))
+    table = VoteTable.joined([people, classifier_votes(dict.fromkeys(truths, 0.9), truths)] * 2)
+    drawn = list(teams.panels(table, 2, 0))
+    assert table.is_machine[drawn[0].rows[0]].all()
+    assert sorted(teams.outcome(table, drawn, table.answer, np.zeros(8)).items) == [0, 0, 1, 1]
+
+
+def test_the_rivals_without_eeg_and_of_the_papers_are_fitted_for_themselves():
+    table = random_votes("A", 70, eeg_labels=("Cz", "Pz"), eeg_effect=2.0)
+    config = TrainingConfig(Model(features=("rt", "csp")))
+    held = cross_validate(table, config)
+    plain = cross_validate(replace(table, eeg=np.full(70, None)), config)
+    np.testing.assert_allclose(held.signed("without-eeg"), plain.signed("log-odds"))
+    assert not np.allclose(held.assessment.lars, -np.tanh(held.assessment.log_odds / 2))
+    findings = evaluate(held)
+    assert findings.members[0].eeg_gain > 0.1 and findings.features == ("eeg", "rt")

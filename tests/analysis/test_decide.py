@@ -60,6 +60,14 @@ def test_a_classifier_is_heard_at_once_and_is_not_one_of_the_fastest(calibrated)
     assert new.final.votes[0].weight > 1
 
 
+def test_closing_early_goes_by_rt_alone_as_live_and_the_rating_then_counts():
+    rated = replace(KNOWN, features={"rating": np.random.default_rng(0).normal(2 * KNOWN.correct)})
+    calibrated = calibrate_table(InputTable(rated, TRUTHS, False), Profile())
+    sure = replace(new_item("AB", [1, 1], [0.9, 1.0]), features={"rating": np.full(2, 4.5)})
+    final = decide(calibrated, sure, close_at=0.8)[0].final
+    assert len(final.votes) == 2 and final.votes[0].confidence > 0.9
+
+
 def test_strangers_and_decisions_against_everyone_are_pointed_out(calibrated):
     reports = [each.report for each in calibrated.values()]
     usual = decide(calibrated, new_item("AB", [1, 1], [0.7, 0.8]))
@@ -79,6 +87,7 @@ def test_only_items_without_a_truth_are_decided_and_too_little_is_refused():
 
     records, reports = decide_table(table((0, 5)), Profile())
     assert ([r.started.item for r in records], [r.trials for r in reports]) == (["new"], [5] * 3)
+    assert all(r.verdict.count(".") == 1 and r.verdict.endswith(".") for r in reports)
     with pytest.raises(InputError, match="needs 5 answered items with a truth, not 4"):
         decide_table(table((0, 4)), Profile())
     with pytest.raises(InputError, match="nothing to decide"):

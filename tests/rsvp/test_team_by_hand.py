@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
+from cbci_engine.events import TEAM
 from cbci_engine.profile import Calibration, Decision, Member, Profile, Rsvp
 from cbci_engine.rsvp.calibration import ScoreScale
 from cbci_engine.rsvp.team import RsvpTeam, score_weights
+from cbci_engine.signals.eeg import EegEpochs
 
 LOST = [np.nan] * 3
 
@@ -74,6 +76,27 @@ def test_sides_add_up_and_places_are_averaged_by_their_precision():
     sure = viewer(side=ScoreScale(0, 3, 1), place=ScoreScale(0, 4, 1))
     team = team_of({"A": sure, "B": viewer(side=ScoreScale(0, 1, 1), place=ScoreScale(0, 2, 1))})
     first = look(team, A=[0, 2.5, 2], B=[0, 0, 1])
+    assert first.scores == {"A": 0, "B": 0}
     assert (first.right_log_odds, first.x) == pytest.approx((2.5, 10 / (20 + 0.37**-2)), abs=1e-4)
     second = look(team, first, A=[0, 2.5, 1], B=LOST)
     assert (second.right_log_odds, second.x) == pytest.approx((5.5, 14 / (36 + 0.37**-2)), abs=1e-4)
+
+
+def test_an_image_that_comes_twice_in_a_burst_gets_both_showings():
+    (found,) = team_of({"A": viewer()}).judge(["a", "a"], {}, {"A": np.full((2, 3), 2.0)}, {})
+    assert (found.looks, found.evidence) == (2, {"A": 4})
+
+
+def test_feature_fusion_scores_the_mean_of_the_epochs_that_there_are():
+    def epoch(level):
+        return EegEpochs(("Pz",), np.full((1, 1, 4), level, np.float32))
+
+    def read(epochs):
+        return SimpleNamespace(reliable=[[each.values.mean()] * 3 for each in epochs])
+
+    viewers = {"A": viewer(), "B": viewer(), TEAM: viewer()}
+    viewers[TEAM].viewer = SimpleNamespace(read=read)
+    epochs = {"A": [epoch(1), epoch(4), None], "B": [epoch(5), None, None]}
+    looks = team_of(viewers, fusion="features").judge("abc", epochs, {}, {})
+    assert [each.evidence for each in looks] == [{TEAM: 4}, {TEAM: 6}, {}]
+    assert look(team_of(viewers), A=2, B=2).evidence == {"A": 2, "B": 2}

@@ -74,6 +74,20 @@ def test_a_second_look_is_due_within_the_band_or_against_everyone(signed, is_dou
     assert team.decide(1, votes(*signed), True).uncertain == is_doubtful
 
 
+def test_a_papers_rule_has_no_base_rate_and_the_majority_has_neither():
+    decided = Team({"A": member()}, Decision(rule="majority")).decide(1, votes(1, -1), True)
+    assert (decided.prior_log_odds, decided.decision, decided.majority) == (0, *["undecided"] * 2)
+
+
+def test_a_vote_keeps_its_further_measures_for_later_ones_to_be_judged_by():
+    rated = ConfidenceModel(
+        np.zeros(4), np.ones(4), np.array([2, 0, 0, -1, 0, 0, 0.5, *[0] * 4]), -1.0
+    )
+    own = replace(member(), model=replace(model(2, -1), full=rated, columns=("rating",)))
+    vote = weigh(Team({"A": own}), rating=2)
+    assert (vote.weight, vote.used, vote.measures) == (3, ("rt", "rating"), {"rating": 2})
+
+
 def test_a_trial_closes_on_enough_votes_or_enough_certainty_either_way():
     def closes(weight, people, **settings):
         team = Team({}, Decision(**settings))
@@ -155,3 +169,10 @@ def test_the_group_fit_finds_overconfidence_and_members_who_copy(
     fitted = fit_group(table, held_out, rule, rng)
     assert unit * fitted.gain == pytest.approx(1, abs=0.2)
     assert fitted.redundancy == pytest.approx(redundancy, abs=0.45 if copies else 0.06)
+
+
+def test_many_teams_on_a_few_items_move_the_group_fit_little(rng):
+    table = random_votes("ABCDEFGH", 4, error=0.0)
+    held_out = replace(Assessment.blank(32), log_odds=np.full(32, 0.5), prior_log_odds=np.zeros(32))
+    fitted = fit_group(table, held_out, "log-odds", rng)
+    assert 1 < fitted.gain < 1.5 and 0.05 < fitted.redundancy < 0.1
