@@ -16,6 +16,7 @@ from cbci_engine.acquisition import lsl
 from cbci_engine.protocol import messages
 from cbci_engine.signals import epochs, gaze
 from cbci_engine.storage import xdf
+from cbci_engine.storage.session.folder import read_session_log
 from tests.benchmarks._console import application, console_of, spin
 from tests.benchmarks._load import simulated_team
 
@@ -86,11 +87,11 @@ def watch_triage(trials, departures):
             spin(1)
             onlooker.note_stamps()
             state = window.live.state
-        operator.idle(0.2)
+        logged = [entry.event for entry in read_session_log(operator.folder).entries]
         recorded = {
             e.member: recorded_times(operator.folder, e)
-            for e in operator.logged(events.StreamRecorded)
-            if e.signal == "eeg"
+            for e in logged
+            if isinstance(e, events.StreamRecorded) and e.signal == "eeg"
         }
         return profile, state, onlooker, recorded
 
