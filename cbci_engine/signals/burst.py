@@ -24,8 +24,8 @@ class BurstEpochs:
             elif pipeline and pipeline.history.reaches(needed_t):
                 try:
                     self.epochs.append(pipeline.cut_flash(self.onsets_t[index]))
-                except EpochRejected as spoilt:
-                    self.lost[index] = str(spoilt)
+                except EpochRejected as rejected:
+                    self.lost[index] = str(rejected)
             else:
                 return
 

@@ -10,7 +10,7 @@ from cbci_engine.signals.eeg import EegEpochs
 from cbci_engine.signals.montage import label_key
 
 _OCULAR_PAIRS = ((("Fp1", "F1"), ("Fp2", "F2")), (("Fp1", "F3"), ("Fp2", "F4")))
-_MAX_SPOILT_SHARE = 0.2
+_MAX_REJECTED_SHARE = 0.2
 _BLINK_LIMIT_UV = 1000.0
 
 
@@ -28,14 +28,14 @@ class EpochCleaner:
         labels = tuple(label for label in trials[-1].labels if label_key(label) not in keys)
         X = _stack(trials, labels)
         sound = _peaks(X) <= _BLINK_LIMIT_UV
-        keep = sound.mean(axis=0) >= 1 - _MAX_SPOILT_SHARE
+        keep = sound.mean(axis=0) >= 1 - _MAX_REJECTED_SHARE
         proxy = _ocular_proxy([label if ok else "" for label, ok in zip(labels, keep, strict=True)])
         X = np.where(sound[:, None, :, None], X, np.float32(0))
         blink = _project(proxy, X)
         blink -= blink.mean(axis=-1, keepdims=True)
         share = (X @ blink[..., None]).sum(axis=(0, 1, 3)) / max((blink**2).sum(), 1e-12)
-        spoilt = ~sound | (_peaks(_subtract(proxy, share, X)) > reject_uv)
-        keep &= (spoilt.mean(axis=0) <= _MAX_SPOILT_SHARE) | (proxy != 0)
+        rejected = ~sound | (_peaks(_subtract(proxy, share, X)) > reject_uv)
+        keep &= (rejected.mean(axis=0) <= _MAX_REJECTED_SHARE) | (proxy != 0)
         kept = tuple(label for label, ok in zip(labels, keep, strict=True) if ok)
         return EpochCleaner(kept, proxy[keep], share[keep], reject_uv)
 

@@ -80,10 +80,10 @@ class EegPipeline:
         band = self._band(levelled)[keep]
         smooth = self._smooth(band)
         if lost is not None or self._lost_since_kept is not None:
-            spoilt = self._carry_losses(
+            rejected = self._carry_losses(
                 np.zeros(levelled.shape, bool) if lost is None else lost, keep
             )
-            band, smooth = np.where(spoilt, np.nan, band), np.where(spoilt, np.nan, smooth)
+            band, smooth = np.where(rejected, np.nan, band), np.where(rejected, np.nan, smooth)
         times, traces = times[keep], self._referenced(band)
         self.history.append(times, smooth)
         self._vertex.append(times, traces[:, self._vertex_at, None])

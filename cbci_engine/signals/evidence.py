@@ -100,8 +100,8 @@ class EpochCollector:
                         and pipeline.history.reaches(self._needed_t(piece))
                     ):
                         self._advance(piece, pipeline)
-            except epochs.EpochRejected as spoilt:
-                self.give_up(signal, str(spoilt))
+            except epochs.EpochRejected as rejected:
+                self.give_up(signal, str(rejected))
 
     def measure_beta(self, signals: MemberSignals) -> None:
         """No decision needs this, so it can follow one."""

@@ -66,8 +66,8 @@ def read_events(
             pass
         try:
             events.append(RecordedFlash(onset_s, label, pipeline.cut_flash(onset_s)))
-        except EpochRejected as spoilt:
-            events.append(RecordedFlash(onset_s, label, str(spoilt)))
+        except EpochRejected as rejected:
+            events.append(RecordedFlash(onset_s, label, str(rejected)))
     if lost := Counter(event.epochs for event in events if isinstance(event.epochs, str)):
         causes = ", ".join(f"{cause} ({count})" for cause, count in lost.most_common())
         say(f"{path.name}: {lost.total()} of {len(events)} events have no epoch: {causes}.")

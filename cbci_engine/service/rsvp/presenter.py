@@ -94,9 +94,9 @@ class BurstPresentation(Presentation):
         self.take_rendered([reason] * self.count)
 
     def load(self, seated: list[str], is_showing: bool) -> list[str]:
-        """A few images a tick, so that acquisition never waits."""
+        """A few images a tick, so that acquisition never waits, and none while a result is due."""
         loaded, share = [], screen_share(self._session.profile)
-        for member in seated if not is_showing else ():
+        for member in seated if not self._bursts.open else ():
             seat = self._server.seats[member]
             sent = seat.burst_images_sent[1] if seat.burst_images_sent[0] == self._number else 0
             for index in range(sent, stop := min(sent + _IMAGES_PER_TICK, self.count)):

@@ -66,7 +66,7 @@ class EegDecoder:
         return scores, reasons
 
     def unscored(self) -> "EegDecoder":
-        """Gives no scores, but still names the epochs that are spoilt."""
+        """Gives no scores, but still names the epochs that are rejected."""
         return EegDecoder(self.reader, (), (), np.empty(0))
 
 

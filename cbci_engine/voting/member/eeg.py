@@ -62,10 +62,10 @@ class EegReader:
         rows, reasons = np.flatnonzero(table.has_eeg), [""] * len(table)
         if not len(rows):
             return rows, np.empty(0), reasons
-        X, spoilt = self.cleaner.clean(list(table.eeg[rows]))
-        for row, reason in zip(rows, spoilt, strict=True):
+        X, rejected = self.cleaner.clean(list(table.eeg[rows]))
+        for row, reason in zip(rows, rejected, strict=True):
             reasons[row] = reason
-        clean = [at for at, reason in enumerate(spoilt) if not reason]
+        clean = [at for at, reason in enumerate(rejected) if not reason]
         for axis, picks in enumerate((clean, self.kinds, self.channels)):
             if len(picks) < X.shape[axis]:
                 X = X.take(picks, axis)
