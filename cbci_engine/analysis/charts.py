@@ -46,6 +46,7 @@ def evaluation_charts(findings: Findings) -> list[Chart]:
         for name, bins in (
             ("votes", findings.vote_reliability),
             (f"teams of {size}", findings.team_reliability),
+            ("queue", findings.queue_reliability),
         )
         for each in bins
     ]
@@ -58,6 +59,9 @@ def evaluation_charts(findings: Findings) -> list[Chart]:
         ),
         Chart("Reliability", "Claimed (%)", "Right (%)", series_of(reliability), diagonal=True),
     ]
+    if findings.looks:
+        by_looks = series_of((each.method, each.looks, 100 * each.error) for each in findings.looks)
+        charts.insert(0, Chart("Error against effort", "Looks an item", "Error (%)", by_looks))
     if findings.views:
         by_view = [
             (f"{each.rule}, {name}", each.size, 100 * error)

@@ -6,26 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 from msgspec import structs
+from scipy.special import logit
 
+from cbci_engine.arrays import Bools, Ints
 from cbci_engine.errors import InputError
 from cbci_engine.events import ANSWER_PROBLEMS, OUTSIDE, MemberReport, TrialStarted, WeightedVote
 from cbci_engine.profile import Profile
 from cbci_engine.storage.session.state import TrialRecord
 from cbci_engine.storage.tables.votes import InputTable, require_both_classes
 from cbci_engine.tasks.names import some_of
+from cbci_engine.voting.agreement import UNCHECKED, calibrate_by_agreement
 from cbci_engine.voting.calibration import MIN_ITEMS, CalibratedMember, calibrate_team
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.member.model import NO_COLUMNS
 from cbci_engine.voting.team.decision import Team
 from cbci_engine.voting.team.drift import describe_shift
+from cbci_engine.voting.team.routing import MOST_LOOKS, looks_taken, require_looks
 from cbci_engine.voting.votes import MACHINE_LOG_ODDS, VoteTable
 
 _MOST_NAMED = 10
-_UNEARNED = "no help on held-out items, or not among --features"
+_FEWEST_TO_AGREE, _FEWEST_AGREED_ITEMS = 3, 20  # two who differ say nothing of who is right
+_UNEARNED = "not shown to help on held-out items, or not among --features"
 
 
 def decide_table(
-    table: InputTable, profile: Profile
+    table: InputTable, profile: Profile, looks: float | None = None
 ) -> tuple[list[TrialRecord], list[MemberReport]]:
     wanted = [item for item, truth in table.truths.items() if truth is None]
     if not wanted:
@@ -34,7 +39,7 @@ def decide_table(
             "to decide, or measure the rules with `cbci evaluate`."
         )
     calibrated = calibrate_table(table, profile)
-    records = decide_items(table, wanted, calibrated, profile)
+    records = decide_items(table, wanted, calibrated, profile, looks)
     # A verdict's advice is for a live calibration, and its first sentence says what was found.
     reports = [each.report for each in calibrated.values()]
     return records, [
@@ -43,13 +48,19 @@ def decide_table(
 
 
 def calibrate_table(table: InputTable, profile: Profile) -> dict[str, CalibratedMember]:
-    known = table.votes[table.votes.truth != 0]
-    if (count := len(np.unique(known.item))) < MIN_ITEMS:
-        raise InputError(f"Calibration needs {MIN_ITEMS} answered items with a truth, not {count}.")
-    require_both_classes(known)
+    """From the team's agreement, where too few items have a truth."""
+    known, config = table.votes[table.votes.truth != 0], TrainingConfig.of(profile)
     if profile.decision.rule == "rating" and "rating" not in known.features:
         raise InputError("The rating rule needs a rating column, and this table has none.")
-    return calibrate_team(known, TrainingConfig.of(profile), table.simulated)
+    if (count := len(np.unique(known.item))) >= MIN_ITEMS:
+        require_both_classes(known)
+        return calibrate_team(known, config, table.simulated)
+    if (np.bincount(table.votes.showing) >= _FEWEST_TO_AGREE).sum() < _FEWEST_AGREED_ITEMS:
+        raise InputError(
+            f"Calibration needs {MIN_ITEMS} answered items with a truth, not {count}. Otherwise "
+            f"it needs {_FEWEST_AGREED_ITEMS} items with {_FEWEST_TO_AGREE} or more votes each."
+        )
+    return calibrate_by_agreement(table.votes, config, table.simulated)
 
 
 def decide_items(
@@ -57,7 +68,9 @@ def decide_items(
     wanted: Sequence[str],
     calibrated: Mapping[str, CalibratedMember],
     profile: Profile,
+    looks: float | None = None,
 ) -> list[TrialRecord]:
+    """With `looks`, only that many votes an item are taken on average, in the order of the rows."""
     unknown = table.votes[np.isin(table.votes.item, wanted)]
     unknown = replace(unknown, truth=np.zeros_like(unknown.truth))
     team = Team(calibrated, profile.decision)
@@ -67,6 +80,9 @@ def decide_items(
         name: unknown.features[name] for name in unknown.features if name == MACHINE_LOG_ODDS
     }
     quick = team.weigh(replace(unknown, features=machine)) if closes_early else votes
+    if looks is not None:
+        _require_queue(looks, calibrated, bool(closes_early))
+        rows_of = _queued(team, votes, rows_of, unknown.is_machine, looks)
     records = []
     for number, item in enumerate(wanted, start=1):
         rows = list(rows_of.get(item, ()))
@@ -80,7 +96,13 @@ def decide_items(
 def notes_on_decisions(
     table: InputTable, records: Sequence[TrialRecord], reports: Sequence[MemberReport]
 ) -> tuple[str, ...]:
-    return (*decision_notes(records, reports), *column_notes(table, evidence_used(records)))
+    truths = sum(map(bool, table.truths.values()))
+    learnt = (
+        f"The weights were learnt from the team's agreement, with the truth of {truths} items. The "
+        "probabilities are unchecked: a team that errs together looks sure."
+    )
+    notes = [learnt] * any(report.verdict == UNCHECKED for report in reports)
+    return (*notes, *decision_notes(records, reports), *column_notes(table, evidence_used(records)))
 
 
 def evidence_used(records: Sequence[TrialRecord]) -> list[str]:
@@ -125,6 +147,35 @@ def column_notes(table: InputTable, used: Collection[str]) -> Iterator[str]:
         yield f"Columns used: {', '.join(taken)}."
     for why, names in reasons.items():
         yield f"Columns not used: {', '.join(names)} ({why})."
+
+
+def _require_queue(
+    looks: float, calibrated: Mapping[str, CalibratedMember], closes_early: bool
+) -> None:
+    require_looks(looks)
+    if closes_early:
+        raise InputError("--looks decides when to stop, so leave out --fastest and --close-at.")
+    if any(each.report.verdict == UNCHECKED for each in calibrated.values()):
+        raise InputError(f"--looks needs {MIN_ITEMS} items with a truth, to know what is in doubt.")
+
+
+def _queued(
+    team: Team, votes: list[WeightedVote], rows_of: dict[str, Ints], is_machine: Bools, looks: float
+) -> dict[str, Ints]:
+    """Each item's rows that a queue would have taken. A classifier's vote is free."""
+    free = {item: rows[is_machine[rows]] for item, rows in rows_of.items()}
+    offers = {item: rows[~is_machine[rows]][:MOST_LOOKS] for item, rows in rows_of.items()}
+    leans = np.full((len(offers), MOST_LOOKS), np.nan)
+    for at, (item, rows) in enumerate(offers.items()):
+        for count in range(1, len(rows) + 1):
+            heard = [votes[row] for row in (*free[item], *rows[:count])]
+            leans[at, count - 1] = team.decide(0, heard, False).lean
+    budget = round(looks * np.isfinite(leans[:, 0]).sum())
+    taken = looks_taken(logit(leans.clip(1e-12, 1 - 1e-12)), budget)
+    return {
+        item: np.append(free[item], rows[:count])
+        for (item, rows), count in zip(offers.items(), taken, strict=True)
+    }
 
 
 def _in_time(team: Team, rows: list[int], quick: list[WeightedVote], table: VoteTable) -> list[int]:

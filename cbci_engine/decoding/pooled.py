@@ -57,7 +57,7 @@ class PooledLogistic(BinaryClassifier):
             self.classes_, y = encode_labels(y, len(X))
         names = np.zeros(len(X), dtype=int) if member is None else member
         self.members_, member = np.unique(names, return_inverse=True)
-        return self._fit(X, np.asarray(y), member, offset)
+        return self.fit_shares(X, np.asarray(y), member, offset)
 
     def decision_function(
         self, X: Floats, member: Any = None, offset: Floats | float = 0.0
@@ -76,7 +76,10 @@ class PooledLogistic(BinaryClassifier):
     def predict_proba(self, X: Floats, member: Any = None, offset: Floats | float = 0.0) -> Floats:
         return expit(np.outer(self.decision_function(X, member, offset), [-1, 1]))
 
-    def _fit(self, X: Floats, y: Bools, member: Ints, offset: Floats | float) -> Self:
+    def fit_shares(
+        self, X: Floats, y: Bools | Floats, member: Ints, offset: Floats | float
+    ) -> Self:
+        """`fit` with no checks. `y` may be probabilities, and `member` counts from 0."""
         shared_penalty, own_penalty = (
             np.broadcast_to(each, X.shape[1]) for each in (self.shared_penalty, self.own_penalty)
         )

@@ -46,6 +46,7 @@ class Evaluation:
     errors: pd.DataFrame  # by rule and team size
     comparisons: pd.DataFrame
     members: pd.DataFrame
+    looks: pd.DataFrame  # error against effort, if `looks` was given
     findings: Findings = field(repr=False)  # all that `cbci evaluate --json` prints
 
 
@@ -86,7 +87,7 @@ def read_table(
 
 
 def calibrate(table: Source, profile: File | None = None, **settings: Any) -> TeamCalibration:
-    """Trains on the items that have a truth.
+    """Trains on the items that have a truth, or else on how the members agree.
 
     `settings` are `features`, and the keys under a profile's [decision], such as `rule`,
     `target_share` and `miss_cost`. They go on top of `profile`, a name or a file.
@@ -98,7 +99,9 @@ def calibrate(table: Source, profile: File | None = None, **settings: Any) -> Te
     return TeamCalibration(members, chosen, models)
 
 
-def decide(table: Source, calibration: TeamCalibration | None = None) -> Decisions:
+def decide(
+    table: Source, calibration: TeamCalibration | None = None, looks: float | None = None
+) -> Decisions:
     """Decides the items that have no truth, after calibrating on the others.
 
     With a `calibration`, it decides every item, and uses none of the table's truths.
@@ -110,7 +113,7 @@ def decide(table: Source, calibration: TeamCalibration | None = None) -> Decisio
     trained = calibration or calibrate(table)
     if not table.simulated and any(each.simulated for each in trained._models.values()):
         raise InputError("A calibration on simulated votes cannot weigh real ones.")
-    records = decide_items(table, items, trained._models, trained._profile)
+    records = decide_items(table, items, trained._models, trained._profile, looks)
     notes = notes_on_decisions(table, records, [each.report for each in trained._models.values()])
     _warn(notes)
     tables = result_tables(records, table.simulated)
@@ -128,15 +131,18 @@ def evaluate(
     folds: str = "item",
     seed: int = 0,
     features: Sequence[str] | None = None,
+    looks: float | None = None,
 ) -> Evaluation:
     """Cross-validated error by rule and team size. `folds` is "item" or "chronological"."""
     table = _read(table)
     chosen = _profile_of(table, profile, {"features": features})
-    findings = evaluate_table(table, chosen, _texts(rules), sizes, folds, seed)
+    findings = evaluate_table(table, chosen, _texts(rules), sizes, folds, seed, looks=looks)
     _warn(findings.notes[len(table.notes) :])
     parts = (findings.results, findings.comparisons, findings.members)
     errors, comparisons, members = map(records_frame, parts)
-    return Evaluation(errors, comparisons, members.set_index("member"), findings)
+    return Evaluation(
+        errors, comparisons, members.set_index("member"), records_frame(findings.looks), findings
+    )
 
 
 def _read(table: Source) -> InputTable:

@@ -40,6 +40,9 @@ Features = Annotated[
     ),
 ]
 Classifier = Annotated[Path | None, Option(help="A table of item and probability, as a member.")]
+Looks = Annotated[
+    float | None, Option(help="Take this many votes an item on average, most where in doubt.")
+]
 _RULES = "log-odds, rt-only, majority, rating, rt, lars or blend."
 Settings = Annotated[str | None, Option(help="Take the model and the rule from this profile.")]
 
@@ -57,6 +60,7 @@ def decide(
     close_at: Annotated[float | None, Option(help="Stop waiting at this probability.")] = None,
     target_share: Annotated[float | None, Option(help="The share of targets expected.")] = None,
     miss_cost: Annotated[float | None, Option(help="A miss, in false alarms.")] = None,
+    looks: Looks = None,
     classifier: Classifier = None,
     yes: Yes = None,
     no: No = None,
@@ -68,7 +72,10 @@ def decide(
     where: Where = None,
     use: Use = None,
 ) -> None:
-    """Calibrate on the items that have a truth, and decide the others."""
+    """Calibrate on the items that have a truth, and decide the others.
+
+    With no truths, it learns from how the members agree.
+    """
     from cbci_engine.folders import make_private_folder
     from cbci_engine.storage.session.results import write_results
     from cbci_engine.storage.tables.votes import with_classifier
@@ -90,7 +97,7 @@ def decide(
 
     for note in votes.notes:
         say(note)
-    records, reports = decide_table(votes, settings)
+    records, reports = decide_table(votes, settings, looks)
     write_results(make_private_folder(out), records, votes.simulated)
     print_reports(reports)
     for note in notes_on_decisions(votes, records, reports):
@@ -111,6 +118,7 @@ def evaluate(
     as_json: Json = False,
     profile: Settings = None,
     features: Features = None,
+    looks: Looks = None,
     classifier: Classifier = None,
     yes: Yes = None,
     no: No = None,
@@ -152,7 +160,7 @@ def evaluate(
     for note in table.notes:
         say(note)
     findings = evaluate_table(
-        table, settings, rule or (), size or (), folds, seed, learning_curve, say
+        table, settings, rule or (), size or (), folds, seed, learning_curve, say, looks
     )
     for note in findings.notes[len(table.notes) :]:
         say(note)
@@ -174,6 +182,17 @@ def _print_findings(findings: "Findings") -> None:
     if noted := [each for each in findings.members if each.problem or findings.about_eeg]:
         print_table(words.MEMBER_TITLES, map(words.member_cells, noted))
         print()
+    if findings.looks:
+        by_looks = (
+            (
+                r.method,
+                f"{r.looks:.2f}",
+                *map(words.in_percent, (r.error, r.misses, r.false_alarms)),
+            )
+            for r in findings.looks
+        )
+        print_table(("Method", "Looks", "Error %", "Misses %", "False alarms %"), by_looks)
+        print()
     print_table(words.RESULT_TITLES, map(words.result_cells, findings.results))
     print(f"\n{words.COMPARISON_NOTE}\n")
     print_table(words.COMPARISON_TITLES, map(words.comparison_cells, findings.comparisons))
@@ -189,6 +208,7 @@ def _print_findings(findings: "Findings") -> None:
         for name, bins in (
             ("votes", findings.vote_reliability),
             ("teams", findings.team_reliability),
+            ("queue", findings.queue_reliability),
         )
         for each in bins
     )

@@ -210,7 +210,7 @@ def test_columns_that_are_no_evidence_are_named_and_change_nothing(tmp_path, pla
         "Age (constant for each member",
         "size (constant for each item",
         "Clock, place (a clock",
-        "noise (no help",
+        "noise (not shown to help",
         "--column rating=confidence",
         "points (all but gives the truth away",
         "contrast (all but gives the truth away",

@@ -160,7 +160,7 @@ def evaluate(
         _error_ratio(results),
         detail_size,
         tuple(_stopping(held, drawn)),
-        _reliability(expit(held.assessment.log_odds), table.correct.astype(float)),
+        reliability(expit(held.assessment.log_odds), table.correct.astype(float)),
         _team_reliability(held, drawn),
         tuple(_by_view(held, sizes, seed)) if VIEW in table.features else (),
         members=tuple(member_results(table, held.assessment, held.without_eeg, held.folds, seed)),
@@ -253,10 +253,10 @@ def _team_reliability(held: HeldOut, drawn: list[teams.Panel]) -> tuple[Reliabil
         for panel in drawn
     ]
     towards_truth = np.concatenate([each.ravel() for each in finals])
-    return _reliability(expit(np.abs(towards_truth)), 1 - teams.errors_of(towards_truth))
+    return reliability(expit(np.abs(towards_truth)), 1 - teams.errors_of(towards_truth))
 
 
-def _reliability(claimed: Floats, right: Floats) -> tuple[ReliabilityBin, ...]:
+def reliability(claimed: Floats, right: Floats) -> tuple[ReliabilityBin, ...]:
     bins = np.digitize(claimed, [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97])
     return tuple(
         ReliabilityBin(float(claimed[rows].mean()), float(right[rows].mean()), float(rows.mean()))

@@ -34,6 +34,14 @@ class Stopping(Record, frozen=True):
     time_s: float
 
 
+class LooksResult(Record, frozen=True):
+    method: str  # "queue", "weighted", "majority" or "lead by two"
+    looks: float  # an item, on average
+    error: float
+    misses: float | None
+    false_alarms: float | None
+
+
 class ReliabilityBin(Record, frozen=True):
     claimed: float
     observed: float
@@ -86,6 +94,8 @@ class Findings(Record, frozen=True):
     learning: tuple[LearningPoint, ...] = ()
     members: tuple[MemberResult, ...] = ()
     notes: tuple[str, ...] = ()  # on how the table was read, and which columns count
+    looks: tuple[LooksResult, ...] = ()
+    queue_reliability: tuple[ReliabilityBin, ...] = ()
 
     @property
     def about_eeg(self) -> str:

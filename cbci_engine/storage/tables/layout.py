@@ -65,6 +65,9 @@ def as_votes(sheet: Sheet, options: TableOptions, notes: list[str]) -> Sheet:
     _refuse_misspelt(sheet, options)
     sheet = _with_gaps(_kept(sheet, options, notes), options.missing)
     _require_columns(sheet, options)
+    if sheet.columns.keys().isdisjoint(("truth", "correct")):
+        notes.append(f"{sheet.path.name} has no truths. If it does, say --column truth=YOURS.")
+        sheet = replace(sheet, columns=sheet.columns | {"truth": [""] * len(sheet.rows)})
     sheet = _trials(sheet, notes)
     columns, name = dict(sheet.columns), sheet.path.name
     if "member" not in columns or options.columns.get("member") == FILE:
@@ -144,7 +147,7 @@ def _with_gaps(sheet: Sheet, codes: Sequence[str]) -> Sheet:
 
 
 def _require_columns(sheet: Sheet, options: TableOptions) -> None:
-    """A member or an RT is done without only if no column looks like one."""
+    """A member, an RT or a truth is done without only if no column looks like one."""
     given = {*sheet.columns, *options.columns}
     given |= {"truth"} if "correct" in given else set()
     offers, absent, taken = [], [], list[str]()
@@ -155,7 +158,7 @@ def _require_columns(sheet: Sheet, options: TableOptions) -> None:
             offers.append(hints.option("--column", f"{ours}={sheet.titles.get(theirs, theirs)}"))
         elif name == "item":
             offers.append(hints.option("--column", f"item={ORDER}"))
-        if theirs or name not in ("member", "rt"):
+        if theirs or name not in ("member", "rt", "truth"):
             absent.append(name)
     if not absent:
         return

@@ -11,6 +11,7 @@ from cbci_engine.decoding.pooled import PooledLogistic
 from cbci_engine.voting.votes import SITTING, VoteTable
 
 CLIP_SD = 4.0
+Scale = tuple[Floats, Floats]  # each measure's centre and spread
 MAX_LOG_ODDS = 7.0
 _SPREAD_PRIOR_VOTES = 5  # a member's spread leans on the team's by this many votes
 _MEAN_ABSOLUTE_Z = 0.8
@@ -27,13 +28,13 @@ class ConfidenceModel:
 
     def log_odds(self, answer: Ints, measures: Floats) -> Floats:
         """`measures` is (votes, measures), with NaN where one is missing."""
-        terms = _terms(answer, (measures - self.centre) / self.spread)
+        terms = terms_of(answer, (measures - self.centre) / self.spread)
         log_odds = answer * self.prior_log_odds + (terms * self.coefficients).sum(axis=1)
         return clipped(log_odds, MAX_LOG_ODDS)
 
     def shares(self, answer: Ints, measures: Floats) -> Floats:
         """The log-odds as (votes, 2 + measures): the member's, the answer's and each measure's."""
-        parts = _terms(answer, (measures - self.centre) / self.spread) * self.coefficients
+        parts = terms_of(answer, (measures - self.centre) / self.spread) * self.coefficients
         by_answer_from = 3 + measures.shape[1]
         by_measure = parts[:, 3:by_answer_from] + parts[:, by_answer_from:]
         by_measure[:, 0] += parts[:, 2]
@@ -55,16 +56,12 @@ def fit_confidence(
     The `personal` measures are a member's own decoder or use of a scale, whose worth may differ
     more between members, and between yes and no.
     """
+    z, index, scales, team_scale = standardise(table, measures)
     members = dict(table.by_member())
-    index, z = np.empty(len(table), dtype=int), np.empty_like(measures)
-    team_scale = _centre_and_spread(measures, 0.0, 0.0)
-    scales = []
-    for number, rows in enumerate(members.values()):
-        own = _at_latest_level(measures[rows], table.feature(SITTING)[rows])
-        centre, spread = _centre_and_spread(own, *team_scale)
-        index[rows], z[rows] = number, (own - centre) / spread
-        scales.append((centre, spread))
-    terms, (shared, own_penalty) = _terms(table.answer, z), _penalties(measures.shape[1], personal)
+    terms, (shared, own_penalty) = (
+        terms_of(table.answer, z),
+        _penalties(measures.shape[1], personal),
+    )
     regression = PooledLogistic(shared * _design_effects(table, terms, index), own_penalty)
     # The share of targets as it fell out, or else the answer's terms would learn its luck.
     observed, showings = _observed_log_odds(table)
@@ -75,6 +72,18 @@ def fit_confidence(
         for name, scale, coefficients in zip(members, scales, regression.coefficients_, strict=True)
     }
     return models, ConfidenceModel(*team_scale, regression.shared_, prior)
+
+
+def standardise(table: VoteTable, measures: Floats) -> tuple[Floats, Ints, list[Scale], Scale]:
+    """Within each member. Also gives each vote's member by number, their scales, and the team's."""
+    index, z = np.empty(len(table), dtype=int), np.empty_like(measures)
+    team_scale, scales = _centre_and_spread(measures, 0.0, 0.0), []
+    for number, (_, rows) in enumerate(table.by_member()):
+        own = _at_latest_level(measures[rows], table.feature(SITTING)[rows])
+        centre, spread = _centre_and_spread(own, *team_scale)
+        index[rows], z[rows] = number, (own - centre) / spread
+        scales.append((centre, spread))
+    return z, index, scales, team_scale
 
 
 def constant_confidence(confidence: float) -> ConfidenceModel:
@@ -124,7 +133,8 @@ def _at_latest_level(values: Floats, sitting: Floats) -> Floats:
     return values - levels[own] + levels[-1]
 
 
-def _terms(answer: Ints, z: Floats) -> Floats:
+def terms_of(answer: Ints, z: Floats) -> Floats:
+    """The columns: one, the answer, unusual speed, each measure, and each times the answer."""
     z = clipped(filled(z), CLIP_SD)
     said = answer[:, None]
     # Unusual speed gets a term of its own: a very fast answer is a guess or a slip.
@@ -133,7 +143,7 @@ def _terms(answer: Ints, z: Floats) -> Floats:
 
 
 def _penalties(measures: int, personal: Collection[int] = ()) -> tuple[Floats, Floats]:
-    """(shared, own) for each column of `_terms`."""
+    """(shared, own) for each column of `terms_of`."""
     intercept, answer, unusual_rt = (0.1, 1.0), (100.0, 10.0), (30.0, 200.0)
     slopes = [(2.0, 30.0), *[(2.0, 150.0)] * (measures - 1)]
     slopes_by_answer = [(100.0, 300.0), *[(300.0, np.inf)] * (measures - 1)]

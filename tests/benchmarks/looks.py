@@ -1,0 +1,66 @@
+"""On real people's answers: error against effort, and teams of five that have no truth."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from cbci_engine.analysis.evaluation.cross_validation import cross_validate
+from cbci_engine.analysis.evaluation.looks import error_by_looks
+from cbci_engine.analysis.evaluation.teams import errors_of
+from cbci_engine.storage.tables.votes import read_votes
+from cbci_engine.voting.agreement import calibrate_by_agreement
+from cbci_engine.voting.config import TrainingConfig
+from cbci_engine.voting.member.model import TeamModel
+from tests.support.data import DATA
+
+TEAMS = 100
+
+
+def dawid_skene(votes, showing):
+    """Each showing's log-odds, with a hit rate and a false-alarm rate for each member."""
+    member, yes = np.unique(votes.member, return_inverse=True)[1], votes.answer > 0
+    log_odds = np.bincount(showing, votes.answer).astype(float)
+    for _ in range(50):
+        target = expit(log_odds)
+        hit, false_alarm = (
+            ((np.bincount(member, share * yes) + 1) / (np.bincount(member, share) + 2))[member]
+            for share in (target[showing], 1 - target[showing])
+        )
+        evidence = np.log(np.where(yes, hit / false_alarm, (1 - hit) / (1 - false_alarm)))
+        log_odds = np.bincount(showing, evidence) + np.log(target.sum() / (1 - target).sum())
+    return log_odds
+
+
+def without_truth(table, rng, teams=TEAMS):
+    """Percent error of the majority, of learning from agreement, and of Dawid and Skene."""
+    errors = []
+    while len(errors) < teams:
+        votes = table[np.isin(table.member, rng.permutation(np.unique(table.member))[:5])]
+        votes = votes[np.bincount(votes.showing)[votes.showing] >= 3]
+        if len(votes) < 90:
+            continue
+        showing, blind = votes.showing, replace(votes, truth=0 * votes.truth)
+        learnt = calibrate_by_agreement(blind, TrainingConfig(), False)
+        models = TeamModel({name: each.model for name, each in learnt.items()}, None)
+        weights = np.maximum(models.assess(blind).log_odds, 0)
+        sums = [np.bincount(showing, votes.answer * each) for each in (1, weights)]
+        truth = np.sign(np.bincount(showing, votes.truth))
+        errors.append([errors_of(s * truth).mean() for s in (*sums, dawid_skene(votes, showing))])
+    return 100 * np.mean(errors, axis=0)
+
+
+def run():
+    for path in sorted(DATA.glob("tables/*.csv")):
+        table = read_votes(path).votes
+        results, bins = error_by_looks(cross_validate(table, TrainingConfig()), 3, 0)
+        print(path.stem)
+        for method in dict.fromkeys(each.method for each in results):
+            own = (f"{r.looks:.3g}: {100 * r.error:.2f}" for r in results if r.method == method)
+            print(f"  {method}, looks and percent error: {', '.join(own)}")
+        claimed, right = (
+            sum(b.share * getattr(b, key) for b in bins) for key in ("claimed", "observed")
+        )
+        print(f"  at three looks the queue claims {claimed:.1%}, and is right on {right:.1%}")
+        found = without_truth(table, np.random.default_rng(1)).round(2)
+        print(f"  no truth: majority, agreement, Dawid and Skene: {found}")
