@@ -21,7 +21,7 @@ from cbci_engine.profile import Member, Network, Profile, Source, Storage
 from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
 from cbci_engine.storage.models.repository import ModelRepository
-from tests.support.operating import QUICK, Lab, cbci
+from tests.support.operating import QUICK, Lab, cbci, scripted_rt_s
 
 ENGINE, BOOTH, SHIFT_S = "192.0.2.1", "192.0.2.2", 5000
 LINKS = {"clean": "", "10±3 ms each way": "-d 10+3", "10±3 ms and 0.2% loss": "-d 10+3 -l 0.2"}
@@ -101,7 +101,7 @@ def measure(lab, folder, faults):
     true_t = {int(line.split()[0]): float(line.split()[1]) + origin_t for line in booth.stdout}
     votes = [vote for vote in operator.logged(events.VoteCast) if vote.member == "Far"]
     onset_ms = 1000 * np.abs([vote.onset_t - true_t[vote.trial] for vote in votes]).max()
-    rt_ms = 1000 * max(abs(vote.rt_s - 0.125) for vote in votes)
+    rt_ms = 1000 * max(abs(vote.rt_s - scripted_rt_s(vote.trial)) for vote in votes)
     raw = {"synchronize_clocks": False, "dejitter_timestamps": False}
     streams = pyxdf.load_xdf(next(operator.folder.glob("*.xdf")), [{"name": "Clock"}], **raw)[0]
     errors = [s["time_stamps"] - origin_t - s["time_series"][:, 0] for s in streams]

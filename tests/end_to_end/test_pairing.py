@@ -18,7 +18,7 @@ from cbci_engine.profile import Member, Profile
 from cbci_engine.protocol import messages, pairing
 from cbci_engine.protocol.remote import ClockMatch, RemoteLink
 from console.client.processes import cbci_command
-from tests.support.operating import QUICK, ScriptedStation, cbci, store_models
+from tests.support.operating import QUICK, ScriptedStation, cbci, scripted_rt_s, store_models
 
 TEAM = Profile(task=QUICK, members=(Member(name="A"), Member(name="B")))
 
@@ -53,7 +53,7 @@ def test_a_shifted_clock_changes_no_time_and_pairing_outlives_the_engine(lab):
     operator.start("triage", limit=2)
     operator.finish_run()
     votes = operator.logged(events.VoteCast)
-    assert [vote.rt_s for vote in votes] == pytest.approx([0.125, 0.125], abs=1e-6)
+    assert [vote.rt_s for vote in votes] == pytest.approx([*map(scripted_rt_s, (1, 2))], abs=1e-6)
     assert all(before_t < vote.onset_t < clock() for vote in votes)
 
     operator.process.kill()

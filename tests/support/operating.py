@@ -88,6 +88,10 @@ def store_models(profile, eeg_labels=None):
         ModelRepository().put(member, calibrated[member], table[rows])
 
 
+def scripted_rt_s(trial):
+    return 0.11 + 0.015 * (trial * 3 % 7)
+
+
 class ScriptedStation:
     """Answers each trial with `answer(trial)`, or not at all where that gives None."""
 
@@ -110,7 +114,7 @@ class ScriptedStation:
                 self.link.send(
                     messages.Shown(cue.trial, onset_t := self._clock(), 0.0, "window flush")
                 )
-                self._due = (cue.trial, onset_t + 0.11 + 0.015 * (cue.trial * 3 % 7))
+                self._due = (cue.trial, onset_t + scripted_rt_s(cue.trial))
                 self.shown.append((cue.trial, onset_t))
         if self._due and self._clock() > self._due[1]:
             (trial, answer_t), self._due = self._due, None
