@@ -20,6 +20,7 @@ class TaskConditions:
     kind: str
     question: str
     pace: str  # in words, as it is only ever compared and shown
+    is_queue: bool = False  # each image follows the member's own answer, inside its epoch
 
     @staticmethod
     def of(profile: Profile, run: str = "calibration") -> "TaskConditions":
@@ -36,15 +37,18 @@ class TaskConditions:
             pace = f"shown for {1000 * task.exposure_s:g} ms"
         kind = "images" if profile.is_rsvp and not is_flashed else task.kind
         # A detector learns the response to any target, so its question makes no other task.
-        return TaskConditions(kind, "" if is_flashed else profile.question(run), pace)
+        question = "" if is_flashed else profile.question(run)
+        return TaskConditions(kind, question, pace, profile.decision.is_queue)
 
     def __str__(self) -> str:
-        return f"{self.kind} ({self.pace})"
+        return f"{self.kind} ({self.pace}{', in a queue' * self.is_queue})"
 
     @property
     def key(self) -> str:
         """Part of a file name, the same for the same conditions alone."""
-        words = " ".join(f"{self.question}|{self.pace}".casefold().split())
+        words = " ".join(
+            f"{self.question}|{self.pace}{'|queue' * self.is_queue}".casefold().split()
+        )
         return f"{self.kind}-{hashlib.sha256(words.encode()).hexdigest()[:8]}"
 
 
@@ -79,6 +83,8 @@ class Origin:
             found.append(f"was calibrated on the question “{task.question}”")
         if task.pace != work.pace:
             found.append(f"was calibrated at another pace ({task.pace})")
+        if task.is_queue != work.is_queue:
+            found.append(f"was calibrated in {'a queue' if task.is_queue else 'lock-step'}")
         if self.date and (now - datetime.fromisoformat(self.date)).days > STALE_AFTER_DAYS:
             found.append(f"dates from {self.date[:10]}")
         return found

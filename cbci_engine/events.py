@@ -10,6 +10,7 @@ import msgspec
 
 SESSION_FORMAT = 2
 OUTSIDE = "outside the calibrated range"  # a reason for leaving evidence out of a vote
+UNCHECKED = "Learnt from the team's agreement, and not checked against any truth."
 TEAM = "the team"  # the viewer that feature averaging makes out of everyone
 
 Answer = Literal["yes", "no"]
@@ -46,6 +47,10 @@ class WeightedVote(Record, frozen=True):
     measures: dict[str, float] = {}  # besides RT; later votes are judged against their level
     pace: float = 1.0  # the member's recent RTs over those of their calibration
 
+    @property
+    def is_machine(self) -> bool:
+        return self.used == ("probability",)
+
 
 class MemberReport(Record, frozen=True):
     """How a member's calibration went. Every AUC is cross-validated."""
@@ -69,6 +74,10 @@ class MemberReport(Record, frozen=True):
     def has_failed(self) -> bool:
         """Whether more trials of the same kind would be of no use."""
         return self.problem not in ("", "unproven")
+
+    @property
+    def is_by_agreement(self) -> bool:
+        return self.verdict == UNCHECKED
 
     @property
     def needs_choice(self) -> bool:
@@ -277,6 +286,8 @@ class TrialStarted(Event, frozen=True):
     versions: dict[str, int] = {}  # the camera, or the level of noise, where members' differ
     cuts: tuple[Cut, ...] = ()
     place: Place | None = None
+    analyst: str = ""  # in a queue, a trial is one member's look at the item
+    credit: float = 0.0  # the later looks that an answer earns the queue, or −1 if it spends one
 
 
 class CutSeen(Event, frozen=True):
@@ -316,6 +327,48 @@ class VoteCast(Event, frozen=True):
         return self.answer_t - self.onset_t
 
 
+class LookReturned(Event, frozen=True):
+    """Ends a queue's trial that got no vote. Its item goes back."""
+
+    trial: int
+    was_shown: bool  # if not, the same member may get it again
+
+
+class Settled(Event, frozen=True):
+    """The queue will ask nobody else about these."""
+
+    items: tuple[str, ...]
+
+
+class EffortSet(Event, frozen=True):
+    looks: float | None
+    sure: float | None
+    by: str
+
+
+class BreakStarted(Event, frozen=True):
+    member: str
+    cause: str
+
+
+class BreakEnded(Event, frozen=True):
+    member: str
+
+
+class LearntFromAgreement(Event, frozen=True):
+    """The models that are adopted next rest on this many items, of which some had a truth."""
+
+    items: int
+    truths: int
+
+    @property
+    def in_words(self) -> str:
+        return (
+            f"The weights were learnt from the team's agreement on {self.items} items, with the "
+            f"truth of {self.truths}."
+        )
+
+
 class ClassifierVoted(Event, frozen=True):
     trial: int
     probability: float
@@ -346,11 +399,12 @@ class Decided(Event, frozen=True):
     votes: tuple[WeightedVote, ...]
     uncertain: bool = False  # due for a second look
     threshold: float = 0.5  # the probability above which the stakes make yes the cheaper answer
+    unchecked: bool = False  # a voter's weight rests on agreement, or on nothing
 
     @property
     def is_against_everyone(self) -> bool:
         """Whether the people all gave one answer, and the decision is the other."""
-        people = [vote for vote in self.votes if vote.used != ("probability",)] or self.votes
+        people = [vote for vote in self.votes if not vote.is_machine] or self.votes
         answers = {vote.answer for vote in people}
         return len(answers) == 1 and self.decision not in (*answers, "undecided")
 
@@ -359,6 +413,11 @@ class Decided(Event, frozen=True):
         """The probability with the stakes taken in, so that one half is the point of doubt."""
         for_yes = self.probability * (1 - self.threshold)
         return for_yes / (for_yes + (1 - self.probability) * self.threshold)
+
+    @property
+    def doubt(self) -> float:
+        """From 0 to one half, which a decision against everyone always has."""
+        return 0.5 if self.is_against_everyone else min(self.lean, 1 - self.lean)
 
 
 class WarningAcknowledged(Event, frozen=True):
@@ -503,6 +562,12 @@ AnyEvent = (
     | StimulusShown
     | StimulusEnded
     | VoteCast
+    | LookReturned
+    | Settled
+    | EffortSet
+    | BreakStarted
+    | BreakEnded
+    | LearntFromAgreement
     | ClassifierVoted
     | EvidenceGathered
     | StakesSet

@@ -1,13 +1,16 @@
 """Where cbci keeps a user's files, and how it writes them safely."""
 
+import filecmp
 import getpass
 import hashlib
 import os
 import re
 import tempfile
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
 import platformdirs
 
@@ -62,16 +65,30 @@ def file_stem(name: str) -> str:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Write a private file so that a crash leaves the old content or the new, never a part."""
+    with whole_file(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def whole_file(path: Path, only_if_changed: bool = False) -> Iterator[BinaryIO]:
+    """Writes a private file so that a crash leaves the old content or the new, never a part."""
     handle, draft = tempfile.mkstemp(dir=path.parent, prefix=".draft-")
     try:
         with os.fdopen(handle, "wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        replace_file(Path(draft), path)
+        if not (only_if_changed and _has_same_content(Path(draft), path)):
+            replace_file(Path(draft), path)
     finally:
         Path(draft).unlink(missing_ok=True)
+
+
+def _has_same_content(one: Path, other: Path) -> bool:
+    try:
+        return filecmp.cmp(one, other, shallow=False)
+    except OSError:
+        return False
 
 
 def replace_file(draft: Path, path: Path) -> None:

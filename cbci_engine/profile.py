@@ -8,6 +8,7 @@ from msgspec import Meta
 
 FORMAT = 1
 MAX_MEMBERS = 32
+MOST_LOOKS = 9  # an item that nine people leave in doubt is seldom settled by more
 CLASSIFIER = "classifier"  # the name under which a machine classifier votes
 
 Name = Annotated[str, Meta(min_length=1, max_length=60)]
@@ -21,6 +22,8 @@ Host = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*\Z", description
 Cap = Literal[32, 64]
 Label = str | int
 Cost = Annotated[float, Meta(ge=0.001, le=1000)]
+Looks = Annotated[float, Meta(ge=1, le=MOST_LOOKS)]
+Sureness = Annotated[float, Meta(gt=0.5, lt=1)]
 Feature = Literal[
     "rt", "pca", "csp", "ltccsp", "erp", "riemann", "waveform", "eyes", "rating", "columns"
 ]
@@ -138,15 +141,23 @@ class Model(Section, frozen=True):
 class Decision(Section, frozen=True):
     rule: Rule = "log-odds"
     fastest: Annotated[int, Meta(ge=1)] | None = None
-    close_at: Annotated[float, Meta(gt=0.5, lt=1)] | None = None
+    close_at: Sureness | None = None
     target_share: Share | None = None
     miss_cost: Cost = 1.0
     second_look: tuple[Share, Share] = (0.35, 0.65)
     check_share: Annotated[float, Meta(ge=0, le=0.5)] = 0.0
+    looks: Looks | None = None  # either of these two makes the vote a queue
+    sure: Sureness | None = None
 
     def __post_init__(self) -> None:
         if self.second_look[0] > self.second_look[1]:
             raise ValueError("second_look must run from the lower probability to the higher")
+        if self.is_queue and (self.fastest or self.close_at):
+            raise ValueError("a queue decides when to stop, so leave out fastest and close_at")
+
+    @property
+    def is_queue(self) -> bool:
+        return self.looks is not None or self.sure is not None
 
     @property
     def second_look_probabilities(self) -> tuple[float, ...]:
@@ -281,6 +292,10 @@ class Profile(Section, frozen=True):
             raise ValueError("partners see each other's rating, so task.rating must be true")
         if self.is_rsvp and self.calibration.target_share > 0.3:
             raise ValueError("calibration.target_share must be at most 0.3, to keep targets apart")
+        if self.decision.is_queue and self.task.kind in ("rsvp", "film", "pairs"):
+            raise ValueError(f"the task {self.task.kind} is done together, so it cannot be a queue")
+        if self.decision.is_queue and self.markers:
+            raise ValueError("a queue chooses each image, so it cannot follow [markers]")
         names = {CLASSIFIER} if self.images.classifier else set()
         wearers: dict[tuple[Source, int], str] = {}
         for member in self.members:

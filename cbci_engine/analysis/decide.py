@@ -11,21 +11,20 @@ from scipy.special import logit
 from cbci_engine.arrays import Bools, Ints
 from cbci_engine.errors import InputError
 from cbci_engine.events import ANSWER_PROBLEMS, OUTSIDE, MemberReport, TrialStarted, WeightedVote
-from cbci_engine.profile import Profile
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.profile import MOST_LOOKS, Profile
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.tables.votes import InputTable, require_both_classes
 from cbci_engine.tasks.names import some_of
-from cbci_engine.voting.agreement import UNCHECKED, calibrate_by_agreement
+from cbci_engine.voting.agreement import FEWEST_ITEMS, FEWEST_VOTERS, calibrate_by_agreement
 from cbci_engine.voting.calibration import MIN_ITEMS, CalibratedMember, calibrate_team
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.member.model import NO_COLUMNS
 from cbci_engine.voting.team.decision import Team
 from cbci_engine.voting.team.drift import describe_shift
-from cbci_engine.voting.team.routing import MOST_LOOKS, looks_taken, require_looks
+from cbci_engine.voting.team.routing import looks_taken, require_looks, until_sure
 from cbci_engine.voting.votes import MACHINE_LOG_ODDS, VoteTable
 
 _MOST_NAMED = 10
-_FEWEST_TO_AGREE, _FEWEST_AGREED_ITEMS = 3, 20  # two who differ say nothing of who is right
 _UNEARNED = "not shown to help on held-out items, or not among --features"
 
 
@@ -55,10 +54,10 @@ def calibrate_table(table: InputTable, profile: Profile) -> dict[str, Calibrated
     if (count := len(np.unique(known.item))) >= MIN_ITEMS:
         require_both_classes(known)
         return calibrate_team(known, config, table.simulated)
-    if (np.bincount(table.votes.showing) >= _FEWEST_TO_AGREE).sum() < _FEWEST_AGREED_ITEMS:
+    if (np.bincount(table.votes.showing) >= FEWEST_VOTERS).sum() < FEWEST_ITEMS:
         raise InputError(
             f"Calibration needs {MIN_ITEMS} answered items with a truth, not {count}. Otherwise "
-            f"it needs {_FEWEST_AGREED_ITEMS} items with {_FEWEST_TO_AGREE} or more votes each."
+            f"it needs {FEWEST_ITEMS} items with {FEWEST_VOTERS} or more votes each."
         )
     return calibrate_by_agreement(table.votes, config, table.simulated)
 
@@ -80,9 +79,10 @@ def decide_items(
         name: unknown.features[name] for name in unknown.features if name == MACHINE_LOG_ODDS
     }
     quick = team.weigh(replace(unknown, features=machine)) if closes_early else votes
-    if looks is not None:
+    if looks is not None or profile.decision.is_queue:
+        effort = (profile.decision.looks, profile.decision.sure) if looks is None else (looks, None)
         _require_queue(looks, calibrated, bool(closes_early))
-        rows_of = _queued(team, votes, rows_of, unknown.is_machine, looks)
+        rows_of = _queued(team, votes, rows_of, unknown.is_machine, *effort)
     records = []
     for number, item in enumerate(wanted, start=1):
         rows = list(rows_of.get(item, ()))
@@ -101,7 +101,7 @@ def notes_on_decisions(
         f"The weights were learnt from the team's agreement, with the truth of {truths} items. The "
         "probabilities are unchecked: a team that errs together looks sure."
     )
-    notes = [learnt] * any(report.verdict == UNCHECKED for report in reports)
+    notes = [learnt] * any(report.is_by_agreement for report in reports)
     return (*notes, *decision_notes(records, reports), *column_notes(table, evidence_used(records)))
 
 
@@ -150,17 +150,23 @@ def column_notes(table: InputTable, used: Collection[str]) -> Iterator[str]:
 
 
 def _require_queue(
-    looks: float, calibrated: Mapping[str, CalibratedMember], closes_early: bool
+    looks: float | None, calibrated: Mapping[str, CalibratedMember], closes_early: bool
 ) -> None:
-    require_looks(looks)
+    if looks is not None:
+        require_looks(looks)
     if closes_early:
         raise InputError("--looks decides when to stop, so leave out --fastest and --close-at.")
-    if any(each.report.verdict == UNCHECKED for each in calibrated.values()):
+    if any(each.report.is_by_agreement for each in calibrated.values()):
         raise InputError(f"--looks needs {MIN_ITEMS} items with a truth, to know what is in doubt.")
 
 
 def _queued(
-    team: Team, votes: list[WeightedVote], rows_of: dict[str, Ints], is_machine: Bools, looks: float
+    team: Team,
+    votes: list[WeightedVote],
+    rows_of: dict[str, Ints],
+    is_machine: Bools,
+    looks: float | None,
+    sure: float | None,
 ) -> dict[str, Ints]:
     """Each item's rows that a queue would have taken. A classifier's vote is free."""
     free = {item: rows[is_machine[rows]] for item, rows in rows_of.items()}
@@ -170,8 +176,8 @@ def _queued(
         for count in range(1, len(rows) + 1):
             heard = [votes[row] for row in (*free[item], *rows[:count])]
             leans[at, count - 1] = team.decide(0, heard, False).lean
-    budget = round(looks * np.isfinite(leans[:, 0]).sum())
-    taken = looks_taken(logit(leans.clip(1e-12, 1 - 1e-12)), budget)
+    budget = round((looks or MOST_LOOKS) * np.isfinite(leans[:, 0]).sum())
+    taken = looks_taken(until_sure(logit(leans.clip(1e-12, 1 - 1e-12)), sure), budget)
     return {
         item: np.append(free[item], rows[:count])
         for (item, rows), count in zip(offers.items(), taken, strict=True)
@@ -180,7 +186,7 @@ def _queued(
 
 def _in_time(team: Team, rows: list[int], quick: list[WeightedVote], table: VoteTable) -> list[int]:
     """The votes that a live trial would have waited for. A vote with no RT comes last."""
-    heard = [row for row in rows if quick[row].used == ("probability",)]
+    heard = [row for row in rows if quick[row].is_machine]
     people = sorted(
         set(rows) - set(heard), key=lambda row: (np.nan_to_num(table.rt_s[row], nan=np.inf), row)
     )

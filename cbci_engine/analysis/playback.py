@@ -92,11 +92,19 @@ class Playback:
         return Team(self.calibrated, settings, self.state.benched, self.state.format)
 
     def decide(
-        self, trial: int, observed: Iterable[Observation], rule: Rule | None = None
+        self,
+        trial: int,
+        observed: Iterable[Observation],
+        rule: Rule | None = None,
+        earlier: Iterable[events.WeightedVote] | None = None,
     ) -> events.Decided:
-        """Call it before following the trial's own final decision."""
+        """Call it before following the trial's own final decision.
+
+        `earlier` stand in for the logged votes of a queue's earlier looks.
+        """
         team, recent = self.team(rule), self.state.recent
-        votes = [
+        votes = list(self.state.trials[trial].earlier if earlier is None else earlier)
+        votes += [
             team.weigh_observation(each, rule is None, recent.get(each.vote.member, ()))
             for each in observed
         ]
@@ -128,8 +136,8 @@ class Playback:
 
     def _observe_in_turn(self, vote: VoteCast) -> Observation:
         """A trial that waited for a team-mate may end after later ones, whose signals follow."""
-        unsettled = (self.state.trials[n].votes.get(vote.member) for n in self.state.unsettled)
-        for each in sorted(filter(None, unsettled), key=lambda each: each.onset_t):
+        unfinished = (self.state.trials[n].votes.get(vote.member) for n in self.state.unfinished)
+        for each in sorted(filter(None, unfinished), key=lambda each: each.onset_t):
             is_due = each.onset_t < vote.onset_t and each.trial in self._missing
             if is_due and (each.trial, each.member) not in self._ahead:
                 self._ahead[each.trial, each.member] = self._observe(each)
@@ -213,8 +221,8 @@ def labelled_observations(
     from_seq: int = 0,
     purposes: Collection[events.Purpose] = ("calibration", "triage", "check"),
 ) -> list[LabelledObservation]:
-    """Every vote of known truth with its evidence, but for practice, second looks and what was
-    discarded.
+    """Every vote of known truth with its evidence, but for practice, what was discarded, and second
+    and later looks, which fall on the hard items alone.
     """
     playback, in_the_end, labelled = Playback(folder, entries), SessionState(entries), []
     images, calibration = playback.profile.images, in_the_end.calibration
@@ -223,7 +231,8 @@ def labelled_observations(
         event = entry.event
         if isinstance(event, events.EvidenceGathered | events.Decided) and entry.seq >= from_seq:
             started = in_the_end.trials[event.trial].started  # a truth may be imported later
-            if getattr(event, "final", True) and started.truth and started.purpose in purposes:
+            counts = getattr(event, "final", True) and not in_the_end.trials[event.trial].earlier
+            if counts and started.truth and started.purpose in purposes:
                 item, is_labelled = started.item, started.purpose != "triage"
                 # Format 1 let a calibration image have the name of another that was triaged.
                 if is_labelled and item in in_the_end.items and images.has_two_folders:

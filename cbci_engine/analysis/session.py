@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from cbci_engine.analysis.review.effort import queue_summary
 from cbci_engine.analysis.review.trials import pair_summary, team_summary
 from cbci_engine.events import Entry
 from cbci_engine.profile import Profile
 from cbci_engine.storage.profiles import load_profile
 from cbci_engine.storage.session.folder import PROFILE, read_session_log, require_amendable
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.results import result_records
-from cbci_engine.storage.session.state import SessionState, TrialRecord
+from cbci_engine.storage.session.state import SessionState
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,15 @@ class SavedSession:
     def summary(self) -> list[str]:
         if self.state.viewed:
             return [f"Clips viewed: {len(self.state.viewed)}. `cbci film analyse` reports on them."]
-        return team_summary(self.records) + pair_summary(self.state)
+        state, sentences = self.state, team_summary(self.records)
+        sentences[1:1] = [queue_summary(state)] if state.queue.items else []
+        if unchecked := sum(record.final.unchecked for record in self.records if record.final):
+            learnt = state.learnt.in_words if state.learnt else "Their votes weighed the same."
+            sentences.append(
+                f"For {unchecked} items the voters were not calibrated. {learnt} Those "
+                "probabilities are unchecked: a team that errs together looks sure."
+            )
+        return sentences + pair_summary(state)
 
     @staticmethod
     def of(folder: Path, to_amend: bool = False) -> "SavedSession":

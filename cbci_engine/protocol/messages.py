@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from cbci_engine.events import Answer, Entry, MemberContact, Record, RunKind
-from cbci_engine.profile import Cost, Profile, Share, Source
+from cbci_engine.profile import Cost, Looks, Profile, Share, Source, Sureness
 
 HEARTBEAT_S = 0.25
 SILENCE_S = 1.5
@@ -78,6 +78,11 @@ class SetStakes(Message, frozen=True):
     miss_cost: Cost
 
 
+class SetEffort(Message, frozen=True):
+    looks: Looks | None
+    sure: Sureness | None
+
+
 class StartRecording(Message, frozen=True):
     pass
 
@@ -136,6 +141,7 @@ Command = (
     | ChooseTeam
     | ReviewItem
     | SetStakes
+    | SetEffort
     | StartRecording
     | Pause
     | Resume
@@ -188,6 +194,18 @@ class RunStatus(Record, frozen=True):
     total: int
 
 
+class Forecast(Record, frozen=True):
+    """What the calibration predicts for a queue at one effort."""
+
+    looks: float | None
+    sure: float | None
+    looks_taken: float
+    error: float
+    misses: float
+    false_alarms: float
+    items_a_minute: float
+
+
 class Status(Message, frozen=True):
     now_t: float
     members: tuple[MemberStatus, ...]
@@ -200,6 +218,7 @@ class Status(Message, frozen=True):
     can_extend: bool
     awaiting_choice: tuple[str, ...]  # members whose calibration had too few errors
     dropped_messages: int = 0
+    forecast: tuple[Forecast, ...] = ()
 
     @property
     def main_run(self) -> RunKind:
@@ -342,6 +361,8 @@ class Screen(Message, frozen=True):
     needs: Literal["", "sound", "film"] = ""
     markers: Source | None = None  # the LSL stream on which to publish onsets and answers
     echo: tuple[float, float] | None = None  # the heartbeat's `sent_t`, and the engine's clock
+    progress: str = ""
+    is_self_paced: bool = False  # so nobody else is waited for, and a break can be taken
 
 
 class BurstImage(Message, frozen=True):
@@ -399,6 +420,10 @@ class Answered(Message, frozen=True):
     rating: Annotated[float, Meta(ge=0, le=100)] | None = None
 
 
+class BreakAsked(Message, frozen=True):
+    """The station has ended its trial, and shows no more until its analyst is ready again."""
+
+
 class Flashed(Message, frozen=True):
     """The onsets since the last such report."""
 
@@ -419,4 +444,4 @@ class Counted(Message, frozen=True):
     count: Annotated[int, Meta(ge=0, le=999)]
 
 
-Report = Seated | Knock | Shown | Hidden | Answered | Flashed | CutShown | Counted
+Report = Seated | Knock | Shown | Hidden | Answered | BreakAsked | Flashed | CutShown | Counted

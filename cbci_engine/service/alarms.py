@@ -9,7 +9,7 @@ from cbci_engine.acquisition.rig import CONNECTING_S, SIGNALS, Rig
 from cbci_engine.events import AlarmRaised
 from cbci_engine.storage.session.folder import Session
 from cbci_engine.storage.session.state import SessionState
-from cbci_engine.voting.team.drift import describe_shift, track
+from cbci_engine.voting.team.drift import CHECKS_TO_JUDGE, describe_shift, track
 
 _NAMES = {"eeg": "EEG", "markers": "marker"}
 _VOTES_TO_JUDGE = 15
@@ -41,7 +41,7 @@ def stream_alarms(rig: Rig, now: float) -> Iterator[AlarmRaised]:
 
 def drift_alarms(state: SessionState) -> Iterator[AlarmRaised]:
     for member, outcomes in state.checks.items():
-        if track(outcomes).is_drifting:
+        if track(outcomes[-CHECKS_TO_JUDGE:]).is_drifting:
             text = "Is wrong on check items more often than the model expects. Rest, or calibrate."
             yield AlarmRaised(f"drift/{member}", member, text)
 

@@ -13,7 +13,6 @@ from cbci_engine.service.displays import Displays
 from cbci_engine.service.marker_run import MarkerRun
 from cbci_engine.service.mode import AwaitedSamples, Context, Mode
 from cbci_engine.service.run import Run, RunRequest
-from cbci_engine.service.station_run import StationRun
 
 _IN_WORKING_ORDER: tuple[RunKind, ...] = ("calibration", "screening", "triage")
 
@@ -49,6 +48,10 @@ class RunController:
     def awaiting_choice(self) -> tuple[str, ...]:
         return tuple(self._calibrating.models.awaiting)
 
+    @property
+    def forecast(self) -> tuple[messages.Forecast, ...]:
+        return self._mode_of["triage"].forecast
+
     def model_origin(self, member: str) -> str | None:
         """None for a member who has no model."""
         model = self._calibrating.models.models.get(member)
@@ -76,7 +79,7 @@ class RunController:
         for mode in reversed(self._modes):  # so that the calibrated mode's alarm stands
             for member, text in mode.models.problems().items():
                 yield events.AlarmRaised(f"model/{member}", member, text)
-            yield from mode.in_flight.alarms()
+            yield from mode.alarms()
         for run, read in self._session.state.folders.items():
             if read.warnings and not self._has_run:
                 yield events.AlarmRaised(f"images/{run}", "", " ".join(read.warnings))
@@ -116,6 +119,8 @@ class RunController:
     def handle_report(self, member: str, report: messages.Message) -> None:
         for mode in self._modes:
             mode.in_flight.handle_report(member, report)
+        if self.run:
+            self.run.handle_report(member, report)
 
     def handle_marker(self, marker: messages.Marker) -> None:
         if self.run:
@@ -145,7 +150,7 @@ class RunController:
         if reason := self.blocker(request):
             self._items.retry(request.kind)  # the operator may have mended the folder since
             raise InputError(reason)
-        mode, session, context = self._mode_of[request.kind], self._session, self._context
+        mode, session = self._mode_of[request.kind], self._session
         if request.kind == "calibration" and request.more_blocks is None:
             mode.in_flight.calibration.clear()
             mode.models.awaiting.clear()
@@ -153,8 +158,7 @@ class RunController:
         if markers := session.profile.markers:
             self.run = MarkerRun(request, markers, session, mode.in_flight, mode.marker_reader)
         else:
-            parts = (session, mode.in_flight, context.server, context.background)
-            self.run = StationRun(request.kind, mode.presenter(request), *parts)
+            self.run = mode.station_run(request)
         self.items_left = None
         self.start_recording()
         session.log(self._displays.snapshot())
@@ -171,7 +175,7 @@ class RunController:
                 self.run.pause(reason)
             self.run.tick(now)
         for mode in self._modes:
-            mode.in_flight.tick(now)
+            mode.tick(now)
         if self.run and self.run.finished:
             self._end(self.run)
         if self.items_left is None and not self.run and self._items.source_of("triage").items:

@@ -91,8 +91,10 @@ class SessionItems:
                 "There are no check items, as generated ones would stand out among your images. "
                 "Choose labelled images like them in Setup."
             )
-        shown = {record.started.item for record in self._session.state.trials.values()}
-        shown.update(*(b.started.items for b in self._session.state.screening.bursts.values()))
+        state = self._session.state
+        labelled: tuple[Purpose, ...] = ("practice", "calibration", "check")
+        shown = {r.started.item for purpose in labelled for r in state.trials_for(purpose)}
+        shown.update(*(b.started.items for b in state.screening.bursts.values()))
         shown.update(item.name for item in self._sources["triage"].items)
         earlier = {name.removeprefix(CALIBRATION_PREFIX) for name in seen_earlier}
         unseen = [

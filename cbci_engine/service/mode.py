@@ -13,9 +13,8 @@ from cbci_engine.service.items import SessionItems
 from cbci_engine.service.marker_run import MarkerReader, MarkerRun
 from cbci_engine.service.model_store import ModelStore
 from cbci_engine.service.recorder import Recorder
-from cbci_engine.service.run import RunRequest
+from cbci_engine.service.run import Run, RunRequest
 from cbci_engine.service.server import Server
-from cbci_engine.service.station_run import Presenter
 from cbci_engine.storage.models.repository import ModelRepository
 from cbci_engine.storage.session.folder import Session
 
@@ -54,11 +53,9 @@ class InFlight(Protocol):
     @property
     def awaited(self) -> AwaitedSamples: ...
 
-    def tick(self, now: float) -> None: ...
     def handle_report(self, member: str, report: messages.Message) -> None: ...
     def invalidate(self, member: str, signal: str, reason: str) -> None: ...
     def abandon_unanswered(self) -> None: ...
-    def alarms(self) -> Iterator[AlarmRaised]: ...
 
 
 class Mode(Protocol):
@@ -73,10 +70,17 @@ class Mode(Protocol):
     def blocker(self, request: RunRequest, items_left: int | None) -> str:
         """Why that run cannot start, beyond what stops any run. Or ""."""
 
+    def tick(self, now: float) -> None: ...
+    def alarms(self) -> Iterator[AlarmRaised]: ...
+
+    @property
+    def forecast(self) -> tuple[messages.Forecast, ...]:
+        """For a queue. Other runs have none."""
+
     def prepare(self, request: RunRequest) -> None:
         """Comes once that run is sure to start."""
 
-    def presenter(self, request: RunRequest) -> Presenter: ...
+    def station_run(self, request: RunRequest) -> Run: ...
     def marker_reader(self, run: MarkerRun) -> MarkerReader: ...
 
     def handle_command(self, command: messages.Message) -> bool:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from cbci_engine import events
 from cbci_engine.events import RunKind
-from cbci_engine.protocol.messages import Marker, RunStatus, Screen
+from cbci_engine.protocol.messages import Marker, Message, RunStatus, Screen
 from cbci_engine.storage.session.folder import Session
 
 
@@ -67,6 +67,9 @@ class Run(ABC):
 
     def handle_marker(self, marker: Marker) -> None:  # noqa: B027
         """A run on stations has no use for markers."""
+
+    def handle_report(self, member: str, report: Message) -> None:  # noqa: B027
+        """Only a self-paced run has a use for a station's reports."""
 
     @abstractmethod
     def alarms(self) -> Iterator[events.AlarmRaised]: ...

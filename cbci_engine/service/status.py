@@ -46,4 +46,5 @@ def status_of(
         can_extend=controller.can_extend,
         awaiting_choice=controller.awaiting_choice,
         dropped_messages=context.server.dropped,
+        forecast=controller.forecast,
     )

@@ -25,6 +25,7 @@ from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.votes import LabelledObservation, Observation, VoteTable
 
 _BETWEEN_TRIALS_S = 1.5
+_PREPARATION_S = 0.1
 _SOUND_S = 2.5
 _DEMO_TRIALS = 200
 _DEMO_BURSTS = (10, 80)
@@ -77,21 +78,30 @@ def _sit(
     member: Member, place: int, profile: Profile, seed: int, scenes: dict[str, Scene]
 ) -> VoteTable:
     analyst, rig = _seat(member, place, profile, seed)
-    rows, onset_t = [], 3.0
+    cast, collecting, onset_t, task = [], [], 3.0, profile.task
     for number, (item, scene) in enumerate(scenes.items()):
         sound_s = _SOUND_S if profile.task.kind == "speech" else None
         judgement = analyst.look(scene, onset_t, sound_s, pace_of(profile.task))
         collector = EpochCollector(onset_t, ("eeg", "gaze"))
         collector.answer_t = onset_t + judgement.rt_s
-        _record(analyst, rig, collector.last_needed_t)
-        collector.poll(rig.signals)
         rating = judgement.rating if profile.task.rating else None
         vote = VoteCast(
             number, member.name, judgement.answer, onset_t, collector.answer_t, rating, sound_s
         )
-        rows.append(LabelledObservation(Observation(vote, collector.evidence()), item, scene.truth))
-        onset_t = max(collector.last_needed_t + 0.2, collector.answer_t + _BETWEEN_TRIALS_S)
-    return VoteTable.of(rows)
+        cast.append((vote, collector, item, scene.truth))
+        until_t = collector.last_needed_t
+        onset_t = max(until_t + 0.2, collector.answer_t + _BETWEEN_TRIALS_S)
+        if profile.decision.is_queue and number < len(scenes) - 1:
+            onset_t = collector.answer_t + task.gap_s + task.fixation_s
+            until_t = min(until_t, onset_t - _PREPARATION_S)
+        _record(analyst, rig, until_t)
+        collecting.append(collector)
+        for each in collecting:
+            each.poll(rig.signals)
+        collecting = [each for each in collecting if each.waiting_for]
+    return VoteTable.of(
+        [LabelledObservation(Observation(v, own.evidence()), i, t) for v, own, i, t in cast]
+    )
 
 
 def _watch(

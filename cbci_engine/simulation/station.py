@@ -37,9 +37,7 @@ class SimulatedWorld:
 
     def partners_answer(self, started: TrialStarted, member: str) -> Answer | None:
         partner = partner_of(member, self.state.members)
-        first = next(
-            r for r in reversed(self.state.trials.values()) if r.started.trial < started.trial
-        )
+        first = self.state.trials[max(n for n in self.state.trials if n < started.trial)]
         return first.votes[partner].answer if partner in first.votes else None
 
 

@@ -46,7 +46,7 @@ class SimulatedStations:
         self._seed = seed
         self._stations: dict[str, SimulatedStation] = {}
         self._negativity_uv = negativity_uv
-        self._state = SessionState()
+        self._state = SessionState(archives=True)
 
     def tick(self, now: float, take_seats: bool) -> None:
         for update in self.observer.updates():

@@ -49,8 +49,7 @@ def find_items(profile: Profile, run: RunKind, seed: int) -> FoundItems:
     if run == "calibration":
         return FoundItems(generate=generate)
     rng = np.random.default_rng([seed, 0, 1])
-    count = profile.task.generated_items
-    return FoundItems(task.block(count, lambda truth: generate(truth, rng=rng), rng))
+    return FoundItems(task.generated_work(lambda truth: generate(truth, rng=rng), rng))
 
 
 def read_with_truth(task: Task, folder: str, truth: str) -> ImageFolder:

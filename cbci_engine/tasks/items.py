@@ -17,7 +17,7 @@ from cbci_engine.protocol.messages import Media
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Item:
     name: str
     truth: Answer | None

@@ -18,6 +18,10 @@ _REACH = 0.64  # of the half-width: the papers' ±3.7° in an image of 11.5°
 _LARGEST_SHARE = 0.3  # of the background's shorter side
 
 
+def target_x(truth: Answer, rng: np.random.Generator) -> float | None:
+    return float(rng.uniform(-_REACH, _REACH)) if truth == "yes" else None
+
+
 @dataclass(frozen=True)
 class Paster:
     name: str
@@ -37,7 +41,7 @@ class Paster:
 
     def item(self, truth: Answer, rng: np.random.Generator) -> Item:
         seed = int(rng.integers(16**8))
-        x = float(rng.uniform(-_REACH, _REACH)) if truth == "yes" else None
+        x = target_x(truth, rng)
         return Item(f"{self.name}-{seed:08x}", truth, partial(self.draw, seed, x), x)
 
     def draw(self, seed: int, x: float | None) -> Image.Image:

@@ -1,7 +1,7 @@
 """The order of a run: notices, trials, and parts that depend on how earlier trials went."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Notice:
     png: bytes = b""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class PlannedTrial:
     item: Item
     purpose: Purpose
@@ -32,6 +32,11 @@ class PlannedTrial:
     def counts(self) -> bool:
         """Whether it counts towards the run's progress."""
         return self.purpose not in ("drill", "second answer")
+
+    def only_for(self, member: str) -> "PlannedTrial":
+        timelines = {m: each for m, each in self.timelines.items() if m == member}
+        versions = {m: each for m, each in self.versions.items() if m == member}
+        return replace(self, timelines=timelines, versions=versions)
 
     def render(self) -> dict[int, Media]:
         return {v: self.item.media(v) for v in {self.versions.get(m, 0) for m in self.timelines}}

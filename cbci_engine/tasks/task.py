@@ -57,12 +57,17 @@ class Task:
     def block(self, count: int, deck: Deck, rng: np.random.Generator) -> list[Item]:
         return [deck(t) for t in block_truths(count, self.profile.calibration.target_share, rng)]
 
+    def generated_work(self, deck: Deck, rng: np.random.Generator) -> list[Item]:
+        """What is triaged where the profile names no folder."""
+        return self.block(self.settings.generated_items, deck, rng)
+
     def trial(self, item: Item, purpose: Purpose, run: RunKind) -> Schedule:
         return [PlannedTrial(item, purpose, self._timelines[run])]
 
     def opening(self, run: RunKind) -> Schedule:
+        keys = _KEYS + "\nA break: B" * self.profile.decision.is_queue
         return [
-            Notice("Instructions", f"{self.profile.question(run)}\n\n{self.briefing}\n\n{_KEYS}")
+            Notice("Instructions", f"{self.profile.question(run)}\n\n{self.briefing}\n\n{keys}")
         ]
 
     def calibration(self, deck: Deck, rng: np.random.Generator) -> Schedule:

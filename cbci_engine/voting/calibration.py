@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import log_expit
 
-from cbci_engine.arrays import Floats, Ints
+from cbci_engine.arrays import Floats, Ints, Texts
 from cbci_engine.conditions import Origin, utc_now
 from cbci_engine.decoding.pooled import PooledLogistic
 from cbci_engine.decoding.scores import splits
@@ -33,6 +33,16 @@ _WORTHWHILE_GAIN = 0.005  # in log-loss per vote
 
 
 @dataclass(frozen=True)
+class HeldOutVotes:
+    """A member's calibration votes, each weighed by models that had not seen it."""
+
+    item: Texts
+    truth: Ints
+    signed_weight: Floats
+    rt_s: Floats
+
+
+@dataclass(frozen=True)
 class CalibratedMember:
     """All that is kept of a calibration to weigh one member's votes."""
 
@@ -49,6 +59,7 @@ class CalibratedMember:
     # Under a papers' rule: the log-odds of being right, as a line in the log of the weight.
     weight_curve: tuple[float, float] | None = None
     reference: str = ""
+    held_out: HeldOutVotes | None = None  # from which a queue's errors are predicted
 
     @property
     def origin(self) -> Origin:
@@ -115,6 +126,7 @@ def calibrate_team(
     curves = _weight_curves(table, held_out, config.rule)
     group = fit_group(table, held_out, config.rule, rng)
     still_learning = _is_still_learning(table, held_out, halved)
+    signed = table.answer * rules.weights(config.rule, table.answer, held_out)
     calibrated = {}
     for member, rows in members.items():
         model, own = team.members[member], table[rows]
@@ -127,6 +139,7 @@ def calibrate_team(
             reference=own.eeg[own.has_eeg][-1].reference if model.electrodes else "",
             items_seen=() if model.machine else tuple(np.unique(own.item).tolist()),
             weight_curve=curves.get(member),
+            held_out=HeldOutVotes(own.item, own.truth, signed[rows], own.rt_s),
         )
     return calibrated
 

@@ -4,9 +4,11 @@ import time
 from collections.abc import Iterator
 
 from cbci_engine import events
+from cbci_engine.analysis.review.effort import forecast_for, in_words, queue_summary
 from cbci_engine.errors import InputError
 from cbci_engine.protocol import messages
 from cbci_engine.protocol.link import ConsoleLink
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.rsvp_state import likely_side
 from cbci_engine.storage.session.state import SessionState
 from console.cli.output import print_table, say
@@ -18,15 +20,15 @@ _BLOCKED_PATIENCE_S = 60.0
 def triage_headless(processes: SessionProcesses) -> None:
     say(
         "Starting the engine"
-        + (", and calibrating the simulated team…" if processes.is_demo else "…")
+        + (", and calibrating the simulated team…" if processes.calibrator else "…")
     )
-    link, state = _attach(processes), SessionState()
+    link, state = _attach(processes), SessionState(archives=True)
     try:
         _follow(processes, link, state)
     finally:
         link.close()
     processes.stop()
-    decided = [(item, record.final) for item, record in state.items.items() if record.final]
+    decided = ((item, record.final) for item, record in state.items.items())
     if ranking := state.screening.ranking():
         rows = ((look.item, f"{look.probability:.3f}", likely_side(look)) for look in ranking)
         print_table(("item", "probability", "side"), rows)
@@ -37,6 +39,8 @@ def triage_headless(processes: SessionProcesses) -> None:
             ("item", "decision", "probability", "majority"),
             ((item, d.decision, f"{d.probability:.3f}", d.majority) for item, d in decided if d),
         )
+    if state.queue.items:
+        say(queue_summary(state))
     print(f"{'Simulated session' if state.simulated else 'Session'}: {processes.session}")
     if processes.engine and (failure := processes.engine.failure()):
         raise InputError(failure)
@@ -139,8 +143,11 @@ def _await_models(
 
 def _follow(processes: SessionProcesses, link: ConsoleLink, state: SessionState) -> None:
     blocked_since, blocker, asked = time.monotonic(), "", False
+    profile = None
     for update in _updates(processes, link, state):
-        if isinstance(update, events.Event):
+        if isinstance(update, messages.Welcome):
+            profile = update.profile
+        elif isinstance(update, events.Event):
             if asked and isinstance(update, events.RunEnded):
                 return
             _report(update, state, quiet=not asked)
@@ -153,6 +160,8 @@ def _follow(processes: SessionProcesses, link: ConsoleLink, state: SessionState)
                 return
             if processes.is_ready(update):
                 asked = True
+                if profile and (chosen := forecast_for(update.forecast, state.decision(profile))):
+                    say(in_words(chosen))
                 link.send(processes.start_command(update))
             elif update.blockers[update.main_run] != blocker or processes.is_demo:
                 blocked_since, blocker = time.monotonic(), update.blockers[update.main_run]
@@ -176,6 +185,14 @@ def _report(event: events.Event, state: SessionState, quiet: bool) -> None:
             say(f"Burst {event.burst}: {len(event.looks)} images scored")
         case events.RunPaused() if not quiet:
             say(f"Paused: {event.reason}")
-        case events.Decided(final=True) if not quiet:
-            doubt = ", against every member" if event.is_against_everyone else ""
-            say(f"{state.trials[event.trial].started.item}: {event.decision}{doubt}")
+        case events.Decided(final=True) if not (quiet or state.trials[event.trial].started.analyst):
+            _say_decision(state.trials[event.trial])
+        case events.Settled() if not quiet:
+            for item in event.items:
+                _say_decision(state.items[item])
+
+
+def _say_decision(record: TrialRecord) -> None:
+    if decided := record.final:
+        doubt = ", against every member" if decided.is_against_everyone else ""
+        say(f"{record.started.item}: {decided.decision}{doubt}")

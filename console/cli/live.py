@@ -23,6 +23,7 @@ ImageFolder = Annotated[Path | None, Option(help="The folder of images to triage
 Truth = Annotated[Path | None, Option(help="A table of item and truth, or boxes in any format.")]
 Headless = Annotated[bool, Option("--headless", help="Triage at once, with no window.")]
 Trials = Annotated[int | None, Option(min=1, max=100_000, help="How many items to triage.")]
+Looks = Annotated[float | None, Option(help="Run the queue, at so many looks an item on average.")]
 SessionFolder = Annotated[Path | None, Option(help="The running session to join.")]
 
 
@@ -37,6 +38,8 @@ def demo(
     headless: Headless = False,
     out: Out = None,
     seat: Annotated[bool, Option("--seat", help="Vote yourself, at a real station.")] = False,
+    looks: Looks = None,
+    calibrated: Annotated[bool, Option(help="Whether the team arrives calibrated.")] = True,
 ) -> None:
     """Run a simulated team through the real engine, over real LSL."""
     from console.client.launch import load_team_profile, start_demo
@@ -45,9 +48,11 @@ def demo(
         raise InputError("--seat opens a window, so it cannot go with --headless.")
     if not headless:
         require_display()
-    chosen = load_team_profile(profile, images, truth)
+    chosen = load_team_profile(profile, images, truth, looks)
+    if chosen.is_rsvp and not calibrated:
+        raise InputError("Rapid presentation needs a calibration.")
     limit = trials or ({"rsvp": 100, "film": 1}.get(chosen.task.kind, 20) if headless else None)
-    _attend(start_demo(chosen, members, limit, seed, seat, out), headless)
+    _attend(start_demo(chosen, members, limit, seed, seat, out, calibrated), headless)
 
 
 @app.command()
@@ -59,17 +64,18 @@ def run(
     headless: Headless = False,
     out: Out = None,
     resume: Resume = None,
+    looks: Looks = None,
 ) -> None:
     """Run a real session: the engine, and the console attached to it."""
     from console.client.launch import load_team_profile, resume_session, start_session
 
-    _require_one_of(profile, resume, [images, truth, out])
+    _require_one_of(profile, resume, [images, truth, out, looks])
     if not headless:
         require_display()
     if resume:
         processes = resume_session(resume)
     else:
-        processes = start_session(load_team_profile(str(profile), images, truth), out)
+        processes = start_session(load_team_profile(str(profile), images, truth, looks), out)
     processes.triage_limit, processes.starts_triage = trials, headless
     _attend(processes, headless)
 
@@ -169,8 +175,8 @@ def _attend(processes: "SessionProcesses", headless: bool) -> None:
         processes.stop()
 
 
-def _require_one_of(profile: str | None, resume: Path | None, extras: list[Path | None]) -> None:
+def _require_one_of(profile: str | None, resume: Path | None, extras: list[object]) -> None:
     if resume and (profile or any(extras)):
-        raise InputError("A resumed session keeps its own profile, images and folder.")
+        raise InputError("A resumed session keeps its own profile, images, effort and folder.")
     if not (resume or profile):
         raise InputError("Name a profile, or a session to --resume.")

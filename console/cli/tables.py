@@ -159,6 +159,7 @@ def evaluate(
     table = with_classifier(table, classifier) if classifier else table
     for note in table.notes:
         say(note)
+    looks = settings.decision.looks if looks is None else looks
     findings = evaluate_table(
         table, settings, rule or (), size or (), folds, seed, learning_curve, say, looks
     )

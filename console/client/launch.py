@@ -10,7 +10,13 @@ from cbci_engine.errors import InputError
 from cbci_engine.profile import MAX_MEMBERS, Member, Profile
 from cbci_engine.protocol import link
 from cbci_engine.simulation.members import simulated_member
-from cbci_engine.storage.profiles import find_profile, load_profile, write_profile
+from cbci_engine.storage.profiles import (
+    find_profile,
+    load_profile,
+    profile_content,
+    validate_profile,
+    write_profile,
+)
 from cbci_engine.storage.session.folder import new_session_path, read_session_log, require_unused
 from cbci_engine.storage.text import require_file
 from console.client.processes import ChildProcess, SessionProcesses
@@ -20,8 +26,14 @@ _LINGER_S = 1800
 _DEMO_LINGER_S = 20
 
 
-def load_team_profile(name: str, folder: Path | None = None, truth: Path | None = None) -> Profile:
+def load_team_profile(
+    name: str, folder: Path | None = None, truth: Path | None = None, looks: float | None = None
+) -> Profile:
     profile = load_profile(find_profile(name))
+    if looks is not None:
+        content = profile_content(profile)
+        content["decision"] |= {"looks": looks, "sure": None}
+        profile = validate_profile(content, "--looks")
     images = profile.images
     if folder:
         if not folder.is_dir():
@@ -71,6 +83,7 @@ def start_demo(
     seed: int = 0,
     seat: bool = False,
     out: Path | None = None,
+    is_calibrated: bool = True,
 ) -> SessionProcesses:
     if members + seat > MAX_MEMBERS:
         raise InputError(f"A team has at most {MAX_MEMBERS} members.")
@@ -85,7 +98,8 @@ def start_demo(
     models = profile_path.with_name("models")
     processes.starts_triage, processes.triage_limit = True, trials
     processes.seats_to_open = [VISITOR] * seat
-    processes.calibrator = ChildProcess("rehearse", profile_path, models, "--seed", seed)
+    if is_calibrated:
+        processes.calibrator = ChildProcess("rehearse", profile_path, models, "--seed", seed)
     processes.simulator = ChildProcess(
         *("simulate", "--members", members, "--host", host, "--seed", seed),
         *("--session", processes.session, "--mains", profile.contact.mains_hz),

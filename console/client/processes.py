@@ -109,7 +109,7 @@ class SessionProcesses:
         """Whether triage can start, and in a demo with everyone."""
         all_there = all(
             member.seated
-            and (member.has_model or not member.streams)
+            and (member.has_model or not (member.streams and self.calibrator))
             and all(stream.state == "live" for stream in member.streams)
             for member in status.members
         )

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QLineEdit, QSplitter, QTabWidget
 from cbci_engine import events
 from cbci_engine.events import Answer
 from cbci_engine.protocol import messages
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
 from console.client.live import Live
 from console.pages.page import SessionPage
 from console.pages.triage_panels import ChecksTable, SecondLookPanel, StakesPanel

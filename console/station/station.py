@@ -110,6 +110,8 @@ class Station(QObject):
             self.surface.window.showNormal()
         elif control == Qt.Key.Key_F11:
             self.surface.window.showFullScreen()
+        elif control == Qt.Key.Key_B and self._screen.is_self_paced:
+            self._ask_for_break()
         elif (showing := self.showing) is None:
             if control in _CONFIRM:
                 self._ready_token = self._screen.ready_token
@@ -125,6 +127,12 @@ class Station(QObject):
             showing.confirm()
         elif control in _STEPS:
             showing.adjust(_STEPS[control])
+
+    def _ask_for_break(self) -> None:
+        self._due = None
+        if self.showing:
+            self.showing.end()
+        self._link.send(messages.BreakAsked())
 
     def _poll(self) -> None:
         self._input_clock.note_turn(clock())
@@ -202,7 +210,8 @@ class Station(QObject):
         screen, hint = self._screen, ""
         if screen.ready_token is not None:
             is_ready = screen.ready_token == self._ready_token
-            hint = "Waiting for the others…" if is_ready else "Press Space or click when ready."
+            waiting = "Get ready…" if screen.is_self_paced else "Waiting for the others…"
+            hint = waiting if is_ready else "Press Space or click when ready."
         scene = StationView(title=screen.title, text=screen.text, hint=hint, image=self._portrait)
         if self._lacks:
             scene = StationView(
@@ -212,7 +221,8 @@ class Station(QObject):
             scene = StationView(
                 title="No link to the engine", text="This station rejoins by itself."
             )
-        footer = self._link.member + "  ·  SIMULATED SESSION" * screen.simulated
+        notes = (self._link.member, screen.progress, "SIMULATED SESSION" * screen.simulated)
+        footer = "  ·  ".join(filter(None, notes))
         if (scene, footer) != (self.surface.scene, self.surface.footer):
             self.surface.footer = footer
             self.surface.show(scene)

@@ -7,7 +7,7 @@ from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
 from cbci_engine.events import WeightedVote
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
 from console.widgets.table import Cell, Table
 from console.widgets.theme import theme
 

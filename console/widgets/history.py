@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
 from console.widgets.decision import percent, verdict_cell
 from console.widgets.table import Cell
 from console.widgets.theme import theme

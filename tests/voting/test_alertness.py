@@ -10,7 +10,7 @@ from cbci_engine.analysis.session import SavedSession
 from cbci_engine.profile import Alertness, Profile
 from cbci_engine.service.voting.alertness import AlertnessMonitor
 from cbci_engine.storage.session.folder import Session
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.voting.member import alertness
 from cbci_engine.voting.member.alertness import StateModel, TrialSeries
 

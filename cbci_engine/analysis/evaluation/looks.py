@@ -8,8 +8,8 @@ from cbci_engine.analysis.evaluation.findings import LooksResult, ReliabilityBin
 from cbci_engine.analysis.evaluation.teams import errors_of
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.errors import InputError
-from cbci_engine.profile import Rule
-from cbci_engine.voting.team.routing import MOST_LOOKS, looks_taken
+from cbci_engine.profile import MOST_LOOKS, Rule
+from cbci_engine.voting.team.routing import looks_taken
 
 _ORDERS = 60_000  # of voters, over all items
 _CURVE = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5)

@@ -92,4 +92,6 @@ def _read_session(folder: Path) -> InputTable:
         if np.ptp(votes.truth[rows]):
             raise InputError(f"{folder}: {item} was shown both as a target and as none.")
         truths[item] = answer_of(votes.truth[rows[0]])
-    return InputTable(votes, truths, saved.state.simulated)
+    later = saved.state.queue.looks - saved.state.queue.items
+    note = f"{folder}: {later} later looks are left out, as they fell on the hard items alone."
+    return InputTable(votes, truths, saved.state.simulated, (note,) * bool(later))

@@ -20,8 +20,8 @@ from cbci_engine.errors import InputError
 from cbci_engine.folders import file_stem, make_private_folder
 from cbci_engine.signals.gaze import find_gaze_layout
 from cbci_engine.signals.headsets import BIOSEMI
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.results import result_tables, session_tables, write_results
-from cbci_engine.storage.session.state import TrialRecord
 from cbci_engine.storage.tables.sheets import write_csv, write_workbook
 
 

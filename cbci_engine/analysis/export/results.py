@@ -12,8 +12,8 @@ from cbci_engine.analysis.session import SavedSession
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Place
 from cbci_engine.folders import make_private_folder, write_whole
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.results import result_tables
-from cbci_engine.storage.session.state import TrialRecord
 from cbci_engine.storage.tables.sheets import write_csv
 from cbci_engine.tasks.images import items_in_folder
 from cbci_engine.tasks.names import split_name

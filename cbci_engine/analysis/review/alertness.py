@@ -66,6 +66,8 @@ def _series(state: SessionState, member: str) -> alertness.TrialSeries:
             record.beta.get(member, np.nan),
         )
         for record in state.trials.values()
-        if (vote := record.votes.get(member)) and record.started.purpose in COUNTED
+        if (vote := record.votes.get(member))
+        and record.started.purpose in COUNTED
+        and not record.is_later_look
     ]
     return alertness.TrialSeries(*np.array(trials).reshape(-1, 3).T)

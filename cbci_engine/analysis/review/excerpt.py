@@ -14,7 +14,7 @@ from cbci_engine.protocol.messages import LARGE_PICTURE
 from cbci_engine.storage import xdf
 from cbci_engine.storage.items import find_items
 from cbci_engine.storage.session.folder import file_within
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.tasks.catalogue import task_of
 from cbci_engine.tasks.images import item_in_folder
 
@@ -36,11 +36,14 @@ def picture_of(saved: SavedSession, item: str) -> bytes:
 
 def signals_around(saved: SavedSession, record: TrialRecord) -> list[Chart]:
     """Each member's EEG at Pz, or their first electrode, and their vertical gaze."""
-    streams = _streams_at(saved, record)
+    looks = saved.state.showings(record.started.item) if record.started.analyst else []
+    own_trial = {member: look for look in looks for member in look.votes}
     curves: dict[str, list[Series]] = {"eeg": [], "gaze": []}
     for member in saved.profile.members:
         rig = MemberRig(member, saved.profile, keeps_traces=True)
-        onset_t = _onset_of(saved, record, member.name)
+        trial = own_trial.get(member.name, record)
+        onset_t = _onset_of(saved, trial, member.name)
+        streams = {} if onset_t is None else _streams_at(saved, trial)
         for signal, own in curves.items():
             own.append(Series(member.name, [], []))
             stream = streams.get((member.name, signal))

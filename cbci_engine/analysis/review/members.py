@@ -1,7 +1,7 @@
 """Each member's record over one session or several."""
 
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from cbci_engine import events
@@ -29,20 +29,26 @@ MEMBER_TITLES = (
     "Brier",
     "EEG lost",
     "Bad contacts",
+    "Later looks",
 )
 
 
 def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
-    """Over all the sessions given. Accuracy counts calibration and check items too."""
+    """Over all the sessions given. Accuracy counts calibration and check items too.
+
+    A queue's later looks fall on hard items, so they are counted apart, and in no other figure.
+    """
     outcomes: defaultdict[str, list[tuple[events.Answer, events.Answer]]] = defaultdict(list)
     rts_s: defaultdict[str, list[float]] = defaultdict(list)
     weighed: defaultdict[str, list[tuple[events.WeightedVote, events.Answer | None]]] = defaultdict(
         list
     )
     poor: dict[str, int] = {}
+    later = Counter[str]()
     for saved in reviews:
         trials = [r for r in saved.state.trials.values() if r.started.purpose in COUNTED]
-        for record in trials:
+        later.update(member for r in trials if r.is_later_look for member in r.votes)
+        for record in (each for each in trials if not each.is_later_look):
             truth = record.started.truth
             for member, cast in record.votes.items():
                 rts_s[member].append(cast.rt_s)
@@ -71,6 +77,7 @@ def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
                 mean_text([(confidence - right) ** 2 for confidence, right in judged], ".2f"),
                 mean_text(["eeg" in vote.missing for vote, _ in votes] if member in poor else []),
                 str(poor.get(member, "–")),
+                str(later[member] or "–"),
             ]
         )
     return rows

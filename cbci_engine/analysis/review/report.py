@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -69,14 +70,24 @@ def _charts(session: SavedSession) -> list[Chart]:
             )
         )
         charts.append(Chart("Errors so far", "Items of known truth", "Errors", series_of(running)))
-        confidence, right = np.transpose(votes)
-        bins = np.digitize(confidence, _CONFIDENCE_EDGES)
-        points = (
-            ("votes", 100 * confidence[bins == b].mean(), 100 * right[bins == b].mean())
-            for b in np.unique(bins)
-        )
+        answered = (pair for pair in known if pair[0].decision != "undecided")
+        team = [
+            (
+                max(final.probability, 1 - final.probability),
+                (final.probability > 0.5) == (t == "yes"),
+            )
+            for final, t in answered
+        ]
+        points = (*_reliability("votes", votes), *_reliability("the team", team))
         charts.append(Chart("Reliability", "Confidence (%)", "Right (%)", series_of(points), True))
     return charts
+
+
+def _reliability(name: str, claims: list[tuple[float, bool]]) -> Iterator[tuple[str, float, float]]:
+    confidence, right = np.reshape(claims, (-1, 2)).T
+    bins = np.digitize(confidence, _CONFIDENCE_EDGES)
+    for each in np.unique(bins):
+        yield name, 100 * confidence[bins == each].mean(), 100 * right[bins == each].mean()
 
 
 def png_text(figure: Figure) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from cbci_engine import events
+from cbci_engine.analysis.review.effort import describe_effort
 from cbci_engine.analysis.review.listing import readable_time
 from cbci_engine.events import Entry
 
@@ -71,6 +72,14 @@ def _tell(event: events.Event) -> tuple[str, str, str] | None:
                 event.by,
                 f"Targets {share}; a miss costs {event.miss_cost:g} false alarms",
             )
+        case events.EffortSet():
+            return "effort", event.by, describe_effort(event.looks, event.sure).capitalize()
+        case events.BreakStarted():
+            return "break", event.member, event.cause
+        case events.BreakEnded():
+            return "break", event.member, "Back at work"
+        case events.LearntFromAgreement():
+            return "model", "", event.in_words
         case events.Benched():
             return (
                 "alertness",

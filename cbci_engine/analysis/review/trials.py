@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 from cbci_engine import events
 from cbci_engine.analysis.review.summary import error_summary
-from cbci_engine.storage.session.state import SessionState, TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
+from cbci_engine.storage.session.state import SessionState
 
 COUNTED = ("calibration", *events.JUDGED)  # the trials that count towards a member's record
 

@@ -49,11 +49,13 @@ def tell_outcome(saved: SavedSession, decisions: dict[str, events.Verdict]) -> s
     ]:
         before, after = map(sum, zip(*known, strict=True))
         text += f" Errors on the {len(known)} of known truth would go from {before:g} to {after:g}."
+    if saved.state.queue.items:
+        text += " These are the looks that were taken; the queue itself would have chosen others."
     return f"{'SIMULATED. ' * saved.state.simulated}{text}"
 
 
 def _reweighed(saved: SavedSession, rule: Rule) -> Iterator[tuple[int, events.Decided]]:
-    playback = Playback(saved.folder, saved.entries)
+    playback, redone = Playback(saved.folder, saved.entries), dict[str, events.Decided]()
     for entry in saved.entries:
         if isinstance(logged := entry.event, events.Decided) and logged.final:
             observed = (
@@ -61,6 +63,10 @@ def _reweighed(saved: SavedSession, rule: Rule) -> Iterator[tuple[int, events.De
                 if rule in _NEED_SIGNALS
                 else map(Observation, playback.state.trials[logged.trial].votes.values())
             )
-            yield logged.trial, playback.decide(logged.trial, observed, rule)
+            record = playback.state.trials[logged.trial]
+            item = record.started.item
+            earlier = redone[item].votes[: len(record.earlier)] if record.earlier else ()
+            redone[item] = playback.decide(logged.trial, observed, rule, earlier)
+            yield logged.trial, redone[item]
         if rule in _NEED_SIGNALS or not isinstance(entry.event, events.StreamRecorded):
             playback.follow(entry)

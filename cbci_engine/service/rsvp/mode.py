@@ -1,5 +1,6 @@
 """Plugs rapid presentation into the controller. The vote on its ranking's top is voting's."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from cbci_engine import events
@@ -19,11 +20,13 @@ from cbci_engine.service.rsvp.plans import CalibrationPlan, Plan, ScreeningPlan
 from cbci_engine.service.rsvp.presenter import BurstPresenter
 from cbci_engine.service.rsvp.training import Detectors, RsvpTrainer
 from cbci_engine.service.run import RunRequest
+from cbci_engine.service.station_run import LockStepRun
 from cbci_engine.tasks.bursts import rate_problem
 
 
 class RsvpMode:
     kinds: tuple[RunKind, ...] = ("calibration", "screening")
+    forecast: tuple[messages.Forecast, ...] = ()
 
     def __init__(self, context: Context) -> None:
         self._context, self._session, self._items = context, context.session, context.items
@@ -52,8 +55,17 @@ class RsvpMode:
     def prepare(self, request: RunRequest) -> None:
         """Nothing is needed."""
 
-    def presenter(self, request: RunRequest) -> BurstPresenter:
-        return BurstPresenter(request.kind, self._plan(request), self._context, self.in_flight)
+    def station_run(self, request: RunRequest) -> LockStepRun:
+        context, bursts = self._context, self.in_flight
+        presenter = BurstPresenter(request.kind, self._plan(request), context, bursts)
+        parts = (self._session, bursts, context.server, context.background)
+        return LockStepRun(request.kind, presenter, *parts)
+
+    def tick(self, now: float) -> None:
+        self.in_flight.tick(now)
+
+    def alarms(self) -> Iterator[events.AlarmRaised]:
+        return self.in_flight.alarms()
 
     def marker_reader(self, run: MarkerRun) -> BurstMarkers:
         return BurstMarkers(run, self.in_flight)

@@ -5,9 +5,9 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import Purpose, RunKind
 from cbci_engine.protocol import messages
 from cbci_engine.service.mode import Context
+from cbci_engine.service.presenting import Presentation, Presenter
 from cbci_engine.service.rsvp.bursts import WARNING_TOKEN, Bursts
 from cbci_engine.service.rsvp.plans import Plan
-from cbci_engine.service.station_run import Presentation, Presenter
 from cbci_engine.tasks.bursts import LONGEST_SIDE, rate_problem
 from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.schedule import Notice

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from cbci_engine import events
 from cbci_engine.service.voting.training import VotingModels
 from cbci_engine.storage.session.folder import Session
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.voting.member.alertness import State, follow, is_fading
 
 
@@ -19,6 +19,8 @@ class AlertnessMonitor:
 
     def observe(self, record: TrialRecord) -> None:
         """Only a check item tells whether a member was right; a triaged item's truth is unused."""
+        if record.is_later_look:
+            return
         is_check = record.started.purpose == "check"
         for member, vote in record.votes.items():
             calibrated = self._models.models.get(member)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from cbci_engine import events
 from cbci_engine.protocol import messages
 from cbci_engine.service.mode import Context
-from cbci_engine.service.station_run import Presentation, Presenter
+from cbci_engine.service.presenting import Presentation, Presenter
 from cbci_engine.service.voting.trials import Trials
 from cbci_engine.tasks.schedule import (
     DeferredSteps,
@@ -22,10 +22,18 @@ _REPORT_PATIENCE_S = 1.0  # for an answer given at the last moment to arrive
 
 
 class TrialPresenter(Presenter):
+    """With `member`, it presents to them alone."""
+
     def __init__(
-        self, schedule: Schedule, context: Context, trials: Trials, check_shortage: str = ""
+        self,
+        schedule: Schedule,
+        context: Context,
+        trials: Trials,
+        check_shortage: str = "",
+        member: str = "",
     ) -> None:
         self._schedule, self._context, self._trials = deque(schedule), context, trials
+        self._member = member
         self._count_left, self._check_shortage = trials_in(schedule), check_shortage
         self._outcomes: list[TrialOutcome] = []
 
@@ -47,6 +55,8 @@ class TrialPresenter(Presenter):
             return None
         if isinstance(step, Notice):
             return step
+        if self._member and not (step := step.only_for(self._member)).timelines:
+            return None
         self._context.items.remember(step.item)
         return TrialPresentation(step, self._context, self._trials, self._outcomes)
 
@@ -93,9 +103,8 @@ class TrialPresentation(Presentation):
         return bool(seated) and not self.count
 
     def start(self, members: list[str]) -> float:
-        planned, item = self._planned, self._planned.item
-        facts = (item.name, planned.purpose, item.truth, planned.versions, item.cuts, item.place)
-        trial = self._trials.start(events.TrialStarted(self._number, *facts), members)
+        planned = self._planned
+        trial = self._trials.start(self._started(), members)
         trial.sound_s = next(iter(self._media.values())).sound_s
         trial.views = planned.versions if planned.versions_are_views else {}
         self._trial, self._members, self.expected = trial, members, trial.expected
@@ -111,6 +120,9 @@ class TrialPresentation(Presentation):
         for member in self._members:
             if member not in trial.votes:
                 self._server.cue(member, messages.Dismiss(trial.number))
+        self.was_missed = not trial.votes
+        if self._planned.purpose in events.JUDGED:
+            self._outcomes.clear()  # a triage's later steps need its latest trial alone
         self._outcomes.append(TrialOutcome(self._planned, trial.votes))
         # A quick answer cuts neither the image nor its mask short.
         ends_t = [
@@ -119,3 +131,8 @@ class TrialPresentation(Presentation):
             if member in trial.votes
         ]
         return max([now + self._session.profile.task.gap_s, *ends_t])
+
+    def _started(self) -> events.TrialStarted:
+        planned, item = self._planned, self._planned.item
+        facts = (item.name, planned.purpose, item.truth, planned.versions, item.cuts, item.place)
+        return events.TrialStarted(self._number, *facts)

@@ -17,7 +17,7 @@ from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.team.decision import Team
 from cbci_engine.voting.votes import VoteTable
 
-VotingModels = ModelStore[CalibratedMember, VoteTable, Team | None]
+VotingModels = ModelStore[CalibratedMember, VoteTable, Team]
 _OTHER_SIGNALS = (
     "EEG was calibrated with other [signals] settings, so it is not used. Calibrate again."
 )
@@ -47,9 +47,7 @@ class VotingTrainer:
     ) -> Iterator[events.AnyEvent]:
         yield events.ModelAdopted(member, file, structs.replace(model.report, member=member))
 
-    def combine(self, models: Mapping[str, CalibratedMember]) -> Team | None:
-        if not self.is_optional and all(each.model.machine for each in models.values()):
-            return None
+    def combine(self, models: Mapping[str, CalibratedMember]) -> Team:
         state = self._session.state
         return Team(models, state.decision(self._session.profile), state.benched)
 
@@ -66,7 +64,8 @@ class VotingTrainer:
 
     def outdated(self, models: Mapping[str, CalibratedMember], bad: Electrodes) -> list[str]:
         config = replace(self._config, bad=bad)
-        return [member for member, each in models.items() if not each.fits(member, config)]
+        kept = {m: each for m, each in models.items() if not each.report.is_by_agreement}
+        return [member for member, each in kept.items() if not each.fits(member, config)]
 
     def stored_trials(self, member: str, model: CalibratedMember) -> VoteTable | None:
         return self._repository.votes_behind(member, model)

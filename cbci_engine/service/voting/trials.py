@@ -1,6 +1,6 @@
 """Trials in flight, from the first onset to the final decision."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from cbci_engine import events
@@ -10,10 +10,10 @@ from cbci_engine.service.alarms import drift_alarms, shift_alarms
 from cbci_engine.service.epoch_losses import EpochLosses, plain_fault
 from cbci_engine.service.mode import AwaitedSamples, Context
 from cbci_engine.service.voting.alertness import AlertnessMonitor
+from cbci_engine.service.voting.learning import AgreementLearner
 from cbci_engine.service.voting.training import VotingModels
 from cbci_engine.signals import epochs
 from cbci_engine.signals.evidence import BETA_POWER, EpochCollector, Evidence
-from cbci_engine.voting.team.decision import Team
 from cbci_engine.voting.votes import LabelledObservation, Observation
 
 _SIGNAL_PATIENCE_S = 1.5  # how late samples may arrive before a vote goes without them
@@ -32,6 +32,9 @@ class OpenTrial:
     sound_s: float | None = None
     views: dict[str, int] = field(default_factory=dict)
     classifier: list[WeightedVote] = field(default_factory=list)
+    earlier: tuple[WeightedVote, ...] = ()
+    on_end: Callable[[], None] | None = None  # for a queue's look
+    was_recalled: bool = False  # by its station, so it was shown only if that was reported
     provisional: list[WeightedVote] = field(default_factory=list)
     weighed: dict[str, tuple[object, WeightedVote]] = field(default_factory=dict)
 
@@ -49,10 +52,10 @@ class OpenTrial:
 
 
 class Trials:
-    def __init__(self, context: Context, models: VotingModels) -> None:
+    def __init__(self, context: Context, models: VotingModels, learner: AgreementLearner) -> None:
         session, self._share_log = context.session, context.share_log
         self._session, self._rig, self._recorder = session, context.rig, context.recorder
-        self._models = models
+        self._models, self._learner = models, learner
         self._task = session.profile.task
         self._last_number = max(session.state.trials, default=0)
         self._alertness = AlertnessMonitor(session, models)
@@ -68,10 +71,10 @@ class Trials:
     def start(self, started: events.TrialStarted, members: list[str]) -> OpenTrial:
         self._session.log(started)
         trial = self.open[started.trial] = OpenTrial(started.trial, started.purpose, set(members))
-        probability, team = self.classifier.get(started.item), self._models.team
-        if trial.is_judged and team and probability is not None:
+        trial.earlier = self._session.state.trials[started.trial].earlier
+        if trial.is_judged and (probability := self.classifier.get(started.item)) is not None:
             self._session.log(events.ClassifierVoted(started.trial, probability))
-            trial.classifier = team.weigh_classifier(probability)
+            trial.classifier = self._models.team.weigh_classifier(probability)
         return trial
 
     def shown(self, number: int, member: str, stamped_t: float, late_s: float, stamp: str) -> None:
@@ -109,10 +112,11 @@ class Trials:
             return
         self._session.log(vote)
         trial.votes[member], collector.answer_t = vote, answer_t
-        if trial.is_judged and (team := self._models.team):
-            earlier = self._session.state.recent.get(member, ())
+        if trial.is_judged:
+            team, earlier = self._models.team, self._session.state.recent.get(member, ())
             trial.provisional.append(team.weigh_observation(Observation(vote), False, earlier))
-            decided = team.decide(number, trial.provisional + trial.classifier, final=False)
+            heard = [*trial.earlier, *trial.provisional, *trial.classifier]
+            decided = team.decide(number, heard, final=False)
             self._session.log(decided)
             if team.has_heard_enough(decided, len(trial.votes)):
                 trial.expected.clear()
@@ -149,7 +153,9 @@ class Trials:
 
     @property
     def awaited(self) -> AwaitedSamples:
-        closed = [t for t in self.open.values() if t.is_judged and t.votes and not t.expected]
+        """Nobody waits for a queue's decisions, and they fall too often to hurry for each."""
+        together = (t for t in self.open.values() if t.is_judged and not t.on_end)
+        closed = [t for t in together if t.votes and not t.expected]
         return min((trial.awaited for trial in closed), default=AwaitedSamples())
 
     def tick(self, now: float) -> None:
@@ -161,14 +167,16 @@ class Trials:
             if not trial.expected and not any(trial.collectors[m].waiting_for for m in trial.votes):
                 del self.open[trial.number]
                 self._finish(trial)
-            elif trial.is_judged and (team := self._models.team):
+                if trial.on_end:
+                    trial.on_end()
+            elif trial.is_judged:
                 for member in trial.votes.keys() - trial.weighed.keys():
                     if draft := trial.collectors[member].draft():
-                        self._weigh(trial, member, team, draft)  # ahead, while samples are awaited
+                        self._weigh(trial, member, draft)  # ahead, while samples are awaited
 
-    def _weigh(self, trial: OpenTrial, member: str, team: Team, evidence: Evidence) -> WeightedVote:
+    def _weigh(self, trial: OpenTrial, member: str, evidence: Evidence) -> WeightedVote:
         """Anew only if the models, the signals at hand or the member's earlier votes changed."""
-        earlier = self._session.state.recent.get(member, ())
+        team, earlier = self._models.team, self._session.state.recent.get(member, ())
         basis = (team, len(evidence.missing), earlier[-1] if earlier else None)
         if member not in trial.weighed or trial.weighed[member][0] != basis:
             observation = Observation(trial.votes[member], evidence)
@@ -195,13 +203,19 @@ class Trials:
             for each in observations:
                 labelled = LabelledObservation(each, started.item, started.truth)
                 self.calibration.setdefault(each.vote.member, []).append(labelled)
-        elif trial.is_judged and (team := self._models.team):
+        elif trial.on_end and not members:
+            was_shown = bool(trial.collectors) or not trial.was_recalled
+            self._session.log(events.LookReturned(trial.number, was_shown))
+        elif trial.is_judged:
             self._recorder.flush()  # a logged decision must be replayable, even after a crash
-            votes = [self._weigh(trial, m, team, trial.collectors[m].evidence()) for m in members]
-            self._session.log(team.decide(trial.number, votes + trial.classifier, final=True))
+            votes = [self._weigh(trial, m, trial.collectors[m].evidence()) for m in members]
+            heard = [*trial.earlier, *votes, *trial.classifier]
+            self._session.log(self._models.team.decide(trial.number, heard, final=True))
             self._share_log()
-            self._observe(trial, members)
-            self._alertness.observe(self._session.state.trials[trial.number])
+            observations = self._observe(trial, members)
+            record = self._session.state.trials[trial.number]
+            self._alertness.observe(record)
+            self._learner.observe(record, observations)
 
     def _observe(self, trial: OpenTrial, members: list[str]) -> list[Observation]:
         """Completes the evidence with beta power, logs that, and notes what EEG was lost."""

@@ -13,7 +13,7 @@ from cbci_engine.rsvp.flashes import Flashes
 from cbci_engine.rsvp.viewer import Viewer
 from cbci_engine.signals.cleaning import EpochCleaner
 from cbci_engine.signals.eeg import EegEpochs
-from cbci_engine.voting.calibration import CalibratedMember
+from cbci_engine.voting.calibration import CalibratedMember, HeldOutVotes
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.member import decoders, lars
 from cbci_engine.voting.member.alertness import StateModel
@@ -32,7 +32,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
     "Calibrated": (
         CalibratedMember,
         "model newcomer group report recipe=config simulated alertness date cap items_seen "
-        "weight_curve reference",
+        "weight_curve reference held_out",
     ),
     "CalibratedViewer": (
         CalibratedViewer,
@@ -50,6 +50,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
     "Flashes": (Flashes, "showing burst is_target x epochs"),
     "Gauge": (ScoreScale, "intercept slope noise"),
     "GroupCalibration": (GroupCalibration, "gain redundancy"),
+    "HeldOutVotes": (HeldOutVotes, "item truth signed_weight rt_s"),
     "LarsFit": (lars.LarsFit, "centre coefficients intercept"),
     "Ltccsp": (decoding.Ltccsp, "shrinkage log tau filters_"),
     "MachineModel": (MachineModel, "intercept slope prior_log_odds"),
@@ -80,7 +81,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
     "StateModel": (StateModel, "usual persistence step_variance lines"),
     "SvmPair": (decoding.SvmPair, "weights_ bias_"),
     "SwarmPosition": (n2pc.SwarmPosition, _LINE),
-    "TaskConditions": (TaskConditions, "kind question pace"),
+    "TaskConditions": (TaskConditions, "kind question pace is_queue"),
     "TeamOption": (
         events.TeamOption,
         "members auc predicted_auc best_member_auc dissimilarity accepted",

@@ -4,7 +4,7 @@ import hashlib
 import mmap
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
@@ -13,13 +13,15 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from cbci_engine import __version__, events
-from cbci_engine.errors import InputError, explain
+from cbci_engine.errors import InputError
+from cbci_engine.events import Entry
 from cbci_engine.folders import file_stem, make_private_folder, user_folder
 from cbci_engine.profile import Profile
 from cbci_engine.storage.profiles import load_profile, write_profile
 from cbci_engine.storage.session.log import LogContent, LogWriter, read_log
-from cbci_engine.storage.session.results import TablesHeld, write_session_tables
+from cbci_engine.storage.session.results import write_session_tables
 from cbci_engine.storage.session.state import SessionState
+from cbci_engine.storage.session.table_writer import TableWriter
 from cbci_engine.storage.xdf import trim_to_whole_chunks
 
 LOG = "events.jsonl"
@@ -89,8 +91,9 @@ def read_settled_log(folder: Path) -> LogContent:
         return read_session_log(folder)
 
 
-def require_amendable(folder: Path) -> LogContent:
-    log = read_settled_log(folder)
+def require_amendable(folder: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
+    with claimed(folder):
+        log = read_session_log(folder, take)
     if log.first_altered_line:
         raise InputError(f"{folder / LOG} is damaged at line {log.first_altered_line}.")
     return log
@@ -124,15 +127,15 @@ def file_within(folder: Path, name: str) -> Path:
     return path
 
 
-def read_session_log(folder: Path) -> LogContent:
+def read_session_log(folder: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
     if not (folder / LOG).is_file():
         raise InputError(f"{folder} is not a session: it has no {LOG}.")
-    return read_log(folder / LOG)
+    return read_log(folder / LOG, take)
 
 
-def trim_session(folder: Path) -> LogContent:
+def trim_session(folder: Path, log: LogContent | None = None) -> LogContent:
     """Cuts off what a crash left half-written. Every whole record stays."""
-    log = read_session_log(folder)
+    log = log or read_session_log(folder)
     os.truncate(folder / LOG, log.whole_length)
     for recording in folder.glob("*.xdf"):
         trim_to_whole_chunks(recording)
@@ -143,14 +146,19 @@ class Session:
     """A session that is being written."""
 
     def __init__(
-        self, folder: Path, profile: Profile, earlier: LogContent | None, seed: int | None
+        self,
+        folder: Path,
+        profile: Profile,
+        earlier: LogContent | None,
+        seed: int | None,
+        state: SessionState | None = None,
     ) -> None:
         self.folder = folder.resolve()
         self.profile = profile
         self.hashes: dict[str, str] = {}
-        self.tables_problem = ""
         self.writer = LogWriter(folder / LOG, earlier)
-        self.state = SessionState(earlier.entries if earlier else ())
+        self.state = state or SessionState(earlier.entries if earlier else (), archives=True)
+        self._tables = TableWriter(self.folder, self.state)
         self.seed = self.state.seed if seed is None else seed
         opening = (__version__, profile.name, profile.member_names, self.seed)
         self.log(events.SessionOpened(events.SESSION_FORMAT, *opening))
@@ -164,8 +172,14 @@ class Session:
 
     @staticmethod
     def resume(folder: Path) -> "Session":
-        require_amendable(folder)
-        return Session(folder, load_profile(folder / PROFILE), trim_session(folder), None)
+        state = SessionState(archives=True)
+        log = require_amendable(folder, state.apply)
+        profile = load_profile(folder / PROFILE)
+        return Session(folder, profile, trim_session(folder, log), None, state)
+
+    @property
+    def tables_problem(self) -> str:
+        return self._tables.problem
 
     def log(self, event: events.AnyEvent) -> None:
         self.state.apply(self.writer.append(event))
@@ -177,18 +191,10 @@ class Session:
         return path
 
     def write_tables(self) -> None:
-        try:
-            write_session_tables(self.folder, self.state)
-            self.tables_problem = ""
-        except TablesHeld as held:
-            self.tables_problem = (
-                f"{held.names} cannot be updated. Close any program that has it open, "
-                "and it is written at once."
-            )
-        except OSError as error:
-            self.tables_problem = f"The result tables could not be written: {explain(error)}"
+        self._tables.write()
 
     def close(self) -> None:
+        self._tables.wait()
         small = [self.folder / PROFILE, *sorted(self.folder.glob("models/*.npz"))]
         hashes = {path.relative_to(self.folder).as_posix(): file_hash(path) for path in small}
         # A resumed session must not vouch anew for a file that was changed in between.

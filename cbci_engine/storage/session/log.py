@@ -5,9 +5,9 @@ import re
 import sys
 from array import array
 from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import accumulate
 from pathlib import Path
 
 import msgspec
@@ -25,7 +25,7 @@ _decoder = msgspec.json.Decoder(Entry)
 class LogContent:
     entries: list[Entry]
     last_hash: bytes
-    line_starts: list[int]  # and, last, where the next line would start
+    line_starts: Sequence[int]  # and, last, where the next line would start
     cut_off: bool
     first_altered_line: int | None
 
@@ -34,25 +34,28 @@ class LogContent:
         return self.line_starts[-1]
 
 
-def read_log(path: Path) -> LogContent:
-    """Everything that can be read, however the file ends."""
-    lines = path.read_bytes().splitlines(keepends=True)
-    cut_off = bool(lines) and not lines[-1].endswith(b"\n")
-    lines = lines[: len(lines) - cut_off]
-    if lines and (found := re.search(rb'"format":(\d+)', lines[0])):
-        refuse_newer_format(f"The session {path.parent}", int(found[1]), SESSION_FORMAT)
-    entries, last_hash, altered = [], b"", []
-    for number, line in enumerate(lines, start=1):
-        seal = _SEAL.search(line, max(0, len(line) - 80))
-        if seal is None or seal[1] != _hash(last_hash, line[: seal.start()]):
-            altered.append(number)
-        last_hash = seal[1] if seal else b""
-        try:
-            entries.append(_decoder.decode(line))
-        except (msgspec.DecodeError, UnicodeError):
-            altered.append(number)
-    starts = list(accumulate(map(len, lines), initial=0))
-    return LogContent(entries, last_hash, starts, cut_off, min(altered, default=None))
+def read_log(path: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
+    """Everything that can be read, however the file ends. Entries given to `take` are not kept."""
+    entries: list[Entry] = []
+    starts, last_hash, altered, cut_off = array("q", [0]), b"", None, False
+    with path.open("rb") as lines:
+        for number, line in enumerate(lines, start=1):
+            if cut_off := not line.endswith(b"\n"):
+                break
+            if number == 1 and (found := re.search(rb'"format":(\d+)', line)):
+                refuse_newer_format(f"The session {path.parent}", int(found[1]), SESSION_FORMAT)
+            starts.append(starts[-1] + len(line))
+            seal = _SEAL.search(line, max(0, len(line) - 80))
+            if seal is None or seal[1] != _hash(last_hash, line[: seal.start()]):
+                altered = altered or number
+            last_hash = seal[1] if seal else b""
+            try:
+                entry = _decoder.decode(line)
+            except (msgspec.DecodeError, UnicodeError):
+                altered = altered or number
+            else:
+                (take or entries.append)(entry)
+    return LogContent(entries, last_hash, starts, cut_off, altered)
 
 
 class LogWriter:

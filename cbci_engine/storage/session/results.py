@@ -1,7 +1,8 @@
 """items.csv and votes.csv, whose leading columns outside scripts rely on."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 from cbci_engine.errors import InputError
@@ -9,6 +10,7 @@ from cbci_engine.events import (
     Decided,
     Look,
     Place,
+    Purpose,
     TrialStarted,
     Verdict,
     WeightedVote,
@@ -16,17 +18,32 @@ from cbci_engine.events import (
     sign,
 )
 from cbci_engine.folders import write_whole
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.rsvp_state import RsvpState, likely_band, likely_side
-from cbci_engine.storage.session.state import SessionState, TrialRecord
+from cbci_engine.storage.session.state import SessionState
 from cbci_engine.storage.tables.sheets import write_csv
 from cbci_engine.tasks.names import tile_place
 
 ITEM_COLUMNS = ("item", "decision", "probability", "prior_log_odds", "majority", "truth")
 PLACE_COLUMNS = ("scene", "left", "top", "right", "bottom", "longitude", "latitude", "located_by")
 VOTE_COLUMNS = ("member", "item", "answer", "rt", "confidence", "weight")
+_ITEM_HEADER = (
+    *ITEM_COLUMNS,
+    *("trial", "second_look", "flagged", "override", "override_reason", "simulated", "final"),
+    *PLACE_COLUMNS,
+    *("looks", "settled", "unchecked"),
+)
+_VOTE_HEADER = (*VOTE_COLUMNS, "rating", "evidence", "missing", "simulated", "pace")
+_LABELLED_HEADER = ("member", "item", "answer", "rt", "truth", "rating", "simulated", "trial")
+_LABELLED_TABLES: dict[Purpose, str] = {
+    "calibration": "calibration.csv",
+    "check": "checks.csv",
+    "second answer": "second_answers.csv",
+}
 
-
-Table = tuple[tuple[str, ...], list[tuple[object, ...]]]  # its header and its rows
+Row = tuple[object, ...]
+Table = tuple[tuple[str, ...], list[Row]]  # its header and its rows
+StreamedTable = tuple[tuple[str, ...], Iterable[Row]]
 
 
 class TablesHeld(InputError):
@@ -44,51 +61,51 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
 
 
 def result_tables(records: Iterable[TrialRecord], simulated: bool) -> dict[str, Table]:
-    items: list[tuple[object, ...]] = []
-    votes: list[tuple[object, ...]] = []
+    listed = list(records)
+    tables = _streamed_results(lambda: listed, simulated)
+    return {name: (header, list(rows)) for name, (header, rows) in tables.items()}
+
+
+def _streamed_results(
+    records: Callable[[], Iterable[TrialRecord]], simulated: bool
+) -> dict[str, StreamedTable]:
     mark = _yes_no(simulated)
-    for record in records:
-        if (decided := record.final) is None:
-            continue
-        item, override = record.started.item, record.override
-        items.append(
-            (
-                item,
-                decided.decision,
-                decided.probability,
-                decided.prior_log_odds,
-                decided.majority,
-                record.started.truth,
-                decided.trial,
-                _second_look(record),
-                _yes_no(record.flagged),
-                override and override.decision,
-                override and override.reason,
-                mark,
-                record.final_answer,
-                *place_cells(record.started.place),
-            )
-        )
-        for vote in decided.votes:
-            missing = "; ".join(f"{signal}: {why}" for signal, why in sorted(vote.missing.items()))
-            measured = (vote.member, item, vote.answer, vote.rt_s, vote.confidence, vote.weight)
-            basis = (vote.rating, "+".join(vote.used), missing)
-            votes.append((*measured, *basis, mark, vote.pace))
-    more = (
-        "trial",
-        "second_look",
-        "flagged",
-        "override",
-        "override_reason",
-        "simulated",
-        "final",
-        *PLACE_COLUMNS,
+    items = (_item_row(each, each.final, mark) for each in records() if each.final)
+    votes = (
+        _vote_row(each.started.item, vote, mark)
+        for each in records()
+        for vote in (each.final.votes if each.final else ())
     )
-    more_votes = ("rating", "evidence", "missing", "simulated", "pace")
-    return {
-        "items.csv": ((*ITEM_COLUMNS, *more), items),
-        "votes.csv": ((*VOTE_COLUMNS, *more_votes), votes),
-    }
+    return {"items.csv": (_ITEM_HEADER, items), "votes.csv": (_VOTE_HEADER, votes)}
+
+
+def _item_row(record: TrialRecord, decided: Decided, mark: str) -> Row:
+    override = record.override
+    return (
+        record.started.item,
+        decided.decision,
+        decided.probability,
+        decided.prior_log_odds,
+        decided.majority,
+        record.started.truth,
+        decided.trial,
+        _second_look(record),
+        _yes_no(record.flagged),
+        override and override.decision,
+        override and override.reason,
+        mark,
+        record.final_answer,
+        *place_cells(record.started.place),
+        sum(not vote.is_machine for vote in decided.votes),
+        _yes_no(record.is_settled and bool(decided.votes or override)),
+        _yes_no(decided.unchecked),
+    )
+
+
+def _vote_row(item: str, vote: WeightedVote, mark: str) -> Row:
+    missing = "; ".join(f"{signal}: {why}" for signal, why in sorted(vote.missing.items()))
+    measured = (vote.member, item, vote.answer, vote.rt_s, vote.confidence, vote.weight)
+    return (*measured, vote.rating, "+".join(vote.used), missing, mark, vote.pace)
 
 
 def place_cells(place: Place | None) -> tuple[object, ...]:
@@ -104,9 +121,13 @@ def place_cells(place: Place | None) -> tuple[object, ...]:
 
 def result_records(state: SessionState) -> list[TrialRecord]:
     """One for each item: its latest vote, or else what rapid presentation made of it."""
+    return list(_each_result(state, list(state.items)))
+
+
+def _each_result(state: SessionState, voted: list[str]) -> Iterator[TrialRecord]:
     screening = state.screening
-    unvoted = (look for look in screening.ranking() if look.item not in state.items)
-    return [*state.items.values(), *(_as_record(look, screening) for look in unvoted)]
+    yield from map(state.items.__getitem__, voted)
+    yield from (_as_record(k, screening) for k in screening.ranking() if k.item not in state.items)
 
 
 def write_session_tables(folder: Path, state: SessionState) -> None:
@@ -114,7 +135,7 @@ def write_session_tables(folder: Path, state: SessionState) -> None:
     if state.simulated and not (marker := folder / "SIMULATED.txt").exists():
         write_whole(marker, b"This session is simulated. It is no evidence about people.\n")
     held = []
-    for name, table in session_tables(state).items():
+    for name, table in _streamed_tables(state).items():
         try:
             write_csv(folder / name, *table)
         except PermissionError:
@@ -124,35 +145,27 @@ def write_session_tables(folder: Path, state: SessionState) -> None:
 
 
 def session_tables(state: SessionState) -> dict[str, Table]:
-    tables = result_tables(result_records(state), state.simulated)
+    return {name: (header, list(rows)) for name, (header, rows) in _streamed_tables(state).items()}
+
+
+def _streamed_tables(state: SessionState) -> dict[str, StreamedTable]:
+    """Each row is made as it is read, since a long session's would not fit in memory."""
+    tables = _streamed_results(partial(_each_result, state, list(state.items)), state.simulated)
     if state.screening.looks:
         tables["ranking.csv"] = ranking_table(state)
-    mark = _yes_no(state.simulated)
-    header = ("member", "item", "answer", "rt", "truth", "rating", "simulated", "trial")
-    for purpose, name in (
-        ("calibration", "calibration.csv"),
-        ("check", "checks.csv"),
-        ("second answer", "second_answers.csv"),
-    ):
-        rows = [
-            (
-                v.member,
-                record.started.item,
-                v.answer,
-                v.rt_s,
-                record.started.truth,
-                v.rating,
-                mark,
-                v.trial,
-            )
-            for record in state.trials.values()
-            if record.started.purpose == purpose
-            for v in record.votes.values()
-            if not (purpose == "calibration" and state.calibration.is_discarded(v.member, v.trial))
-        ]
-        if rows:
-            tables[name] = (header, list(rows))
+    for purpose, name in _LABELLED_TABLES.items():
+        if next(_labelled_rows(state, purpose), None):
+            tables[name] = (_LABELLED_HEADER, _labelled_rows(state, purpose))
     return tables
+
+
+def _labelled_rows(state: SessionState, purpose: Purpose) -> Iterator[Row]:
+    mark = _yes_no(state.simulated)
+    for record in state.trials_for(purpose):
+        item, truth = record.started.item, record.started.truth
+        for v in list(record.votes.values()):
+            if not (purpose == "calibration" and state.calibration.is_discarded(v.member, v.trial)):
+                yield v.member, item, v.answer, v.rt_s, truth, v.rating, mark, v.trial
 
 
 def write_ranking(path: Path, state: SessionState) -> None:

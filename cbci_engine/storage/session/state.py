@@ -1,8 +1,8 @@
 """What a log amounts to, entry by entry. The engine, the console and the tables all read this."""
 
+from array import array
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
@@ -10,54 +10,23 @@ from cbci_engine import events
 from cbci_engine.events import Entry
 from cbci_engine.profile import Decision, Profile
 from cbci_engine.storage.session.calibration_state import CalibrationState
+from cbci_engine.storage.session.queue_state import QueueState
+from cbci_engine.storage.session.records import ItemRecords, TrialRecord, TrialRecords
 from cbci_engine.storage.session.rsvp_state import RsvpState
 from cbci_engine.voting.member.level import WINDOW
 
 
-@dataclass
-class TrialRecord:
-    started: events.TrialStarted
-    utc: str
-    shown: dict[str, events.StimulusShown] = field(default_factory=dict)
-    votes: dict[str, events.VoteCast] = field(default_factory=dict)
-    decided: events.Decided | None = None
-    classifier: float | None = None
-    cuts_seen: list[events.CutSeen] = field(default_factory=list)
-    beta: dict[str, float] = field(default_factory=dict)
-    flagged: bool = False
-    override: events.Overridden | None = None
-    abandoned: bool = False  # the run ended before the decision was final
-
-    @property
-    def final(self) -> events.Decided | None:
-        return self.decided if self.decided and self.decided.final else None
-
-    @property
-    def final_answer(self) -> events.Verdict | None:
-        """The team's decision, or the override or the review that stands in its place."""
-        last = self.override or self.final
-        return last.decision if last else None
-
-    @property
-    def is_judged(self) -> bool:
-        """Whether the team decides this trial, as it does in triage and not in calibration."""
-        return self.started.purpose in events.JUDGED
-
-    @property
-    def is_triaged(self) -> bool:
-        """Whether its item is part of the work, as a check item is not."""
-        return self.started.purpose in ("triage", "second look")
-
-
 class SessionState:
-    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+    """With `archives`, the older trials are kept on disk."""
+
+    def __init__(self, entries: Iterable[Entry] = (), archives: bool = False) -> None:
         self.members: tuple[str, ...] = ()
         self.seed = 0
         self.closed = False
         self.simulated = False
         self.run: events.RunKind | None = None
-        self.trials: dict[int, TrialRecord] = {}
-        self.items: dict[str, TrialRecord] = {}  # each item's latest final showing
+        self.trials = TrialRecords(archives)
+        self.items = ItemRecords(self.trials)  # each item's latest final showing
         self.skipped: dict[str, str] = {}
         self.folders: dict[events.RunKind, events.FolderRead] = {}
         self.alarms: dict[str, events.AlarmRaised] = {}
@@ -67,7 +36,7 @@ class SessionState:
         self.recordings: list[str] = []
         self.stakes: events.StakesSet | None = None
         self.checks: dict[str, list[tuple[float, bool]]] = {}  # confidence, and whether right
-        self.second_looks: dict[str, TrialRecord] = {}  # items that are due for one
+        self.second_looks = ItemRecords(self.trials)  # items that are due for one
         self.hashes: dict[str, str] = {}
         self.viewed: set[str] = set()
         self.erased: set[str] = set()
@@ -77,15 +46,20 @@ class SessionState:
         self.recent: dict[str, deque[events.WeightedVote]] = {}
         self.screening = RsvpState()
         self.calibration = CalibrationState()
-        self._showings: dict[str, list[TrialRecord]] = {}  # of each item that is triaged
+        self.queue = QueueState()
+        self.learnt: events.LearntFromAgreement | None = None
+        self._latest_showing: dict[str, int] = {}  # of each item that is triaged
+        self._by_purpose: dict[events.Purpose, array[int]] = {}
+        self._unanswered: set[str] = set()
         self._overrides: dict[str, events.Overridden] = {}
-        self.unsettled: set[int] = set()  # trials that have started, and not ended
+        self.unfinished: set[int] = set()  # trials that have started, and not ended
         for entry in entries:
             self.apply(entry)
 
     def apply(self, entry: Entry) -> None:
         self.screening.apply(entry.event)
         self.calibration.apply(entry)
+        self.queue.apply(entry.event)
         match event := entry.event:
             case events.SessionOpened():
                 self.members, self.seed, self.closed = event.members, event.seed, False
@@ -134,31 +108,66 @@ class SessionState:
                 for each in (self.model_files, self.reports, self.recent):
                     each.pop(event.member, None)
             case events.Reviewed():
-                override = self.screening.review_as_override(event.item)
-                self._set_override(event.item, override or self._overrides.get(event.item))
+                self._take_override(event.item)
+            case events.Settled():
+                for item in event.items:
+                    self._settle(item)
+            case events.LearntFromAgreement():
+                self.learnt = event
             case events.TrialStarted():
                 self._start_trial(TrialRecord(event, entry.utc))
-            case _ if record := self.trials.get(getattr(event, "trial", 0)):
-                self._apply_to_trial(record, event)
+            case _ if (trial := getattr(event, "trial", None)) and trial in self.trials:
+                self._apply_to_trial(self.trials.edit(trial), event)
+        self.trials.archive(but_for=self.unfinished)
+
+    def showings(self, item: str) -> list[TrialRecord]:
+        """Every trial of an item that is triaged, the first first."""
+        found, trial = [], self._latest_showing.get(item)
+        while trial is not None:
+            found.append(record := self.trials[trial])
+            trial = record.previous
+        return found[::-1]
+
+    def trials_for(self, purpose: events.Purpose) -> Iterator[TrialRecord]:
+        """For any purpose but triage."""
+        return map(self.trials.__getitem__, self._by_purpose.get(purpose, ())[:])
+
+    def override_of(self, item: str) -> events.Overridden | None:
+        return self.screening.review_as_override(item) or self._overrides.get(item)
+
+    def _editable_showings(self, item: str) -> list[TrialRecord]:
+        return [self.trials.edit(each.started.trial) for each in self.showings(item)]
 
     def _start_trial(self, record: TrialRecord) -> None:
         """A flag, an override or a review is about the item, and so holds for all its showings."""
-        item = record.started.item
-        self.trials[record.started.trial] = record
-        self.unsettled.add(record.started.trial)
-        if record.is_triaged:
-            record.override = self.screening.review_as_override(item)
-            if earlier := self._showings.setdefault(item, []):
-                record.flagged, record.override = earlier[-1].flagged, earlier[-1].override
-            earlier.append(record)
+        started, item = record.started, record.started.item
+        self.trials.add(record)
+        self.unfinished.add(started.trial)
+        if not record.is_triaged:
+            self._by_purpose.setdefault(started.purpose, array("q")).append(started.trial)
+            return
+        record.override, record.previous = self.override_of(item), self._latest_showing.get(item)
+        record.flagged = record.previous is not None and self.trials[record.previous].flagged
+        record.is_settled = not started.analyst
+        self._latest_showing[item] = started.trial
+        if started.analyst and item in self.items and (so_far := self.items[item].final):
+            record.earlier = tuple(vote for vote in so_far.votes if not vote.is_machine)
 
-    def _set_override(self, item: str, override: events.Overridden | None) -> None:
-        for each in self._showings.get(item, ()):
+    def _take_override(self, item: str) -> None:
+        override = self.override_of(item)
+        for each in self._editable_showings(item):
             each.override = override
         if override:
-            self.second_looks.pop(item, None)
+            self.second_looks.numbers.pop(item, None)
+            self._settle(item)
+
+    def _settle(self, item: str) -> None:
+        if self.queue.open.pop(item, None):
+            for each in self._editable_showings(item):
+                each.is_settled = True
 
     def _apply_to_trial(self, record: TrialRecord, event: events.Event) -> None:
+        item = record.started.item
         match event:
             case events.StimulusShown():
                 record.shown[event.member] = event
@@ -167,41 +176,49 @@ class SessionState:
             case events.CutSeen():
                 record.cuts_seen.append(event)
             case events.StimulusEnded() if record.started.purpose == "viewing" and event.on_time:
-                self.viewed.add(record.started.item)
+                self.viewed.add(item)
             case events.EvidenceGathered():
-                self.unsettled.discard(event.trial)
+                self.unfinished.discard(event.trial)
+            case events.LookReturned():
+                self.unfinished.discard(event.trial)
+                record.abandoned = True
+                if record.is_triaged and not event.was_shown:
+                    self.queue.take_back(record)
             case events.BetaMeasured():
                 record.beta = event.log_power
             case events.ClassifierVoted():
                 record.classifier = event.probability
             case events.Flagged():
-                for each in self._showings[record.started.item] if record.is_triaged else [record]:
+                for each in self._editable_showings(item) if record.is_triaged else [record]:
                     each.flagged = event.flagged
             case events.Overridden() if record.is_triaged:
-                self._overrides[record.started.item] = event
-                self._set_override(record.started.item, event)
+                self._overrides[item] = event
+                self._take_override(item)
             case events.Overridden():
                 record.override = event
             case events.Decided():
                 record.decided = event
                 if event.final:
-                    self._settle(record, event)
+                    self._take_final(record, event)
 
-    def _settle(self, record: TrialRecord, decided: events.Decided) -> None:
+    def _take_final(self, record: TrialRecord, decided: events.Decided) -> None:
         item, purpose = record.started.item, record.started.purpose
-        self.unsettled.discard(decided.trial)
-        # A second look is at a hard and familiar image, and says little about a member's pace.
-        for vote in decided.votes if purpose != "second look" else ():
+        self.unfinished.discard(decided.trial)
+        # A further look is at a hard image, and says little about a member's pace.
+        for vote in () if purpose == "second look" or record.is_later_look else decided.votes:
             self.recent.setdefault(vote.member, deque(maxlen=WINDOW)).append(vote)
         if purpose == "check":
             for vote in decided.votes:
                 outcome = (vote.confidence, vote.answer == record.started.truth)
                 self.checks.setdefault(vote.member, []).append(outcome)
         elif purpose == "triage" or record.votes:  # an unanswered second look changes nothing
-            self.items[item] = record
-            self.second_looks.pop(item, None)
+            self.items.numbers[item] = decided.trial
+            (self._unanswered.discard if record.votes else self._unanswered.add)(item)
+            self.second_looks.numbers.pop(item, None)
             if decided.uncertain and purpose == "triage" and not record.override:
-                self.second_looks[item] = record
+                self.second_looks.numbers[item] = decided.trial
+            if record.started.analyst:
+                self.queue.take_vote(record, decided)
 
     def _erase(self, event: events.Erased) -> None:
         self.erased.add(event.member)
@@ -213,24 +230,30 @@ class SessionState:
 
     def _learn_truths(self, truths: dict[str, events.Answer]) -> None:
         self.screening.truths |= truths
-        for record in self.trials.values():
-            if record.is_triaged and record.started.item in truths:
-                record.started = replace(record.started, truth=truths[record.started.item])
+        for item, truth in truths.items():
+            for record in self._editable_showings(item):
+                record.started = replace(record.started, truth=truth)
+            self.trials.archive(but_for=self.unfinished)
 
     def _end_run(self) -> None:
         self.run = None
-        for trial in self.unsettled:
-            self.trials[trial].abandoned = self.trials[trial].is_judged
-        self.unsettled.clear()
+        for record in map(self.trials.edit, self.unfinished):
+            record.abandoned = record.is_judged
+        self.unfinished.clear()
 
     def decision(self, profile: Profile) -> Decision:
-        """The profile's settings, with the stakes that an operator last set."""
-        if self.stakes is None:
-            return profile.decision
-        share, cost = self.stakes.target_share, self.stakes.miss_cost
-        return replace(profile.decision, target_share=share, miss_cost=cost)
+        """The profile's settings, with the stakes and the effort that an operator last set."""
+        settings = profile.decision
+        if stakes := self.stakes:
+            settings = replace(
+                settings, target_share=stakes.target_share, miss_cost=stakes.miss_cost
+            )
+        if effort := self.queue.effort:
+            settings = replace(settings, looks=effort.looks, sure=effort.sure)
+        return settings
 
     def is_done(self, item: str) -> bool:
-        """An item that nobody answered is still to do."""
-        record = self.items.get(item)
-        return item in self.viewed or bool(record and (record.votes or record.override))
+        """An item that nobody answered is still to do, and so is one that the queue holds open."""
+        if item in self._unanswered:
+            return self.override_of(item) is not None
+        return item in self.viewed or (item in self.items and item not in self.queue.open)

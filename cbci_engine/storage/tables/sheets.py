@@ -1,5 +1,6 @@
 """Tables as people save them, and CSV files that spreadsheets open safely."""
 
+import codecs
 import csv
 import io
 import re
@@ -7,14 +8,13 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import compress, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from cbci_engine.errors import InputError
-from cbci_engine.folders import write_whole
+from cbci_engine.folders import whole_file, write_whole
 from cbci_engine.storage.text import read_text, require_file
 
 MAX_MB = 100
@@ -108,14 +108,10 @@ def read_sheet(
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([_guard(cell) for cell in row] for row in (header, *rows))
-    content = text.getvalue().encode()
-    with suppress(OSError):  # a file that is held, and needs no change, is no problem
-        if path.read_bytes() == content:
-            return
-    write_whole(path, content)
+    # A file that another program holds, and that needs no change, is no problem.
+    with whole_file(path, only_if_changed=True) as file:
+        writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
+        writer.writerows([_guard(cell) for cell in row] for row in chain([header], rows))
 
 
 def write_workbook(

@@ -250,7 +250,7 @@ def fit_team(table: VoteTable, config: TrainingConfig, rt_only: Collection[str] 
         if (skill := Skill.of(own)).problem in ("swapped", "one answer"):
             left_out[member], is_pooled[rows] = min(skill.log_odds, 0.0), False
         elif member not in rt_only:
-            decoders, scores[rows] = _fit_decoders(own, config)
+            decoders, scores[rows] = fit_decoders(own, config)
             personal[member] |= decoders
         if config.rule in PAPERS_REGRESSIONS and not own.is_machine.any():
             personal[member]["papers"] = PapersModel.fit(own, config, columns)
@@ -274,7 +274,7 @@ def fit_team(table: VoteTable, config: TrainingConfig, rt_only: Collection[str] 
     return TeamModel(members, newcomer)
 
 
-def _fit_decoders(own: VoteTable, config: TrainingConfig) -> tuple[dict[str, Any], Floats]:
+def fit_decoders(own: VoteTable, config: TrainingConfig) -> tuple[dict[str, Any], Floats]:
     """A member's decoders, and the held-out (votes, 2) scores of those that are trusted."""
     decoders: dict[str, Any] = {"trusted": ()}
     scores = np.full((len(own), 2), np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import expit, logit
 
-from cbci_engine.arrays import Floats
+from cbci_engine.arrays import Floats, Ints
 from cbci_engine.events import SESSION_FORMAT, Decided, WeightedVote, answer_of, sign
 from cbci_engine.profile import Decision
 from cbci_engine.voting.calibration import CalibratedMember
@@ -39,9 +39,15 @@ class Team:
         }
         self._benched = set(benched)
         everyone = [calibrated[name] for name in sorted(calibrated)]
-        people = [each for each in everyone if not each.model.machine] or everyone
-        most_trained = max(people, key=lambda each: each.report.trials, default=None)
+        people = [each for each in everyone if not each.model.machine]
+        checked = [each for each in people if not each.report.is_by_agreement]
+        self._is_checked = {m: not each.report.is_by_agreement for m, each in calibrated.items()}
+        self._is_newcomer_checked = bool(checked)
+        # Format 1 let an uncalibrated team borrow the shared model of its classifier.
+        lenders = checked or people or everyone * self._is_format_1
+        most_trained = max(lenders, key=lambda each: each.report.trials, default=None)
         self._newcomer = most_trained.newcomer if most_trained else untrained_model()
+        people = lenders or everyone
         priors = [each.model.full.prior_log_odds for each in people] or [0.0]
         groups = [each.group for each in people] or [GroupCalibration()]
         self._base_log_odds = (
@@ -83,7 +89,7 @@ class Team:
         settings, base = self._settings, self._base_log_odds
         signed = [sign(vote.answer) * vote.weight for vote in votes]
         slope = float(self._group.slope(len(votes))) if votes else 1.0
-        shift = 0.0 if settings.target_share is None else float(logit(settings.target_share)) - base
+        shift = self._shift
         prior_log_odds = base + (shift + math.log(settings.miss_cost)) / slope
         probability = float(expit(slope * rules.margin(base, signed) + shift))
         decision = rules.verdict(prior_log_odds, signed)
@@ -91,12 +97,32 @@ class Team:
         decided = Decided(
             *(trial, final, decision, probability, prior_log_odds, majority, tuple(votes)),
             threshold=1 / (1 + settings.miss_cost),
+            unchecked=not all(
+                self._is_checked.get(vote.member, self._is_newcomer_checked) for vote in votes
+            ),
         )
         low, high = settings.second_look
         is_doubtful = decision == "undecided" or low < decided.lean < high
         if votes and (is_doubtful or decided.is_against_everyone):
             return replace(decided, uncertain=True)
         return decided
+
+    def leans(self, signed_sums: Floats, voters: Ints) -> Floats:
+        """The log-odds of `Decided.lean`, for many items at once."""
+        evidence = self._group.slope(voters) * (self._base_log_odds + signed_sums)
+        return evidence + self._shift + math.log(self._settings.miss_cost)
+
+    def classifier_leans(self, votes: VoteTable) -> Floats:
+        """`leans` from a classifier's votes alone."""
+        model = self._models[str(votes.member[0])]
+        own = model.restated(votes)
+        weights = rules.weights(self._settings.rule, own.answer, model.assess(own)[0])
+        return self.leans(own.answer * weights, np.ones(len(own), dtype=int))
+
+    @property
+    def _shift(self) -> float:
+        share = self._settings.target_share
+        return 0.0 if share is None else float(logit(share)) - self._base_log_odds
 
     def has_heard_enough(self, provisional: Decided, people: int) -> bool:
         """Whether the trial may close without the slower members."""

@@ -10,7 +10,7 @@ from cbci_engine.events import OUTSIDE, WeightedVote
 
 _OTHER_PACE = 1.8
 _FEWEST_VOTES = 3
-_WINDOW = 30
+CHECKS_TO_JUDGE = 30
 _FEWEST = 10
 _ALARM_Z = 3.0  # high, because the test is repeated after every check item
 
@@ -28,7 +28,7 @@ def track(outcomes: Sequence[tuple[float, bool]]) -> CheckRecord:
     """From each check's confidence and whether it was right. Drift is lately being right less
     often than the confidences promised.
     """
-    recent, count = outcomes[-_WINDOW:], len(outcomes)
+    recent, count = outcomes[-CHECKS_TO_JUDGE:], len(outcomes)
     shortfall = sum(confidence - right for confidence, right in recent)
     variance = sum(confidence * (1 - confidence) for confidence, _ in recent)
     return CheckRecord(

@@ -4,8 +4,7 @@ import numpy as np
 
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.errors import InputError
-
-MOST_LOOKS = 9  # an item that nine people leave in doubt is seldom settled by more
+from cbci_engine.profile import MOST_LOOKS
 
 
 def require_looks(looks: float) -> None:
@@ -25,3 +24,11 @@ def looks_taken(leans: Floats, budget: int) -> Ints:
     looks, items = np.nonzero(np.isfinite(leans.T))
     served = np.argsort(priority[items, looks], kind="stable")[:budget]
     return np.bincount(items[served], minlength=len(leans))
+
+
+def until_sure(leans: Floats, sure: float | None) -> Floats:
+    """`leans` without the looks that would follow once an item is that sure."""
+    if sure is None:
+        return leans
+    is_sure = np.abs(leans) >= np.log(sure / (1 - sure))
+    return np.where(is_sure.cumsum(axis=1) - is_sure > 0, np.nan, leans)

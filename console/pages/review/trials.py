@@ -8,7 +8,7 @@ from cbci_engine.analysis.charts import Chart
 from cbci_engine.analysis.review.trials import FILTERS, reasons_in_words
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.events import WeightedVote
-from cbci_engine.storage.session.state import TrialRecord
+from cbci_engine.storage.session.records import TrialRecord
 from console.client.worker import Worker
 from console.widgets.basics import choice, column, label, row
 from console.widgets.decision import PictureView, percent, verdict_cell
