@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from cbci_engine import events
 from cbci_engine.analysis.review.effort import forecast_for, in_words, queue_summary
 from cbci_engine.errors import InputError
+from cbci_engine.profile import Profile
 from cbci_engine.protocol import messages
 from cbci_engine.protocol.link import ConsoleLink
 from cbci_engine.storage.session.records import TrialRecord
@@ -143,7 +144,8 @@ def _await_models(
 
 def _follow(processes: SessionProcesses, link: ConsoleLink, state: SessionState) -> None:
     blocked_since, blocker, asked = time.monotonic(), "", False
-    profile = None
+    profile: Profile | None = None
+    predicted: messages.Forecast | None = None
     for update in _updates(processes, link, state):
         if isinstance(update, messages.Welcome):
             profile = update.profile
@@ -153,6 +155,9 @@ def _follow(processes: SessionProcesses, link: ConsoleLink, state: SessionState)
             _report(update, state, quiet=not asked)
         elif isinstance(update, messages.Refused):
             asked = False
+        elif isinstance(update, messages.Status) and asked and profile and not predicted:
+            if predicted := forecast_for(update.forecast, state.decision(profile)):
+                say(in_words(predicted))
         elif isinstance(update, messages.Status) and not asked:
             if update.main_run in update.lacks_items:
                 raise InputError(update.blockers[update.main_run])
@@ -160,8 +165,6 @@ def _follow(processes: SessionProcesses, link: ConsoleLink, state: SessionState)
                 return
             if processes.is_ready(update):
                 asked = True
-                if profile and (chosen := forecast_for(update.forecast, state.decision(profile))):
-                    say(in_words(chosen))
                 link.send(processes.start_command(update))
             elif update.blockers[update.main_run] != blocker or processes.is_demo:
                 blocked_since, blocker = time.monotonic(), update.blockers[update.main_run]

@@ -8,13 +8,22 @@ from scipy.special import expit
 from cbci_engine.analysis.evaluation.cross_validation import cross_validate
 from cbci_engine.analysis.evaluation.looks import error_by_looks
 from cbci_engine.analysis.evaluation.teams import errors_of
+from cbci_engine.analysis.review.effort import forecast_for
+from cbci_engine.profile import Decision
+from cbci_engine.protocol.messages import Step, Timeline
 from cbci_engine.storage.tables.votes import read_votes
 from cbci_engine.voting.agreement import calibrate_by_agreement
+from cbci_engine.voting.calibration import calibrate_team
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.member.model import TeamModel
+from cbci_engine.voting.team.decision import Team
+from cbci_engine.voting.team.forecast import forecast
+from cbci_engine.voting.team.routing import looks_taken
 from tests.support.data import DATA
+from tests.support.queues import work_through
 
-TEAMS = 100
+TEAMS = 400
+TIMELINE = Timeline((Step("picture", None, is_onset=True),), "", 10)
 
 
 def dawid_skene(votes, showing):
@@ -50,6 +59,34 @@ def without_truth(table, rng, teams=TEAMS):
     return 100 * np.mean(errors, axis=0)
 
 
+def live_queue(table, rng, looks=2.5, teams=30):
+    """Six people work through the router. Half of the items calibrate, and forecast the rest.
+
+    Returns the percent error that was predicted, that which came, and that with hindsight's order.
+    """
+    found = []
+    while len(found) < teams:
+        votes = table[np.isin(table.member, rng.permutation(np.unique(table.member))[:6])]
+        votes = votes[np.bincount(votes.showing)[votes.showing] == 6]
+        if len(votes) < 6 * 60:
+            return None
+        is_known = (rng.random(votes.showing.max() + 1) < 0.5)[votes.showing]
+        models, settings = (
+            calibrate_team(votes[is_known], TrainingConfig(), False),
+            Decision(looks=looks),
+        )
+        predicted = forecast_for(forecast(models, settings, TIMELINE, 0), settings)
+        team, new = Team(models, settings), votes[~is_known]
+        signed = new.answer * [vote.weight for vote in team.weigh(new)]
+        rows = rng.permuted(list(new.by_showing()), axis=1)
+        leans = team.leans(signed[rows].cumsum(axis=1), np.arange(1, 7)) * new.truth[rows]
+        live = work_through(leans, list("ABCDEF"), rng, looks).taken
+        orders = (live, looks_taken(leans, round(looks * len(rows))))
+        errors = (errors_of(leans[np.arange(len(rows)), taken - 1]).mean() for taken in orders)
+        found.append([predicted.error, *errors])
+    return (100 * np.mean(found, axis=0)).round(1)
+
+
 def run():
     for path in sorted(DATA.glob("tables/*.csv")):
         table = read_votes(path).votes
@@ -62,5 +99,8 @@ def run():
             sum(b.share * getattr(b, key) for b in bins) for key in ("claimed", "observed")
         )
         print(f"  at three looks the queue claims {claimed:.1%}, and is right on {right:.1%}")
+        print(
+            f"  live, predicted, found and at best: {live_queue(table, np.random.default_rng(0))}"
+        )
         found = without_truth(table, np.random.default_rng(1)).round(2)
         print(f"  no truth: majority, agreement, Dawid and Skene: {found}")

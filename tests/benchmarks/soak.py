@@ -11,7 +11,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from cbci_engine import events
-from cbci_engine.profile import Profile
+from cbci_engine.profile import Decision, Profile
 from cbci_engine.protocol import messages
 from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
@@ -22,10 +22,12 @@ from tests.support.devices import unique
 from tests.support.operating import QUICK, Lab, cbci
 
 
-def soak(lab, faults, rng):
-    hosts = {name: unique(name) for name in "AB"}
+def soak(lab, faults, rng, decision):
+    hosts = {name: unique(name) for name in "ABC"[: 2 + decision.is_queue]}
     members = tuple(simulated_member(name, f"{host}-1") for name, host in hosts.items())
-    profile = Profile(task=replace(QUICK, gap_s=0.2, generated_items=5000), members=members)
+    profile = Profile(
+        task=replace(QUICK, gap_s=0.2, generated_items=5000), members=members, decision=decision
+    )
     store_simulated_models(profile, 0, ModelRepository(), trials=60)
     operator = lab.engine(profile)
     session, acknowledged, running = operator.folder, {}, {}
@@ -53,7 +55,7 @@ def soak(lab, faults, rng):
 
     lab.callback(lambda: [kill(name) for name in commands])
     others = [name for name in commands if name != "console"]
-    victims = rng.choices(["engine", "console", *others], [2, 2, 1, 1, 1, 1], k=faults)
+    victims = rng.choices(["engine", "console", *others], [2, 2, *[1] * len(others)], k=faults)
     for victim in victims:
         carry_on(rng.uniform(0.1, 3))
         kill("console" if victim == "engine" else victim)  # it would start an engine of its own
@@ -70,11 +72,16 @@ def soak(lab, faults, rng):
     finals = sum(isinstance(e, events.Decided) and e.final for e in acknowledged.values())
     print(f"{faults} kills: {dict(Counter(victim.split()[0] for victim in victims))}")
     print(f"Acknowledged {votes} votes and {finals} decisions; {lost} entries lost")
+    if decision.is_queue:
+        seen = Counter((e.analyst, e.item) for e in logged if isinstance(e, events.TrialStarted))
+        print(f"Images given to the same member twice: {sum(n > 1 for n in seen.values())}")
     verified = cbci("verify", session)
     print(f"cbci verify exits {verified.returncode}: {verified.stdout}{verified.stderr}")
 
 
-def run():
+def run(faults=60):
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
-        soak(lab, 100, random.Random(0))
+    for name, decision in (("Lock-step", Decision()), ("The queue", Decision(looks=2))):
+        print(name)
+        with tempfile.TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
+            soak(lab, faults, random.Random(0), decision)

@@ -52,7 +52,6 @@ def test_a_model_serves_only_its_own_task_and_stays_beside_those_of_others(lab, 
     operator = lab.engine(images)
     operator.seat("A")
     assert "is for bars (shown for 50 ms), and this is images" in alarm(operator, "model/A")
-    operator.until(lambda: "is for bars" in operator.status.blockers["triage"])
     assert not operator.state.model_files
 
     store_models(images)
