@@ -1,5 +1,6 @@
 """Opens a file with whichever library reads it."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def _open(path: Path, settings: Images) -> list[Picture]:
         library("pillow_heif", "HEIF").register_heif_opener()
     if kind in ("plain", "heif") or (kind == "tiff" and _is_for_pillow(path, has_gdal)):
         pictures = photos.open_photos(path, settings)
-        if has_gdal and kind == "plain" and any(path.with_suffix(s).exists() for s in _WORLD_FILES):
+        if has_gdal and kind == "plain" and _has_world_file(path):
             from cbci_engine.imagery.rasters import georeference_beside
 
             pictures[0].locator = georeference_beside(path) or pictures[0].locator
@@ -51,6 +52,11 @@ def _open(path: Path, settings: Images) -> list[Picture]:
     if kind == "tiff" and pictures[0].locator is None:  # a drone's camera may write TIFF
         pictures[0].locator = photos.camera_of(path)
     return pictures
+
+
+def _has_world_file(path: Path) -> bool:
+    stem = os.path.splitext(path)[0]  # `pathlib` would take longer than reading a small picture
+    return any(os.path.exists(stem + suffix) for suffix in _WORLD_FILES)
 
 
 def _is_for_pillow(path: Path, has_gdal: bool) -> bool:

@@ -54,7 +54,7 @@ class Team:
                     if own in self._answered_t and not at_once:
                         self.delays_s.append(clock() - self._answered_t[own])
                     rt_s = self._rng.lognormal(0, 0.4)
-                    onset_t = clock() - rt_s * at_once
+                    onset_t = clock() - (rt_s + 2) * at_once  # too long ago to take back
                     own.send(messages.Shown(cue.trial, onset_t, 0.0, "simulated"))
                     self._due[own] = (cue.trial, onset_t + rt_s)
             if own in self._due and self._due[own][1] <= clock():

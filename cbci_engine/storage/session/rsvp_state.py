@@ -81,7 +81,9 @@ class RsvpState:
         if (verdict := self.verdict(item)) is None:
             return None
         by = self.reviews[item].by
-        return events.Overridden(self.last_burst[item], verdict, "reviewed in the gallery", by)
+        return events.Overridden(
+            self.last_burst.get(item, 0), verdict, "reviewed in the gallery", by
+        )
 
     def ranking(self) -> list[Look]:
         return sorted(self.looks.values(), key=lambda look: -look.probability)

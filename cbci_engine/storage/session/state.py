@@ -52,6 +52,7 @@ class SessionState:
         self._by_purpose: dict[events.Purpose, array[int]] = {}
         self._unanswered: set[str] = set()
         self._overrides: dict[str, events.Overridden] = {}
+        self._in_force: dict[str, events.Overridden | None] = {}
         self.unfinished: set[int] = set()  # trials that have started, and not ended
         for entry in entries:
             self.apply(entry)
@@ -108,7 +109,8 @@ class SessionState:
                 for each in (self.model_files, self.reports, self.recent):
                     each.pop(event.member, None)
             case events.Reviewed():
-                self._take_override(event.item)
+                review = self.screening.review_as_override(event.item)
+                self._take_override(event.item, review or self._overrides.get(event.item))
             case events.Settled():
                 for item in event.items:
                     self._settle(item)
@@ -133,7 +135,8 @@ class SessionState:
         return map(self.trials.__getitem__, self._by_purpose.get(purpose, ())[:])
 
     def override_of(self, item: str) -> events.Overridden | None:
-        return self.screening.review_as_override(item) or self._overrides.get(item)
+        """The latest override or review that stands."""
+        return self._in_force.get(item)
 
     def _editable_showings(self, item: str) -> list[TrialRecord]:
         return [self.trials.edit(each.started.trial) for each in self.showings(item)]
@@ -153,8 +156,8 @@ class SessionState:
         if started.analyst and item in self.items and (so_far := self.items[item].final):
             record.earlier = tuple(vote for vote in so_far.votes if not vote.is_machine)
 
-    def _take_override(self, item: str) -> None:
-        override = self.override_of(item)
+    def _take_override(self, item: str, override: events.Overridden | None) -> None:
+        self._in_force[item] = override
         for each in self._editable_showings(item):
             each.override = override
         if override:
@@ -193,7 +196,7 @@ class SessionState:
                     each.flagged = event.flagged
             case events.Overridden() if record.is_triaged:
                 self._overrides[item] = event
-                self._take_override(item)
+                self._take_override(item, event)
             case events.Overridden():
                 record.override = event
             case events.Decided():
