@@ -27,6 +27,7 @@ ANSWER_PROBLEMS: dict[AnswerProblem, str] = {
     "chance": "Answers are no better than chance.",
     "unproven": "Too few trials to show that the answers are better than chance.",
 }
+Point = tuple[float, float]  # as shares of a picture's width and height
 Problem = Literal["railed", "flat", "offset", "bridged", "noisy", "mains"]
 
 
@@ -46,6 +47,9 @@ class WeightedVote(Record, frozen=True):
     reasons: dict[str, float] = {}  # what raised or lowered the confidence, in log-odds
     measures: dict[str, float] = {}  # besides RT; later votes are judged against their level
     pace: float = 1.0  # the member's recent RTs over those of their calibration
+    inspected: bool = False  # these three as in `VoteCast`
+    corrected: bool = False
+    mark: Point | None = None
 
     @property
     def is_machine(self) -> bool:
@@ -321,10 +325,39 @@ class VoteCast(Event, frozen=True):
     rating: float | None = None
     sound_s: float | None = None  # the length of the clip that was answered
     view: int | None = None  # the camera, where the task has several
+    inspected: bool = False  # the image was zoomed, moved or adjusted first
+    mark: Point | None = None  # where the target was clicked
+    corrected: bool = False  # never as it is logged; a `VoteCorrected` sets it
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its RT and its signals are those of a plain judgement, and so say anything."""
+        return not (self.inspected or self.corrected)
+
+    def taken_back(self) -> "VoteCast":
+        other = answer_of(-sign(self.answer))
+        return msgspec.structs.replace(self, answer=other, mark=None, corrected=True)
 
     @property
     def rt_s(self) -> float:
         return self.answer_t - self.onset_t
+
+
+class VoteCorrected(Event, frozen=True):
+    """The member's vote was a slip, and they meant the other answer."""
+
+    trial: int
+    member: str
+    answer: Answer
+    at_t: float
+
+
+class Abstained(Event, frozen=True):
+    """The member cannot judge the item. That is no vote."""
+
+    trial: int
+    member: str
+    at_t: float
 
 
 class LookReturned(Event, frozen=True):
@@ -416,8 +449,9 @@ class Decided(Event, frozen=True):
 
     @property
     def doubt(self) -> float:
-        """From 0 to one half, which a decision against everyone always has."""
-        return 0.5 if self.is_against_everyone else min(self.lean, 1 - self.lean)
+        """From 0 to one half, which it has with no person's vote, or against them all."""
+        is_unjudged = all(vote.is_machine for vote in self.votes)
+        return 0.5 if is_unjudged or self.is_against_everyone else min(self.lean, 1 - self.lean)
 
 
 class WarningAcknowledged(Event, frozen=True):
@@ -562,6 +596,8 @@ AnyEvent = (
     | StimulusShown
     | StimulusEnded
     | VoteCast
+    | VoteCorrected
+    | Abstained
     | LookReturned
     | Settled
     | EffortSet

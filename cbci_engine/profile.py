@@ -9,6 +9,7 @@ from msgspec import Meta
 FORMAT = 1
 MAX_MEMBERS = 32
 MOST_LOOKS = 9  # an item that nine people leave in doubt is seldom settled by more
+TOGETHER = ("rsvp", "film", "pairs")  # the tasks that cannot be a queue
 CLASSIFIER = "classifier"  # the name under which a machine classifier votes
 
 Name = Annotated[str, Meta(min_length=1, max_length=60)]
@@ -47,6 +48,8 @@ class TaskSettings(Section, frozen=True):
     answer_within_s: Duration = 5.0
     gap_s: Seconds = 0.3
     rating: bool = False
+    mark_target: bool = False
+    take_back_s: Annotated[float, Meta(ge=0, le=10)] | None = None
     size_deg: Annotated[float, Meta(gt=0, le=120)] | None = None  # the width of a stimulus
     screen_width_cm: Annotated[float, Meta(ge=10, le=1000)] = 52.0
     viewing_distance_cm: Annotated[float, Meta(ge=10, le=1000)] = 80.0
@@ -59,6 +62,16 @@ class TaskSettings(Section, frozen=True):
     seed: Annotated[int, Meta(ge=0, le=2**32)] | None = None
     generated_items: Annotated[int, Meta(ge=1, le=100_000)] = 100
 
+    def __post_init__(self) -> None:
+        if self.mark_target and self.exposure_s != "until answered":
+            raise ValueError('mark_target needs exposure_s = "until answered"')
+
+    @property
+    def correction_s(self) -> float:
+        """After a timed exposure, only as long as the decision waits for its EEG anyway."""
+        usual_s = 1.5 if self.exposure_s == "until answered" else 0.5
+        return usual_s if self.take_back_s is None else self.take_back_s
+
     @property
     def has_two_questions(self) -> bool:
         """Whether the user's own images are another kind of picture than those it draws."""
@@ -70,6 +83,7 @@ class Images(Section, frozen=True):
     truth: str = ""
     calibration_folder: str = ""
     calibration_truth: str = ""
+    examples: str = ""
     classifier: str = ""
     targets: str = ""
     backgrounds: str = ""
@@ -292,7 +306,7 @@ class Profile(Section, frozen=True):
             raise ValueError("partners see each other's rating, so task.rating must be true")
         if self.is_rsvp and self.calibration.target_share > 0.3:
             raise ValueError("calibration.target_share must be at most 0.3, to keep targets apart")
-        if self.decision.is_queue and self.task.kind in ("rsvp", "film", "pairs"):
+        if self.decision.is_queue and self.task.kind in TOGETHER:
             raise ValueError(f"the task {self.task.kind} is done together, so it cannot be a queue")
         if self.decision.is_queue and self.markers:
             raise ValueError("a queue chooses each image, so it cannot follow [markers]")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QSettings, QSize, Qt, QTimer
-from PyQt6.QtGui import QCloseEvent, QIcon
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PyQt6.QtWidgets import (
     QApplication,
     QButtonGroup,
@@ -18,6 +18,7 @@ from PyQt6.QtWidgets import (
 )
 
 from cbci_engine.folders import bundled_folder, user_folder
+from cbci_engine.storage.session.folder import LOG
 from console.client.live import Live
 from console.client.processes import SessionProcesses
 from console.pages.calibration import CalibrationPage
@@ -25,6 +26,7 @@ from console.pages.contact import ContactPage
 from console.pages.evaluate import EvaluatePage
 from console.pages.gallery import GalleryPage
 from console.pages.page import Page
+from console.pages.results import ResultsPage
 from console.pages.review.page import ReviewPage
 from console.pages.setup import SetupPage
 from console.pages.signals import SignalsPage
@@ -34,6 +36,7 @@ from console.pages.viewers import ViewersPage
 from console.widgets import theme
 from console.widgets.basics import STRETCH, button, clipped_label, column, label, row
 from console.widgets.header import Badges, Header
+from console.widgets.path_field import dropped_path
 from console.widgets.run_bar import two_step_button
 
 _SIDE_WIDTH = 186
@@ -79,7 +82,8 @@ class MainWindow(QWidget):
         self.review, self.evaluate = ReviewPage(live), EvaluatePage(live)
         pages: list[Page] = [self.start, self.setup, self.contact, self.signals, self.calibration]
         self.viewers, self.gallery = ViewersPage(live), GalleryPage(live)
-        pages += [self.viewers, self.gallery, self.triage, self.review, self.evaluate]
+        self.results = ResultsPage(live)
+        pages += [self.viewers, self.gallery, self.triage, self.results, self.review, self.evaluate]
         self.header, self.badges = Header(live), Badges(live)
         self.pages = QStackedWidget()
         self.steps = [StepButton(page) for page in pages]
@@ -93,6 +97,7 @@ class MainWindow(QWidget):
             row(self._side(), (column(self.header, (self.pages, 1), margin=10), 1), spacing=0)
         )
         self.setWindowTitle("cbci")
+        self.setAcceptDrops(True)
         self.setWindowIcon(QIcon(str(bundled_folder("resources") / "icon.svg")))
         self._leads_demo = False
         self._close_confirmed = QTimer(self)
@@ -131,6 +136,21 @@ class MainWindow(QWidget):
         self.hide()
         self.shut_down()
 
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event and dropped_path(event):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        """A session opens for review. Any other folder, or a file's, is the one to triage."""
+        if not (event and (path := dropped_path(event))):
+            return
+        if (path / LOG).is_file():
+            self.review.open(path)
+            self.go(self.review)
+        else:
+            self.setup.paths["folder"].text.setText(str(path if path.is_dir() else path.parent))
+            self.go(self.setup)
+
     def _side(self) -> QFrame:
         side = QFrame()
         side.setProperty("role", "side")
@@ -159,13 +179,15 @@ class MainWindow(QWidget):
         self.go(self.setup)
 
     def _follow_session(self) -> None:
-        """A demo leads from the traces to the decisions; a real session begins with the caps."""
+        """A demo leads from the traces to the decisions; a real session begins with any caps."""
         processes = self.live.processes
         if processes is None:
             self.go(self.start)
         elif self.live.phase == "starting":
             self._leads_demo = processes.is_demo or processes.engine is None
             self.go(self.signals if self._leads_demo else self.contact)
+        elif (profile := self.live.profile) and not any(member.eeg for member in profile.members):
+            self.go(self.triage)
 
     def _refresh(self) -> None:
         for step in self.steps:

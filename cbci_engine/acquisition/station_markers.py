@@ -6,7 +6,16 @@ from typing import Any
 from cbci_engine.acquisition import lsl
 from cbci_engine.profile import Source
 from cbci_engine.protocol.link import Ticket
-from cbci_engine.protocol.messages import Answered, CutShown, Flashed, Report, Screen, Shown
+from cbci_engine.protocol.messages import (
+    Answered,
+    CannotJudge,
+    CutShown,
+    Flashed,
+    Report,
+    Screen,
+    Shown,
+    TakenBack,
+)
 from cbci_engine.signals.stream import Channel, StreamSpec
 
 
@@ -42,3 +51,7 @@ class StationMarkers:
                 self._outlet.push_sample([f"cut/{report.frame}"], report.at_t)
             case Answered():
                 self._outlet.push_sample([f"{report.answer}/{report.trial}"], report.answer_t)
+            case TakenBack():
+                self._outlet.push_sample([f"taken back/{report.trial}"], report.at_t)
+            case CannotJudge():
+                self._outlet.push_sample([f"cannot judge/{report.trial}"], report.at_t)

@@ -39,7 +39,7 @@ def open_photos(path: Path, settings: Images) -> list[Picture]:
                 exif.get(ExifTags.Base.Orientation) in _SIDEWAYS and image.format != "TIFF"
             )
             notes = [describe_stretch(settings)] * _is_stretched(image, settings)
-            decode = partial(_displayable, str(path), frame, settings)  # a `Path` is far larger
+            decode = partial(_displayable, path, frame, settings)
             size = (height, width) if is_sideways else (width, height)
             pictures.append(Picture(size, decode, notes, _camera(exif)))
     return pictures
@@ -82,8 +82,8 @@ def _is_stretched(image: Image.Image, settings: Images) -> bool:
     )
 
 
-def _displayable(path: str, frame: int, settings: Images, side: int | None) -> Image.Image:
-    image = decode(Path(path), frame, side)
+def _displayable(path: Path, frame: int, settings: Images, side: int | None) -> Image.Image:
+    image = decode(path, frame, side)
     if not image.mode.startswith(("I", "F")):
         if image.has_transparency_data:
             image = on_grey(image)

@@ -55,8 +55,8 @@ def _open(path: Path, settings: Images) -> list[Picture]:
 
 
 def _has_world_file(path: Path) -> bool:
-    stem = os.path.splitext(path)[0]  # `pathlib` would take longer than reading a small picture
-    return any(os.path.exists(stem + suffix) for suffix in _WORLD_FILES)
+    stem = str(path).removesuffix(path.suffix)  # five `Path`s take longer than a small picture
+    return any(os.access(stem + suffix, os.F_OK) for suffix in _WORLD_FILES)
 
 
 def _is_for_pillow(path: Path, has_gdal: bool) -> bool:

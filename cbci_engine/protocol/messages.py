@@ -13,9 +13,12 @@ SILENCE_S = 1.5
 TRACES_EVERY_S = 0.2
 LARGE_PICTURE = 900
 SOUND_RATE_HZ = 22050
+INSPECTION_S = 120.0  # how much longer an analyst who zooms may take
 
 Stamp = Literal["frame swap", "window flush", "sound start", "simulated"]
 Finite = Annotated[float, Meta(ge=-1e12, le=1e12)]
+Fraction = Annotated[float, Meta(ge=0, le=1)]
+Region = tuple[Fraction, Fraction, Fraction, Fraction]  # of a picture: left, top, right and bottom
 
 
 class Message(msgspec.Struct, frozen=True, tag=True):
@@ -121,6 +124,10 @@ class FetchPicture(Message, frozen=True):
     longest_side: Annotated[int, Meta(ge=16, le=2560)] = LARGE_PICTURE
 
 
+class FetchCharts(Message, frozen=True):
+    member: str
+
+
 class Pair(Message, frozen=True):
     member: str
     address: str | None  # None unpairs
@@ -150,6 +157,7 @@ Command = (
     | Override
     | MarkElectrode
     | FetchPicture
+    | FetchCharts
     | Pair
     | Shutdown
 )
@@ -268,6 +276,29 @@ class ItemPicture(Message, frozen=True):
     png: bytes
 
 
+class CalibrationCharts(Record, frozen=True):
+    """A member's calibration as pictures. Whatever it lacks is empty."""
+
+    right_counts: tuple[int, ...]  # of held-out confidence, in equal bins from 0 to 1
+    wrong_counts: tuple[int, ...]
+    learning: tuple[tuple[int, float], ...]  # trials trained on, and the held-out AUC
+    channel: str = ""  # of the mean waves around the answer
+    times_s: tuple[float, ...] = ()
+    right_uv: tuple[float, ...] = ()
+    wrong_uv: tuple[float, ...] = ()
+    peak_s: float = 0.0
+    scalp_uv: dict[str, float] = msgspec.field(
+        default_factory=dict
+    )  # wrong minus right, at that peak
+
+
+class MemberCharts(Message, frozen=True):
+    """Never logged, since a log could not give them up when a member's signals are erased."""
+
+    member: str
+    charts: CalibrationCharts | None
+
+
 class Paired(Message, frozen=True):
     instructions: str
 
@@ -284,6 +315,7 @@ Update = (
     | Marker
     | Contacts
     | ItemPicture
+    | MemberCharts
     | Paired
     | Refused
     | Goodbye
@@ -307,6 +339,8 @@ class Timeline(Record, frozen=True):
     answer_within_s: float  # from the onset; zero takes no answer
     rating_within_s: float = 0.0
     photodiode: bool = False
+    correction_s: float = 0.0  # how long an answer can be taken back
+    takes_mark: bool = False
 
     @property
     def onset(self) -> int:
@@ -327,6 +361,7 @@ class Media(Record, frozen=True):
     sound: bytes = b""  # 16-bit mono samples at SOUND_RATE_HZ
     film: bytes = b""
     cut_frames: tuple[int, ...] = ()
+    full_width: int | None = None  # where the picture was scaled down, and `DetailWanted` has more
 
     @property
     def sound_s(self) -> float | None:
@@ -350,6 +385,18 @@ class Dismiss(Message, frozen=True):
     trial: int
 
 
+class Detail(Message, frozen=True):
+    trial: int
+    region: Region
+    png: bytes
+
+
+class Corrected(Message, frozen=True):
+    """The engine has taken a correction."""
+
+    answer: Answer
+
+
 class Screen(Message, frozen=True):
     """What a station shows between trials; also the engine's reply to each heartbeat."""
 
@@ -363,6 +410,9 @@ class Screen(Message, frozen=True):
     echo: tuple[float, float] | None = None  # the heartbeat's `sent_t`, and the engine's clock
     progress: str = ""
     is_self_paced: bool = False  # so nobody else is waited for, and a break can be taken
+    shows_keys: bool = False
+    can_inspect: bool = False
+    takes_mark: bool = False
 
 
 class BurstImage(Message, frozen=True):
@@ -380,7 +430,7 @@ class PlayBurst(Message, frozen=True):
     photodiode: bool
 
 
-Cue = Preload | Present | BurstImage | PlayBurst | Dismiss | Screen | Goodbye
+Cue = Preload | Present | BurstImage | PlayBurst | Dismiss | Detail | Corrected | Screen | Goodbye
 
 
 # From a station to the engine
@@ -418,6 +468,29 @@ class Answered(Message, frozen=True):
     answer: Answer
     answer_t: Finite
     rating: Annotated[float, Meta(ge=0, le=100)] | None = None
+    mark: tuple[Fraction, Fraction] | None = None
+    taken_back_t: Finite | None = None  # during its rating, and so before it was reported
+
+
+class TakenBack(Message, frozen=True):
+    trial: int
+    at_t: Finite
+
+
+class CannotJudge(Message, frozen=True):
+    trial: int
+    at_t: Finite
+
+
+class Inspecting(Message, frozen=True):
+    """The analyst has begun to zoom, move or adjust the picture."""
+
+    trial: int
+
+
+class DetailWanted(Message, frozen=True):
+    trial: int
+    region: Region
 
 
 class BreakAsked(Message, frozen=True):
@@ -444,4 +517,18 @@ class Counted(Message, frozen=True):
     count: Annotated[int, Meta(ge=0, le=999)]
 
 
-Report = Seated | Knock | Shown | Hidden | Answered | BreakAsked | Flashed | CutShown | Counted
+Report = (
+    Seated
+    | Knock
+    | Shown
+    | Hidden
+    | Answered
+    | TakenBack
+    | CannotJudge
+    | Inspecting
+    | DetailWanted
+    | BreakAsked
+    | Flashed
+    | CutShown
+    | Counted
+)

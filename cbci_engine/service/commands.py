@@ -22,10 +22,19 @@ def handle_command(
                 raise InputError("An override needs a reason.")
             by = operator_name()
             _annotate(context, events.Overridden(command.trial, command.decision, reason, by))
+        case messages.ReviewItem():
+            state = context.session.state
+            if command.item not in state.items and command.item not in state.screening.looks:
+                raise InputError(f"{command.item} has no decision yet.")
+            _amend(context, events.Reviewed(command.item, command.verdict, operator_name()))
+            controller.items_left = None
         case messages.MarkElectrode():
             _mark_electrode(context, controller, command)
         case messages.FetchPicture():
             _send_picture(context, console, command)
+        case messages.FetchCharts():
+            charts = controller.charts_of(command.member)
+            context.server.reply(console, messages.MemberCharts(command.member, charts))
         case messages.Pair():
             paired = context.server.listeners.pair(command.member, command.address)
             context.server.reply(console, messages.Paired(paired.instructions if paired else ""))
@@ -34,13 +43,16 @@ def handle_command(
 
 
 def _annotate(context: Context, event: events.Flagged | events.Overridden) -> None:
-    session = context.session
-    record = session.state.trials.get(event.trial)
+    record = context.session.state.trials.get(event.trial)
     if record is None or record.decided is None or record.abandoned:
         raise InputError(f"Trial {event.trial} has no decision.")
-    session.log(event)
-    if session.state.run is None:
-        session.write_tables()
+    _amend(context, event)
+
+
+def _amend(context: Context, event: events.AnyEvent) -> None:
+    context.session.log(event)
+    if context.session.state.run is None:
+        context.session.write_tables()
 
 
 def _mark_electrode(
@@ -59,7 +71,7 @@ def _send_picture(context: Context, console: Console, wanted: messages.FetchPict
     def send(png: bytes) -> None:
         context.server.reply(console, messages.ItemPicture(wanted.item, wanted.longest_side, png))
 
-    if item := context.items.named(wanted.item):
+    if item := context.items.named(wanted.item) or context.items.scenes.get(wanted.item):
         context.background.run(partial(item.png, wanted.longest_side), send, lambda _: send(b""))
     else:
         send(b"")

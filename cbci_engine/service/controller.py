@@ -57,6 +57,12 @@ class RunController:
         model = self._calibrating.models.models.get(member)
         return str(model.origin) if model else None
 
+    def charts_of(self, member: str) -> messages.CalibrationCharts | None:
+        """Of their model for the vote, or of the one that awaits the operator's choice."""
+        store = self._mode_of["triage"].models
+        model = store.awaiting[member][0] if member in store.awaiting else store.models.get(member)
+        return model.charts if model else None
+
     def blocker(self, request: RunRequest) -> str:
         context, triage = self._context, self._items.source_of("triage")
         if self.run:

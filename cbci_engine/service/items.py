@@ -1,5 +1,6 @@
 """The items that this session can show, checked before any run starts."""
 
+import gc
 from collections.abc import Set
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -7,14 +8,16 @@ from functools import partial
 import numpy as np
 
 from cbci_engine import events
+from cbci_engine.errors import InputError
 from cbci_engine.events import Purpose, RunKind
 from cbci_engine.imagery.picture import EmptyTile
 from cbci_engine.service.background import Background
 from cbci_engine.service.classifier import Classifier, load_classifier
-from cbci_engine.storage.items import FoundItems, find_items
+from cbci_engine.storage.items import FoundItems, find_examples, find_items
 from cbci_engine.storage.session.folder import Session
 from cbci_engine.tasks import checks, schedule
 from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.tasks.examples import example_sheet
 from cbci_engine.tasks.items import Item, LabelledDeck
 from cbci_engine.tasks.names import CALIBRATION_PREFIX
 from cbci_engine.tasks.schedule import Deck
@@ -41,6 +44,8 @@ class SessionItems:
         self.rng = np.random.default_rng([session.seed, len(session.state.trials)])
         self.task = task_of(session.profile, session.seed)
         self.classifier: Classifier | None = None
+        self.scenes: dict[str, Item] = {}  # those that are tiled, each as a whole
+        self.examples_problem = ""
         self._sources: dict[RunKind, ItemSource] = {}
         self._check("calibration")
         self._check("triage")
@@ -64,12 +69,29 @@ class SessionItems:
             source.blocker, source.failed = reason, True
 
         def work() -> FoundItems:
+            if run == "triage" and self._profile.images.examples:
+                self._draw_examples(FoundItems())
             found = find_items(self._profile, run, self._session.seed)
+            if run == "calibration" and not self._profile.images.examples:
+                shown = {item.name for item in self._draw_examples(found)}
+                found = replace(found, items=[i for i in found.items if i.name not in shown])
             if run == "triage" and self._profile.images.classifier:
                 self.classifier = load_classifier(self._profile, found)
             return found
 
         self._background.run(work, partial(self._checked, run), failed)
+
+    def _draw_examples(self, labelled: FoundItems) -> list[Item]:
+        """Generated ones would mislead about the user's own images."""
+        images = self._profile.images
+        try:
+            sheet = example_sheet(examples := find_examples(self._profile, labelled))
+        except InputError as error:
+            self.examples_problem = f"The instructions have no examples. {error}"
+            return []
+        self.task.examples["calibration"] = sheet
+        self.task.examples["triage"] = b"" if labelled.generate and images.folder else sheet
+        return examples
 
     def deck(self) -> Deck:
         source = self._sources["calibration"]
@@ -151,9 +173,12 @@ class SessionItems:
     def _checked(self, run: RunKind, found: FoundItems) -> None:
         source = self._sources[run]
         source.items, source.generate, source.blocker = found.items, found.generate, ""
+        gc.freeze()  # a full collection would walk every item, in mid-trial
         notes, warnings = (found.folder.notes, found.folder.warnings) if found.folder else ((), ())
         if run == "triage":
             self._by_name |= {item.name: item for item in found.items}
+            self.scenes = found.folder.scenes if found.folder else {}
+            warnings += (self.examples_problem,) * bool(self.examples_problem)
             warnings += tuple(self.classifier.warnings if self.classifier else ())
         if notes or warnings:
             self._session.log(events.FolderRead(run, notes, warnings))

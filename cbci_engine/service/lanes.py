@@ -74,7 +74,8 @@ class Lane:
         if warning := self.presenter.warning(member):
             return warning
         if (notice := self.on_screen) and not is_paused:
-            return messages.Screen(notice.title, notice.text, self._token, png=notice.png)
+            words = (notice.title, notice.text, self._token)
+            return messages.Screen(*words, png=notice.png, shows_keys=notice.shows_keys)
         return None
 
     def not_ready(self) -> list[str]:
@@ -127,7 +128,7 @@ class Lane:
             self._upcoming = None
 
     def _await_members(self, current: Presentation, now: float) -> None:
-        current.expected &= set(self.seated if now < self._deadline_t else ())
+        current.expected &= set(self.seated if now < self._deadline_t + current.overtime_s else ())
         if not current.expected:
             self._current, self._next_t = None, current.finish(now)
             self.done += current.count * (not self._is_aborted)
@@ -150,7 +151,7 @@ class OwnLane(Lane):
     ) -> None:
         super().__init__(presenter, server, background)
         self._member, self._session = member, session
-        self._answered = self._missed = 0
+        self.answered = self._missed = 0
         self._now = self._busy_t = 0.0
 
     @property
@@ -178,15 +179,11 @@ class OwnLane(Lane):
             return messages.Screen("Please wait", "There is nothing for you at the moment.")
         return super().screen(member, is_paused)
 
-    @property
-    def progress(self) -> str:
-        return f"{self._answered} answered"
-
     def _may_take_step(self) -> bool:
         return bool(self.seated) and not self.notice
 
     def _finished(self, presentation: Presentation) -> None:
-        self._answered += not presentation.was_missed
+        self.answered += not presentation.was_missed
         self._missed = (self._missed + 1) * presentation.was_missed
         if self._missed >= _MISSES_FOR_A_BREAK and not self._is_aborted:
             self._start_break(f"They left {self._missed} images unanswered", "Still there?")
@@ -194,5 +191,5 @@ class OwnLane(Lane):
     def _start_break(self, cause: str, title: str) -> None:
         self._missed = 0
         if not self.notice:
-            self._show_notice(Notice(title, "The others go on meanwhile."))
+            self._show_notice(Notice(title, "The others go on meanwhile.", shows_keys=True))
             self._session.log(events.BreakStarted(self._member, cause))

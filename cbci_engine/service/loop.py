@@ -153,10 +153,13 @@ class Engine:
 
     def _screen(self, member: str, beat: messages.Seated) -> messages.Screen:
         markers = self.rig.want(station_source(self._server.ticket, member), sparse=True)
+        task = self._context.items.task
         return msgspec.structs.replace(
             self.controller.screen(member),
             simulated=self._session.state.simulated,
-            needs=self._context.items.task.needs,
+            needs=task.needs,
+            can_inspect=task.can_be_inspected,
+            takes_mark=task.settings.mark_target,
             markers=markers.source,
             echo=None if beat.sent_t is None else (beat.sent_t, clock()),
         )

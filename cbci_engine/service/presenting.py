@@ -45,6 +45,11 @@ class Presentation(ABC):
     def is_pointless(self, seated: list[str]) -> bool:
         return False
 
+    @property
+    def overtime_s(self) -> float:
+        """How much longer it may take than `start` said."""
+        return 0.0
+
     def interrupt(self) -> None:
         """Its station has ended it early."""
         self.expected.clear()

@@ -53,7 +53,8 @@ class LockStepRun(Run):
         return self._lane.exhausted
 
     def screen(self, member: str) -> messages.Screen:
-        return self._lane.screen(member, bool(self.paused_for)) or super().screen(member)
+        screen = self._lane.screen(member, bool(self.paused_for)) or super().screen(member)
+        return replace(screen, progress=f"{self.done} of {self.total}")
 
     def activity(self) -> tuple[bool, str]:
         lane = self._lane
@@ -122,7 +123,7 @@ class SelfPacedRun(Run):
     def screen(self, member: str) -> messages.Screen:
         lane = self._lanes[member]
         screen = lane.screen(member, bool(self.paused_for)) or super().screen(member)
-        return replace(screen, progress=lane.progress, is_self_paced=True)
+        return replace(screen, progress=self.progress_of(lane), is_self_paced=True)
 
     def status(self) -> messages.RunStatus:
         self.done, self.total = self.counts()
@@ -132,6 +133,9 @@ class SelfPacedRun(Run):
         """What is done, and the total: the slowest member's."""
         lanes = (self._seated_lanes() or self._lanes).values()
         return min((lane.done, lane.total) for lane in lanes)
+
+    def progress_of(self, lane: OwnLane) -> str:
+        return f"{lane.done} of {lane.total}"
 
     def describe(self) -> str:
         return "Each at their own pace"

@@ -1,6 +1,6 @@
 """The items that a profile asks for: from the user's folders, or generated."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from cbci_engine.profile import Images, Profile
 from cbci_engine.storage.tables.labels import read_labels
 from cbci_engine.storage.tables.votes import read_truths
 from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.tasks.examples import spare_examples
 from cbci_engine.tasks.images import ImageFolder, with_truths
 from cbci_engine.tasks.items import Item, LabelledDeck
 from cbci_engine.tasks.labelling import with_boxes
@@ -67,3 +68,19 @@ def labelled_folder(task: Task, images: Images) -> ImageFolder:
     files = (split_name(item.name)[0] for item in found.items)
     sorted_in = {f: labels[key] for f in files if (key := f.split("/")[0].casefold()) in labels}
     return with_truths(found, sorted_in)
+
+
+def find_examples(profile: Profile, labelled: FoundItems) -> list[Item]:
+    """The profile's own, or else some of the calibration's. Those in a subfolder `no` are none."""
+    task, images = task_of(profile, 0), profile.images
+    if not task.shows_examples:
+        return []
+    if images.examples:
+        found = task.read_folder(Path(images.examples), None).items
+        return [
+            replace(i, truth="no" if i.name.casefold().startswith("no/") else "yes") for i in found
+        ]
+    if labelled.generate:
+        rng = np.random.default_rng(1)
+        return [labelled.generate(truth, rng=rng) for truth in ("yes", "yes", "no", "no")]
+    return spare_examples(labelled.items)

@@ -12,12 +12,16 @@ from cbci_engine.tasks.items import Item
 _RESERVED_SHARE = 1 / 3
 
 
+def in_fixed_order(items: Sequence[Item]) -> list[Item]:
+    """Shuffled, and yet the same every day."""
+    return sorted(items, key=lambda item: hashlib.sha256(item.name.encode()).digest())
+
+
 def without_reserve(labelled: Sequence[Item]) -> list[Item]:
     """Those that a calibration may show. The rest, the same every day, are kept for checks."""
     reserved = set()
     for truth in ("yes", "no"):
-        names = [item.name for item in labelled if item.truth == truth]
-        names.sort(key=lambda name: hashlib.sha256(name.encode()).digest())
+        names = [item.name for item in in_fixed_order(labelled) if item.truth == truth]
         reserved.update(names[: int(_RESERVED_SHARE * len(names))])
     return [item for item in labelled if item.name not in reserved]
 

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from PIL import Image
 
 from cbci_engine.errors import InputError
-from cbci_engine.events import Answer
+from cbci_engine.events import Answer, PixelBox
 from cbci_engine.imagery import boxes, files, photos
 from cbci_engine.imagery.files import MAX_IMAGES as MAX_IMAGES
 from cbci_engine.imagery.picture import LONGEST_SIDE as LONGEST_SIDE
@@ -32,6 +32,7 @@ class ImageFolder:
     notes: tuple[str, ...] = ()  # the choices made in showing them
     warnings: tuple[str, ...] = ()  # what someone should see before a run
     locators: dict[str, Locator] = field(default_factory=dict)  # by scene
+    scenes: dict[str, Item] = field(default_factory=dict)  # those that are tiled, each as a whole
 
 
 def scan_folder(
@@ -52,6 +53,17 @@ def scan_folder(
     return with_truths(scan.result(), truths)
 
 
+@dataclass(frozen=True, slots=True)
+class _ReadAgain:
+    """Draws a whole photograph. It takes a fifth of the memory of one that is kept open."""
+
+    path: str
+    settings: Images
+
+    def __call__(self) -> Image.Image:
+        return open_pictures(Path(self.path), self.settings)[0].whole()
+
+
 class _Scan:
     def __init__(self, settings: Images) -> None:
         self._settings = settings
@@ -61,6 +73,8 @@ class _Scan:
         self._blank: list[str] = []
         self._empty_tiles = 0
         self._locators: dict[str, Locator] = {}
+        self._shapes: dict[tuple[int, int], tuple[tuple[int, int], PixelBox]] = {}  # for sharing
+        self._scenes: dict[str, Item] = {}
 
     def add_file(self, file: str, path: Path) -> None:
         try:
@@ -71,7 +85,9 @@ class _Scan:
         for page, picture in enumerate(pictures, start=1):
             name = page_name(file, page) if len(pictures) > 1 else file
             try:
-                self._add_picture(name, picture)
+                is_plain = len(pictures) == 1 and type(picture) is Picture
+                whole = _ReadAgain(str(path), self._settings) if is_plain else picture.whole
+                self._add_picture(name, picture, whole)
             except InputError as error:
                 self.unreadable[name] = str(error)
 
@@ -79,10 +95,11 @@ class _Scan:
         notes = [f"{some_of(names)}: {note}." for note, names in self._noted.items()]
         notes += [f"Empty tiles skipped: {self._empty_tiles}."] * bool(self._empty_tiles)
         blank = [f"These would look blank: {some_of(self._blank)}."] * bool(self._blank)
-        return ImageFolder(self.items, self.unreadable, tuple(notes), tuple(blank), self._locators)
+        remarks = (tuple(notes), tuple(blank))
+        return ImageFolder(self.items, self.unreadable, *remarks, self._locators, self._scenes)
 
-    def _add_picture(self, name: str, picture: Picture) -> None:
-        settings, notes = self._settings, picture.notes
+    def _add_picture(self, name: str, picture: Picture, whole: Callable[[], Image.Image]) -> None:
+        settings, notes, size = self._settings, picture.notes, picture.size
         if not picture.holds_data:
             raise InputError("every pixel is no-data")
         if is_tiled := settings.tile_px and max(picture.size) > settings.tile_px:
@@ -91,8 +108,10 @@ class _Scan:
             if not (parts := [box for box in every if box not in empty]):
                 raise InputError("every tile of it is empty")
             self._empty_tiles += len(empty)
+            self._scenes[name] = Item(name, None, picture.whole)
         else:
-            parts = [(0, 0, *picture.size)]
+            size, box = self._shapes.setdefault(size, (size, (0, 0, *size)))
+            parts = [box]
             if max(picture.size) > 2 * LONGEST_SIDE:
                 notes.append(
                     f"scaled down to {LONGEST_SIDE} pixels a side (`tile_px` keeps the detail)"
@@ -100,12 +119,12 @@ class _Scan:
         if _is_blank(picture.sample()) and (is_tiled or _is_blank(picture.whole())):
             self._blank.append(name)
         table = _table_of(picture)
-        for place in places_of(name, picture.size, parts, picture.locator):
+        for place in places_of(name, size, parts, picture.locator):
             own = tile_name(name, *place.box[:2]) if is_tiled else name
-            draw = partial(picture.draw_tile, place.box) if is_tiled else picture.whole
-            self.items.append(
-                adjusted(Item(own, None, draw, place=place), settings, table if is_tiled else None)
-            )
+            draw = partial(picture.draw_tile, place.box) if is_tiled else whole
+            crop = picture.tile if not is_tiled and max(picture.size) > LONGEST_SIDE else None
+            item = Item(own, None, draw, place=place, crop=crop)
+            self.items.append(adjusted(item, settings, table if is_tiled else None))
         for note in notes:
             self._noted[note].append(name)
         if picture.locator:
@@ -151,6 +170,11 @@ def item_in_folder(folder: Path, name: str, settings: Images) -> Item:
 
 
 def items_in_folder(folder: Path, names: Iterable[str], settings: Images) -> Iterator[Item]:
+    return map(items_by_name(folder, settings), names)
+
+
+def items_by_name(folder: Path, settings: Images) -> Callable[[str], Item]:
+    """Keeps the latest files open, since a scene's tiles are asked for together."""
     pages_of = lru_cache(maxsize=4)(lambda file: open_pictures(folder / file, settings))
     table_of = lru_cache(maxsize=4)(_table_of)
 
@@ -170,14 +194,16 @@ def items_in_folder(folder: Path, names: Iterable[str], settings: Images) -> Ite
             Item(name, None, partial(picture.tile, box)), settings, table_of(picture)
         ).draw()
 
-    for name in names:
+    def named(name: str) -> Item:
         if (
             name.startswith("/")
             or ".." in PureWindowsPath(name).parts
             or PureWindowsPath(name).anchor
         ):
             raise InputError(f"{name} lies outside {folder}.")
-        yield Item(name, None, partial(draw, name))
+        return Item(name, None, partial(draw, name))
+
+    return named
 
 
 def tile_boxes(size: tuple[int, int], side: int, overlap: float) -> list[tuple[int, int, int, int]]:
@@ -187,13 +213,24 @@ def tile_boxes(size: tuple[int, int], side: int, overlap: float) -> list[tuple[i
 def adjusted(item: Item, settings: Images, table: Callable[[], list[int]] | None = None) -> Item:
     """Grey or equalised, as the profile asks. A tile is equalised by its whole scene's `table`."""
 
-    def draw() -> Image.Image:
-        image = item.draw().convert("L") if settings.grey else item.draw()
-        if not settings.equalise:
-            return image
-        return image.point((table() if table else equalising_table(image)) * len(image.getbands()))
+    if not (settings.grey or settings.equalise):
+        return item
 
-    return replace(item, draw=draw) if settings.grey or settings.equalise else item
+    def toned(image: Image.Image) -> Image.Image:
+        return image.convert("L") if settings.grey else image
+
+    def adjust(image: Image.Image, whole: Callable[[], Image.Image]) -> Image.Image:
+        if not settings.equalise:
+            return toned(image)
+        levels = table() if table else equalising_table(toned(whole()))
+        return toned(image).point(levels * len(toned(image).getbands()))
+
+    def draw() -> Image.Image:
+        image = item.draw()
+        return adjust(image, lambda: image)
+
+    crop = item.crop
+    return replace(item, draw=draw, crop=crop and (lambda box: adjust(crop(box), item.draw)))
 
 
 def load_image(path: Path) -> Image.Image:

@@ -11,8 +11,9 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from cbci_engine.errors import InputError
-from cbci_engine.events import Answer, Cut, Place
-from cbci_engine.protocol.messages import Media
+from cbci_engine.events import Answer, Cut, PixelBox, Place
+from cbci_engine.imagery.picture import LONGEST_SIDE
+from cbci_engine.protocol.messages import Media, Region
 
 T = TypeVar("T")
 
@@ -28,6 +29,7 @@ class Item:
     cuts: tuple[Cut, ...] = ()
     length_s: float | None = None  # of a film
     place: Place | None = None
+    crop: Callable[[PixelBox], Image.Image] | None = None  # where `draw` scales it down
 
     def png(self, longest_side: int | None = None) -> bytes:
         """What the operator sees."""
@@ -35,7 +37,23 @@ class Item:
 
     def media(self, version: int) -> Media:
         """What a station gets."""
-        return self.make_media(version % self.versions) if self.make_media else Media((self.png(),))
+        if self.make_media:
+            return self.make_media(version % self.versions)
+        return Media(
+            (self.png(),), full_width=self.place.size[0] if self.crop and self.place else None
+        )
+
+    def detail(self, region: Region) -> bytes:
+        """A part at up to full resolution. Empty where `media` has as much, or it is too large."""
+        if not (self.crop and self.place):
+            return b""
+        left, top, right, bottom = (
+            np.rint(np.multiply(region, self.place.size * 2)).astype(int).tolist()
+        )
+        sides = (right - left, bottom - top)
+        if min(sides) < 1 or max(sides) > 3 * LONGEST_SIDE:
+            return b""
+        return encode_png(self.crop((left, top, right, bottom)), LONGEST_SIDE)
 
 
 def encode_png(image: Image.Image, longest_side: int | None = None) -> bytes:

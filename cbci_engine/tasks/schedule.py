@@ -18,6 +18,7 @@ class Notice:
     title: str
     text: str
     png: bytes = b""
+    shows_keys: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,7 +17,6 @@ from cbci_engine.tasks.schedule import Deck, Notice, PlannedTrial, Schedule
 
 Generator = Callable[..., Item]  # of a wanted truth and `rng`
 _RATING_WITHIN_S = 4.0
-_KEYS = "Yes: left mouse button, ← or Y\nNo: right mouse button, → or N"
 
 
 def screen_share(profile: Profile) -> float | None:
@@ -33,10 +32,19 @@ class Task:
     needs: Literal["", "sound", "film"] = ""  # of a station
     takes_answers = True
     composes_items = False  # of several files, or of what is no picture
+    shows_examples = True
+    materials: tuple[str, ...] = ()  # the keys of [images] that it makes its items from
     briefing = "Look at the cross. When the image comes, answer as quickly and as well as you can."
 
     def __init__(self, profile: Profile, seed: int) -> None:
         self.profile, self.settings, self.seed = profile, profile.task, seed
+        self.examples: dict[RunKind, bytes] = {}  # a picture for the instructions
+
+    @property
+    def can_be_inspected(self) -> bool:
+        """Whether its picture stays until it is answered."""
+        onset = next(step for step in self.steps() if step.is_onset)
+        return onset.show == "picture" and onset.duration_s is None and not self.profile.is_rsvp
 
     def check(self) -> None:
         """Raises `InputError` if material that the task needs cannot be used. May be slow."""
@@ -65,10 +73,8 @@ class Task:
         return [PlannedTrial(item, purpose, self._timelines[run])]
 
     def opening(self, run: RunKind) -> Schedule:
-        keys = _KEYS + "\nA break: B" * self.profile.decision.is_queue
-        return [
-            Notice("Instructions", f"{self.profile.question(run)}\n\n{self.briefing}\n\n{keys}")
-        ]
+        text = f"{self.profile.question(run)}\n\n{self.briefing}"
+        return [Notice("Instructions", text, self.examples.get(run, b""), shows_keys=True)]
 
     def calibration(self, deck: Deck, rng: np.random.Generator) -> Schedule:
         plan, schedule = self.profile.calibration, self.opening("calibration")
@@ -103,9 +109,14 @@ class Task:
     def timeline(self, run: RunKind) -> Timeline:
         task = self.settings
         fixation = [Step("fixation", task.fixation_s)] if task.fixation_s else []
-        limits = (task.answer_within_s, _RATING_WITHIN_S * task.rating)
         return Timeline(
-            (*fixation, *self.steps()), self.profile.question(run), *limits, task.photodiode
+            (*fixation, *self.steps()),
+            self.profile.question(run),
+            task.answer_within_s,
+            _RATING_WITHIN_S * task.rating,
+            task.photodiode,
+            task.correction_s,
+            task.mark_target,
         )
 
     def for_everyone(self, timeline: Timeline) -> dict[str, Timeline]:

@@ -15,8 +15,10 @@ from cbci_engine.decoding.pooled import PooledLogistic
 from cbci_engine.decoding.scores import splits
 from cbci_engine.events import MemberReport
 from cbci_engine.profile import Rule
+from cbci_engine.protocol.messages import CalibrationCharts
 from cbci_engine.signals.evidence import BETA_POWER
 from cbci_engine.threads import in_thread
+from cbci_engine.voting.charts import calibration_charts
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.folds import FOLDS, item_folds
 from cbci_engine.voting.member.alertness import StateModel, TrialSeries, fit_for_live_use
@@ -28,7 +30,7 @@ from cbci_engine.voting.votes import VoteTable
 
 Progress = Callable[[float], None]
 MIN_ITEMS = 5
-_TRIALS_TO_JUDGE = 80
+_TRIALS_TO_CHART, _TRIALS_TO_JUDGE = 40, 80
 _WORTHWHILE_GAIN = 0.005  # in log-loss per vote
 
 
@@ -60,6 +62,7 @@ class CalibratedMember:
     weight_curve: tuple[float, float] | None = None
     reference: str = ""
     held_out: HeldOutVotes | None = None  # from which a queue's errors are predicted
+    charts: CalibrationCharts | None = None
 
     @property
     def origin(self) -> Origin:
@@ -113,7 +116,9 @@ def calibrate_team(
     folds = item_folds(table, rng)
     # The folds take about as long as all the rest, and their algebra frees the GIL.
     folding = in_thread(partial(held_out_assessment, table, folds, config, rt_only, progress))
-    halved = _from_half_the_trials(table, folds, config, rt_only)
+    fewer = {
+        count / FOLDS: _from_fewer_trials(table, folds, count, config, rt_only) for count in (1, 2)
+    }
     # The papers' regressions are fitted too, for asking later what they would have decided.
     team = fit_team(table, dataclasses.replace(config, rule="lars"), rt_only)
     states = {
@@ -125,7 +130,9 @@ def calibrate_team(
     table = held_out.answered(table)
     curves = _weight_curves(table, held_out, config.rule)
     group = fit_group(table, held_out, config.rule, rng)
-    still_learning = _is_still_learning(table, held_out, halved)
+    can_judge = len(table) >= _TRIALS_TO_JUDGE * len(members)
+    still_learning = _is_still_learning(table, held_out, fewer[2 / FOLDS] if can_judge else None)
+    curve = {**fewer, 1 - 1 / FOLDS: held_out.log_odds}
     signed = table.answer * rules.weights(config.rule, table.answer, held_out)
     calibrated = {}
     for member, rows in members.items():
@@ -140,6 +147,9 @@ def calibrate_team(
             items_seen=() if model.machine else tuple(np.unique(own.item).tolist()),
             weight_curve=curves.get(member),
             held_out=HeldOutVotes(own.item, own.truth, signed[rows], own.rt_s),
+            charts=calibration_charts(
+                own, folds[rows], model, [(s, x[rows]) for s, x in curve.items() if x is not None]
+            ),
         )
     return calibrated
 
@@ -166,19 +176,19 @@ def _fit_alertness(own: VoteTable) -> StateModel:
     )
 
 
-def _from_half_the_trials(
-    table: VoteTable, folds: Ints, config: TrainingConfig, rt_only: Collection[str]
+def _from_fewer_trials(
+    table: VoteTable, folds: Ints, count: int, config: TrainingConfig, rt_only: Collection[str]
 ) -> Floats | None:
-    """Held-out log-odds from models that had half as much to learn from, if that is enough."""
-    if len(table) < _TRIALS_TO_JUDGE * len(np.unique(table.member)):
+    """Held-out log-odds from models that learnt from only `count` folds, if that is enough."""
+    if len(table) < _TRIALS_TO_CHART * len(np.unique(table.member)):
         return None
-    halved, config = np.empty(len(table)), dataclasses.replace(config, rule="log-odds")
+    log_odds, config = np.empty(len(table)), dataclasses.replace(config, rule="log-odds")
     for fold in range(FOLDS):
-        train, test = np.isin(folds, [(fold + 1) % FOLDS, (fold + 2) % FOLDS]), folds == fold
-        if not (train.any() and test.any()):
+        train, test = np.isin(folds, (fold + 1 + np.arange(count)) % FOLDS), folds == fold
+        if not (test.any() and (train & ~table.is_machine).any()):
             return None
-        halved[test] = fit_team(table[train], config, rt_only).assess(table[test]).log_odds
-    return halved
+        log_odds[test] = fit_team(table[train], config, rt_only).assess(table[test]).log_odds
+    return log_odds
 
 
 def _is_still_learning(table: VoteTable, held_out: Assessment, halved: Floats | None) -> bool:

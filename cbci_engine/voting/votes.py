@@ -56,7 +56,7 @@ class VoteTable:
             item=np.array([row.item for row in rows], dtype=str),
             answer=np.array([sign(vote.answer) for vote in votes], dtype=int),
             truth=np.array([sign(row.truth) for row in rows], dtype=int),
-            rt_s=np.array([vote.rt_s for vote in votes], dtype=float),
+            rt_s=np.array([vote.rt_s if vote.is_timed else np.nan for vote in votes], dtype=float),
             features={n: np.array([each.get(n, np.nan) for each in numbers]) for n in names},
             eeg=np.array([row.observation.evidence.eeg for row in rows], dtype=object),
         )
@@ -131,7 +131,7 @@ class VoteTable:
 
 
 def _measures_of(vote: VoteCast) -> dict[str, float]:
-    after_end = None if vote.sound_s is None else vote.rt_s - vote.sound_s
+    after_end = None if vote.sound_s is None or not vote.is_timed else vote.rt_s - vote.sound_s
     measures = {"rating": vote.rating, "rt_after_end": after_end, VIEW: vote.view}
     return {name: value for name, value in measures.items() if value is not None}
 

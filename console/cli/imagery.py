@@ -11,6 +11,7 @@ from console.cli.output import say
 
 app = typer.Typer()
 _SAY_EVERY = 500
+_PREVIEWS, _PREVIEW_SIDE = 8, 208
 
 
 @app.command()
@@ -73,3 +74,18 @@ def preview(
         raise InputError(f"Nothing in {folder} can be shown.")
     write_csv(out / "items.csv", ("item", "truth", "x", *PLACE_COLUMNS), rows)
     print(f"Wrote {len(rows)} pictures to {out}.")
+
+
+@app.command(hidden=True)
+def summarise(profile: Path) -> None:
+    """Say, as JSON for the Setup page, what a profile's folders hold."""
+    import msgspec
+
+    from cbci_engine.storage.folder_summary import summarise
+    from cbci_engine.storage.profiles import load_profile
+
+    settings = load_profile(profile)
+    summaries = {"triage": summarise(settings, "triage", _PREVIEWS, _PREVIEW_SIDE)}
+    if settings.images.calibration_folder:
+        summaries["calibration"] = summarise(settings, "calibration", 0, _PREVIEW_SIDE)
+    print(msgspec.json.encode(summaries).decode())

@@ -17,9 +17,12 @@ from cbci_engine.protocol.link import ConsoleLink
 from cbci_engine.signals.history import History
 from cbci_engine.signals.markers import kind_of
 from cbci_engine.storage.session.state import SessionState
+from console.client.pictures import Pictures
 from console.client.processes import SessionProcesses
+from console.client.results import Results
 
 LONGEST_SPAN_S = 30
+TRACES_BEHIND_S = 1.5 * messages.TRACES_EVERY_S  # samples come in pieces, and must not run out
 _POLL_MS = 40  # for heartbeats; a message wakes the console by itself
 _DISPLAY_SAMPLES = 256 * LONGEST_SPAN_S
 _SLICE_S = 0.02  # how long one poll may hold the window
@@ -37,7 +40,7 @@ class Live(QObject):
     team_changed = pyqtSignal(arguments=[])  # a session began or ended
     changed = pyqtSignal(arguments=[])
     logged = pyqtSignal(object, arguments=["event"])  # an event
-    picture_came = pyqtSignal(object, arguments=["picture"])
+    charts_came = pyqtSignal(object, arguments=["charts"])
     contact_came = pyqtSignal(str, arguments=["member"])
     paired = pyqtSignal(str, arguments=["instructions"])
     notice = pyqtSignal(str, arguments=["text"])
@@ -50,6 +53,7 @@ class Live(QObject):
         self._link: ConsoleLink | None = None
         self._notifier = QSocketNotifier(QSocketNotifier.Type.Read, self)
         self._notifier.activated.connect(self._poll)
+        self.pictures = Pictures(lambda item, side: self.send(messages.FetchPicture(item, side)))
         self._forget()
         self._poller = QTimer(self)
         self._poller.timeout.connect(self._poll)
@@ -72,6 +76,10 @@ class Live(QObject):
         return self.phase == "live" and bool(
             self._link and self._link.silent_s > messages.SILENCE_S
         )
+
+    @property
+    def is_queue(self) -> bool:
+        return bool(self.profile and self.profile.decision.is_queue)
 
     def attend(self, processes: SessionProcesses) -> None:
         self._forget()
@@ -109,6 +117,8 @@ class Live(QObject):
         self.profile: Profile | None = None
         self.status: messages.Status | None = None
         self.state = SessionState()
+        self.results = Results(self.state)
+        self.pictures.clear()
         self.signals: dict[tuple[str, str], Signal] = {}
         self.contacts: dict[str, messages.Contacts] = {}
         self.markers: deque[messages.Marker] = deque(maxlen=1000)
@@ -175,6 +185,7 @@ class Live(QObject):
         match update:
             case events.Entry():
                 self.state.apply(update)
+                self.results.follow(update.event)
                 self._mark(update.event)
                 self.logged.emit(update.event)
             case messages.Traces():
@@ -187,7 +198,9 @@ class Live(QObject):
                 self.contacts[update.contact.member] = update
                 self.contact_came.emit(update.contact.member)
             case messages.ItemPicture():
-                self.picture_came.emit(update)
+                self.pictures.take(update.item, update.longest_side, update.png)
+            case messages.MemberCharts():
+                self.charts_came.emit(update)
             case messages.Paired():
                 self.paired.emit(update.instructions)
             case messages.Refused():

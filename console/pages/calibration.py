@@ -6,7 +6,8 @@ from cbci_engine import events
 from cbci_engine.protocol import messages
 from console.client.live import Live
 from console.pages.page import SessionPage
-from console.widgets.basics import STRETCH, button, card, column, label, row
+from console.widgets.basics import button, card, column, label, row
+from console.widgets.calibration_charts import CalibrationView
 from console.widgets.decision import evidence_names
 from console.widgets.model_actions import ModelActions
 from console.widgets.run_bar import RunBar
@@ -27,6 +28,8 @@ def calibration_progress(live: Live) -> tuple[bool, str]:
         return False, f"{status.run.done} of {status.run.total} images"
     if status.busy or status.awaiting_choice:
         return False, status.busy or "Needs your choice"
+    if any(report.is_by_agreement for report in live.state.reports.values()):
+        return False, "Learning from agreement"
     if failed := sum(report.has_failed for report in live.state.reports.values()):
         return False, f"Failed for {failed} of {len(status.members)}"
     ready = sum(member.has_model for member in status.members)
@@ -60,13 +63,17 @@ class CalibrationPage(SessionPage):
         self.rt_only = button(
             "Use the RT-only model", "Ctrl+T", lambda: live.send(messages.AcceptRtOnly())
         )
-        self._choice = card(self.advice, row(self.extend, self.rt_only, STRETCH))
-        explanation = label(_EXPLANATION, "muted", wrap=True)
+        self._choice = card(row((self.advice, 1), self.extend, self.rt_only), margin=8)
         self.model_actions = ModelActions(live, self.results)
-        parts = ((self.results, 1), self.model_actions, self._choice, explanation)
+        self.pictures = CalibrationView()
+        self._pictured: object = None
+        self.results.setToolTip(_EXPLANATION)
+        parts = ((self.results, 4), self.model_actions, (self.pictures, 5), self._choice)
         self.set_content(column(self.bar, self._plan, *parts))
         live.changed.connect(self._refresh)
         live.logged.connect(self._count)
+        live.charts_came.connect(self._show_charts)
+        self.results.picked.connect(self._ask_for_charts)
 
     @property
     def applies(self) -> bool:
@@ -78,12 +85,18 @@ class CalibrationPage(SessionPage):
     def show_team(self) -> None:
         self._collecting = False
         self.results.show_records([])
+        self._pictured = None
+        self.pictures.show_charts("", None)
+        self._choice.hide()
         if profile := self.live.profile:
             plan = profile.calibration
             self._plan.setText(
                 f"“{profile.question('calibration')}”  Practice: {plan.practice_trials} trials. "
                 f"Blocks: {plan.blocks} × {plan.block_trials} trials, with breaks between."
             )
+
+    def restyle(self) -> None:
+        self.pictures.grid.restyle()
 
     def _count(self, event: events.Event) -> None:
         if isinstance(event, events.RunStarted) and event.run == "calibration":
@@ -106,6 +119,21 @@ class CalibrationPage(SessionPage):
         self.extend.setEnabled(not status.blockers["calibration"])
         self.rt_only.setVisible(bool(status.awaiting_choice))
         self.advice.setText(self._advice(status))
+        self._ask_for_charts()
+
+    def _ask_for_charts(self) -> None:
+        """For the member who is picked, or else the first."""
+        if self.isVisible() and (
+            member := self.results.chosen or next(iter(self.live.members), "")
+        ):
+            wanted = (member, self.live.state.reports.get(member))
+            if wanted != self._pictured:
+                self._pictured = wanted
+                self.live.send(messages.FetchCharts(member))
+
+    def _show_charts(self, came: messages.MemberCharts) -> None:
+        if came.member == (self.results.chosen or next(iter(self.live.members), "")):
+            self.pictures.show_charts(came.member, came.charts)
 
     def _advice(self, status: messages.Status) -> str:
         if status.awaiting_choice:
@@ -147,7 +175,7 @@ class CalibrationPage(SessionPage):
         needs_attention = report.problem or not report.enough_errors
         d_prime = "–" if report.d_prime is None else f"{report.d_prime:z.1f}"
         verdict = Cell(report.verdict, theme().warning if needs_attention else None)
-        errors = f"{report.errors / report.trials:.0%}"
+        errors = "–" if report.is_by_agreement else f"{report.errors / report.trials:.0%}"
         return [
             name,
             str(report.trials),

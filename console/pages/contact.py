@@ -1,6 +1,7 @@
 """The impedance check: every cap at a glance, one in detail, and what to fix first."""
 
 from functools import partial
+from itertools import zip_longest
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QHideEvent, QShowEvent
@@ -23,6 +24,7 @@ from console.widgets.basics import (
     offer,
     retitle,
     row,
+    set_role,
 )
 from console.widgets.head_map import HeadMap
 from console.widgets.table import Cell, Table
@@ -35,7 +37,7 @@ _MEASURES = {
     "noise_uv": ("Noise", "µV"),
     "impedance_kohm": ("Impedance", "kΩ"),
 }
-_MAPS_PER_ROW = 5
+_MAPS_PER_ROW, _WORST_SHOWN = 5, 3
 
 
 class ContactPage(SessionPage):
@@ -52,7 +54,7 @@ class ContactPage(SessionPage):
         self.reading = label(wrap=True)
         self.mark = button("Mark bad", "Ctrl+B", self._toggle_bad)
         self.warnings = label(role="problem", wrap=True)
-        self._summary = label(role="heading")
+        self.worst = [clipped_label("huge") for _ in range(_WORST_SHOWN)]
         self.fixes = Table(
             {"Member": 105, "Electrode": 90, "Finding": 150, "What to do": 0},
             self._describe,
@@ -67,7 +69,8 @@ class ContactPage(SessionPage):
             self._limit,
             row(self.electrode, (self.reading, 1), self.mark),
         )
-        team = column(card(self._overview, margin=8), self.warnings, self._summary, (self.fixes, 1))
+        worst = column(*self.worst, spacing=0)
+        team = column(card(self._overview, margin=8), self.warnings, worst, (self.fixes, 1))
         self.set_content(row((detail, 9), (team, 10), spacing=10))
         live.contact_came.connect(self._contact_came)
 
@@ -94,6 +97,8 @@ class ContactPage(SessionPage):
             self._overview.addWidget(tile, *divmod(place, _MAPS_PER_ROW))
             self._maps[name] = (head, caption, tile)
         offer(self.member, [(name, name) for name in wearers])
+        self._show_fixes()
+        self._show_member()
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self.live.watches_contact = True
@@ -119,16 +124,35 @@ class ContactPage(SessionPage):
         head.show_contact(contact)
         count = len(to_fix(contact)) if contact else None
         caption.setText(f"{'–' if count is None else f'✕ {count}' if count else '✓'}  {member}")
+        self._show_fixes()
+        if member == self.member.currentData():
+            self._show_member()
+
+    def _show_fixes(self) -> None:
         contacts = [update.contact for update in self.live.contacts.values()]
         fixes = [(c.member, channel) for c in contacts if not is_dead(c) for channel in to_fix(c)]
         self.fixes.show_records(
             sorted(fixes, key=lambda fix: urgency(fix[1])), key=lambda fix: (fix[0], fix[1].label)
         )
-        self._summary.setText("To fix, worst first" if fixes else "No electrode needs work")
+        self._show_worst(contacts)
         self.warnings.setText("\n".join(f"{c.member}: {w}" for c in contacts for w in c.warnings))
         self.warnings.setVisible(bool(self.warnings.text()))
-        if member == self.member.currentData():
-            self._show_member()
+
+    def _show_worst(self, contacts: list[MemberContact]) -> None:
+        """Large enough to read from beside the cap."""
+        lines = [f"{each.member}: no signal" for each in contacts if is_dead(each)]
+        lines += [
+            f"{_site(c)}  {(*c.problems, 'drifting' if c.drifting else 'impedance')[0]}  ·  {m}"
+            for m, c in self.fixes.records
+        ]
+        lines += [f"{member}: no EEG" for member in self._maps if member not in self.live.contacts]
+        role = "huge" if lines else "huge good"
+        for part, text in zip_longest(
+            self.worst, lines[:_WORST_SHOWN] or ["✓ All good"] * bool(self._maps)
+        ):
+            part.setText(text or "")
+            part.setVisible(bool(text))
+            set_role(part, role)
 
     def _show_member(self) -> None:
         contact = self._contact(self.member.currentData())
@@ -138,18 +162,21 @@ class ContactPage(SessionPage):
         if self.measure.count() != len(measures):
             options = [("{} ({})".format(*_MEASURES[key]), key) for key in measures]
             offer(self.measure, options, "impedance_kohm")
-        labels = [channel.label for channel in channels]
-        if labels != [self.electrode.itemData(n) for n in range(self.electrode.count())]:
-            offer(self.electrode, [(name, name) for name in labels], self.electrode.currentData())
+        sites = [(_site(channel), channel.label) for channel in channels]
+        if [text for text, _ in sites] != [
+            *map(self.electrode.itemText, range(self.electrode.count()))
+        ]:
+            offer(self.electrode, sites, self.electrode.currentData())
         self.head.measure, self.head.selected = (
             self.measure.currentData(),
             self.electrode.currentData(),
         )
         self.head.show_contact(contact)
-        if self.live.profile:
+        self._limit.clear()
+        if self.live.profile and contact:
             limit = getattr(self.live.profile.contact, self.head.measure)
             note = "" if has_impedance else " This amplifier measures no impedance."
-            legend = "○ good   ■ needs work   ✕ marked bad."
+            legend = "Site, pin and reading.   ○ good   ■ needs work   ✕ marked bad."
             self._limit.setText(
                 f"{legend}   Limit {limit:g} {_MEASURES[self.head.measure][1]}.{note}"
             )
@@ -170,9 +197,12 @@ class ContactPage(SessionPage):
 
     def _describe(self, fix: tuple[str, ElectrodeContact]) -> list[Cell | str]:
         member, channel = fix
-        name = channel.label + (f" ({channel.pin})" if channel.pin != channel.label else "")
         colour = theme().member(self.live.members.index(member))
-        return [Cell(member, swatch=colour), name, *advise(channel)]
+        return [Cell(member, swatch=colour), _site(channel), *advise(channel)]
+
+
+def _site(channel: ElectrodeContact) -> str:
+    return channel.label + (f" ({channel.pin})" if channel.pin != channel.label else "")
 
 
 def _readings(channel: ElectrodeContact) -> str:

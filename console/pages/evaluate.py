@@ -4,24 +4,36 @@ import re
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QKeySequence, QShortcut, QShowEvent
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QTabWidget
 
 from cbci_engine.analysis.charts import evaluation_charts
 from cbci_engine.analysis.evaluation import findings as words
 from cbci_engine.analysis.evaluation.findings import Findings
+from cbci_engine.analysis.review.listing import SessionListing, list_sessions
 from cbci_engine.errors import InputError
 from cbci_engine.folders import user_folder
+from cbci_engine.storage.session.folder import saved_sessions
 from console.client.job import Job
 from console.client.live import Live
 from console.pages.page import Page
-from console.widgets.basics import button, choice, clipped_label, column, label, retitle, row
+from console.widgets.basics import (
+    button,
+    choice,
+    clipped_label,
+    column,
+    holder,
+    label,
+    retitle,
+    row,
+)
 from console.widgets.path_field import PathField, browse
 from console.widgets.plots import ChartGrid
 from console.widgets.table import Table
 
 _INVITATION = (
-    "Add a session, or a table of votes with their truth, to see how each rule would have done.\n"
-    "Sessions recorded separately on the same items are combined.\n\n"
+    "Pick saved sessions below, or add a table of votes with their truth, to see how each rule "
+    "would have done. Sessions recorded separately on the same items are combined.\n"
     "To learn whether EEG helps your people, add one recording for each of them, and a profile "
     "whose [markers] say what the events mean."
 )
@@ -74,8 +86,18 @@ class EvaluatePage(Page):
         ):
             self._tabs.addTab(tab, title)
         self._note = label(words.COMPARISON_NOTE, "muted", wrap=True)
-        self._empty = label(_INVITATION, "empty", wrap=True)
-        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        titles = {"Use": 50, "Started": 140, "Session": 250, "Outcome": 220, "Members": 0}
+        self.saved = Table(titles, self._describe_session)
+        self.saved.clicked.connect(
+            lambda index: self._toggle(self.saved.records[index.row()].folder)
+        )
+        QShortcut(
+            QKeySequence("Space"),
+            self.saved,
+            self._toggle_chosen,
+            context=Qt.ShortcutContext.WidgetShortcut,
+        )
+        self._empty = holder(column(label(_INVITATION, "muted", wrap=True), (self.saved, 1)))
         sources = row(add_session, add_table, self._clear, (self._chosen, 1))
         sources.addWidget(label("Options"))
         sources.addWidget(self.options, 2)
@@ -93,6 +115,31 @@ class EvaluatePage(Page):
 
     def finish(self) -> None:
         self._job.cancel()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        listed = list_sessions(saved_sessions())
+        self.saved.show_records(
+            [each for each in listed if each.started and each.state != "running"]
+        )
+
+    def _toggle(self, folder: Path) -> None:
+        others = [path for path in self.sources if path != folder]
+        self.sources = others if folder in self.sources else [*others, folder]
+        self._settle("")
+
+    def _toggle_chosen(self) -> None:
+        if self.saved.chosen:
+            self._toggle(self.saved.chosen.folder)
+
+    def _describe_session(self, each: SessionListing) -> list[str]:
+        name = each.folder.name + " (simulated)" * each.simulated
+        return [
+            "✓" * (each.folder in self.sources),
+            each.started,
+            name,
+            each.outcome,
+            ", ".join(each.members),
+        ]
 
     def add(self, path: str) -> None:
         self.sources = list(dict.fromkeys([*self.sources, Path(path)]))
@@ -138,6 +185,7 @@ class EvaluatePage(Page):
 
     def _settle(self, text: str) -> None:
         self.summary.setText(text)
+        self.saved.show_records(self.saved.records)
         self._chosen.setText(", ".join(path.name for path in self.sources))
         retitle(self.run, "Cancel" if self._job.running else "Evaluate")
         self.run.setEnabled(bool(self.sources))

@@ -1,7 +1,7 @@
 """What the window needs from every page."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLayout, QStackedLayout, QWidget
+from PyQt6.QtWidgets import QGraphicsOpacityEffect, QLayout, QStackedLayout, QWidget
 
 from console.client.live import Live
 from console.widgets.basics import holder, label
@@ -38,7 +38,9 @@ class SessionPage(Page):
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._stack = QStackedLayout(self)
         self._stack.addWidget(self._empty)
-        self._stack.addWidget(holder(content))
+        self._content = holder(content)
+        self._stack.addWidget(self._content)
+        self.live.changed.connect(self._fade_if_stale)
         self.live.team_changed.connect(self._team_changed)
         self._team_changed()
 
@@ -50,6 +52,15 @@ class SessionPage(Page):
 
     def show_team(self) -> None:
         """A session has begun or ended."""
+
+    def _fade_if_stale(self) -> None:
+        """With no word from the engine, nothing here is known to hold any more."""
+        if (is_stale := self.live.is_unresponsive) == self._content.isEnabled():
+            fading = QGraphicsOpacityEffect() if is_stale else None
+            if fading:
+                fading.setOpacity(0.35)
+            self._content.setGraphicsEffect(fading)
+            self._content.setEnabled(not is_stale)
 
     def _team_changed(self) -> None:
         starting = self.live.phase == "starting"

@@ -1,36 +1,41 @@
-"""Names the team, picks its streams, task and images, and saves that as a profile."""
+"""Picks the images, the task and the team, and saves that as a profile."""
 
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
 from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtGui import QShowEvent
-from PyQt6.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QLineEdit, QScrollArea, QSpinBox
+from PyQt6.QtWidgets import QLineEdit, QScrollArea
 
 from cbci_engine.conditions import TaskConditions
 from cbci_engine.errors import InputError, explain
-from cbci_engine.profile import MAX_MEMBERS, Member, Profile
+from cbci_engine.profile import MAX_MEMBERS, Images, Member, Profile, TaskSettings
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.storage import profiles
+from cbci_engine.tasks.catalogue import task_of
 from console.client.job import Job
 from console.client.live import Live
 from console.pages.page import Page
+from console.pages.setup_images import ImagesCard
 from console.pages.setup_markers import MarkersCard
 from console.pages.setup_members import MemberRow, heading
-from console.widgets.basics import STRETCH, button, card, choice, column, holder, label, offer, row
-from console.widgets.path_field import PathField
+from console.pages.setup_task import TaskCard
+from console.widgets.basics import (
+    STRETCH,
+    button,
+    card,
+    choice,
+    column,
+    counted,
+    holder,
+    label,
+    offer,
+    row,
+)
 
-_WHOLE = 63  # just under the smallest tile
-_PATHS = {
-    "folder": ("Images to triage", "A folder of photographs, scenes or scans"),
-    "truth": ("Triage truth", "Optional: a table, or boxes"),
-    "classifier": ("A classifier", "Optional: its probabilities, or scored boxes"),
-    "targets": ("Targets", "Optional: cut-outs to paste, or a portrait"),
-    "backgrounds": ("Backgrounds", "Optional: what to paste them on"),
-    "calibration_folder": ("Calibration images", "In subfolders yes and no, or with a table"),
-    "calibration_truth": ("Calibration truth", "A table, or boxes"),
-}
+_SECTIONS_OF_A_TASK = ("task", "calibration", "signals", "model", "rsvp", "images", "decision")
 
 
 class SetupPage(Page):
@@ -50,55 +55,51 @@ class SetupPage(Page):
         self.save = button("Save", "Ctrl+S", self._save)
         self.start = button("Save and start a session", "Ctrl+R", self._save_and_start, "primary")
         self.markers = MarkersCard(self._team)
+        self.images, self.task = ImagesCard(), TaskCard()
+        self.paths = self.images.paths
         scroller = QScrollArea()
         scroller.setWidgetResizable(True)
-        task = row((self._task_card(), 1), (self._images_card(), 1), spacing=10)
+        work = row((self.images, 1), (self.task, 1), spacing=10)
         scroller.setWidget(
-            holder(column(self._team_card(), self.markers, task, STRETCH, spacing=10))
+            holder(column(work, self._team_card(), self.markers, STRETCH, spacing=10))
         )
         self.setLayout(column((scroller, 1), row(self.start, self.save, (self.problem, 1))))
         live.team_changed.connect(lambda: self.start.setEnabled(live.phase == "idle"))
         self.edit(None)
-        for edited in (self.question, self._folder_question, self.paths["calibration_folder"].text):
-            edited.textChanged.connect(self._show_models)
-        for changed in (
-            self.exposure.valueChanged,
-            self.rate.valueChanged,
-            self.until_answered.toggled,
-            self.markers.is_used.toggled,
-        ):
-            changed.connect(self._show_models)
+        for changed in (self.images.changed, self.task.changed, self.markers.is_used.toggled):
+            changed.connect(self._follow_edits)
+        self.task.template_chosen.connect(self._choose_task)
 
     def progress(self) -> tuple[bool, str]:
         if self.live.profile:
-            return True, f"{len(self.live.members)} members"
-        return (True, "Saved") if self._path else (False, "Name the team")
+            return True, counted(len(self.live.members), "member")
+        return (True, "Saved") if self._path else (False, "Images, task and team")
 
     def finish(self) -> None:
         self._search.cancel()
+        self.images.stop()
         self.markers.finish()
 
     def showEvent(self, event: QShowEvent | None) -> None:
+        self._follow_edits()
         if self._specs is None:
             self.search()
 
     def edit(self, path: Path | None) -> None:
         try:
-            profile = profiles.load_profile(path or self.task.itemData(0))
+            profile = profiles.load_profile(path) if path else self._new_team()
         except (InputError, OSError) as error:
             self.problem.setText(explain(error))
             return
         self._path = path
         self.problem.clear()
-        self.name.setText(profile.name if path else "My team")
+        self.name.setText(profile.name)
         self.peers.setText(", ".join(profile.network.peers))
         offer(self.mains, [("50 Hz", 50), ("60 Hz", 60)], profile.contact.mains_hz)
         self._content = profiles.profile_content(profile)
-        self._show_task(profile)
+        self.task.edit(profile)
         self.markers.edit(profile.markers)
-        self.tile.setValue(profile.images.tile_px or _WHOLE)
-        for key, field in self.paths.items():
-            field.text.setText(getattr(profile.images, key))
+        self.images.edit(profile)
         while self.rows:
             self._remove(self.rows[0])
         for member in profile.members or (None, None):
@@ -118,6 +119,37 @@ class SetupPage(Page):
         self.rows.append(added)
         self._member_list.addWidget(added)
         self._show_models()
+
+    def _new_team(self) -> Profile:
+        """The user's own images, in a queue."""
+        queue, question = self.task.templates["queue"], TaskSettings().question
+        task = replace(queue.task, kind="images", question=question)
+        names = ("My team", *(f"My team {n}" for n in range(2, 1000)))
+        name = next(each for each in names if not profiles.saved_profile_path(each).exists())
+        return replace(queue, name=name, task=task, decision=replace(queue.decision, looks=2.0))
+
+    def _follow_edits(self) -> None:
+        if not self.isVisible():
+            return
+        has_markers = self.markers.is_used.isChecked()
+        self.task.show_fields(self.images.has("folder"), has_markers)
+        self.images.setVisible(not has_markers)
+        self.images.show_fields(profiles.validate_profile(self._content, "The task"))
+        self._show_models()
+        try:
+            images = self._content["images"] | self.images.content()
+            work = {
+                "task": self._content["task"],
+                "calibration": self._content["calibration"],
+                "images": images,
+            }
+            profile = profiles.validate_profile(work, "The images")
+            if profile.images.folder or _can_generate(profile):
+                self.images.preview(profile)
+            else:
+                self.images.invite()
+        except InputError as error:
+            self.images.show_problem(str(error))
 
     def _show_models(self) -> None:
         with suppress(InputError):  # half-typed settings name no task, and saving says why
@@ -147,86 +179,10 @@ class SetupPage(Page):
             row(self.add, button("Search for streams", "F5", self.search), (self.search_result, 1)),
         )
 
-    def _task_card(self) -> Any:
-        self._templates = {
-            path: profiles.load_profile(path) for path in profiles.bundled_profiles()
-        }
-        self.task = choice(
-            [(p.name, path) for path, p in self._templates.items()], self._choose_task
-        )
-        self.question = QLineEdit()
-        self.exposure = QDoubleSpinBox()
-        self.exposure.setRange(0.01, 3600)
-        self.exposure.setDecimals(3)
-        self.exposure.setSingleStep(0.05)
-        self.exposure.setSuffix(" s")
-        self.until_answered = QCheckBox("Until answered")
-        self.until_answered.toggled.connect(self.exposure.setDisabled)
-        self.rating = QCheckBox("Ask how sure, after each answer")
-        self.blocks, self.block_trials = QSpinBox(), QSpinBox()
-        self.blocks.setRange(1, 50)
-        self.block_trials.setRange(2, 500)
-        form = QFormLayout()
-        form.addRow("Task", self.task)
-        form.addRow("Question", self.question)
-        form.addRow("Exposure", row(self.exposure, self.until_answered, STRETCH))
-        form.addRow(
-            "Calibration",
-            row(self.blocks, label("blocks of"), self.block_trials, label("trials"), STRETCH),
-        )
-        form.addRow("Rating", self.rating)
-        self.rate = QDoubleSpinBox()
-        self.rate.setRange(5, 15)
-        self.rate.setSuffix(" Hz")
-        form.addRow("Flash rate", self.rate)
-        self._task_form = form
-        return card(label("Task", "heading"), form, STRETCH)
-
-    def _images_card(self) -> Any:
-        form = self._image_form = QFormLayout()
-        self._folder_question = QLineEdit()
-        self._folder_question.setToolTip("Asked about your own images, in place of the task's")
-        self.paths: dict[str, PathField] = {}
-        for key, (title, hint) in _PATHS.items():
-            self.paths[key] = PathField(hint, is_folder=key.endswith(("folder", "s")))
-            form.addRow(title, self.paths[key])
-        self.tile = QSpinBox()
-        self.tile.setRange(_WHOLE, 2560)
-        self.tile.setSingleStep(64)
-        self.tile.setSpecialValueText("Whole images")
-        self.tile.setSuffix(" pixels a side")
-        form.addRow("Tiles", self.tile)
-        form.addRow("Your question", self._folder_question)
-        note = label("Left empty, the task makes its own images where it can.", "muted", wrap=True)
-        return card(label("Images", "heading"), form, note, STRETCH)
-
-    def _choose_task(self) -> None:
-        template = self._templates[self.task.currentData()]
+    def _choose_task(self, template: Profile) -> None:
         chosen = profiles.profile_content(template)
-        self._content |= {
-            key: chosen[key]
-            for key in ("task", "calibration", "signals", "model", "rsvp", "images", "decision")
-        }
-        self._show_task(template)
-        self._show_models()
-
-    def _show_task(self, profile: Profile) -> None:
-        task = profile.task
-        kinds = [template.task.kind for template in self._templates.values()]
-        self.task.blockSignals(True)
-        if kinds[self.task.currentIndex()] != task.kind:
-            self.task.setCurrentIndex(kinds.index(task.kind))
-        self.task.blockSignals(False)
-        self.question.setText(task.question)
-        self._folder_question.setText(task.folder_question)
-        self._image_form.setRowVisible(self._folder_question, task.has_two_questions)
-        self.until_answered.setChecked(task.exposure_s == "until answered")
-        self.exposure.setValue(0.25 if task.exposure_s == "until answered" else task.exposure_s)
-        self.rating.setChecked(task.rating)
-        self.rate.setValue(profile.rsvp.rate_hz)
-        self._task_form.setRowVisible(self.rate, profile.is_rsvp)
-        self.blocks.setValue(profile.calibration.blocks)
-        self.block_trials.setValue(profile.calibration.block_trials)
+        self._content |= {key: chosen[key] for key in _SECTIONS_OF_A_TASK}
+        self.task.edit(template)
 
     def _remove(self, member: MemberRow) -> None:
         self.rows.remove(member)
@@ -245,21 +201,8 @@ class SetupPage(Page):
 
     def _profile(self, with_team: bool = True) -> Profile:
         content = self._content
-        exposure = "until answered" if self.until_answered.isChecked() else self.exposure.value()
-        edits: dict[str, dict[str, Any]] = {
-            "task": {
-                "question": self.question.text(),
-                "folder_question": self._folder_question.text(),
-                "exposure_s": exposure,
-                "rating": self.rating.isChecked(),
-            },
-            "calibration": {
-                "blocks": self.blocks.value(),
-                "block_trials": self.block_trials.value(),
-            },
-            "images": {key: field.existing_path() for key, field in self.paths.items()}
-            | {"tile_px": self.tile.value() if self.tile.value() > _WHOLE else None},
-            "rsvp": {"rate_hz": self.rate.value()},
+        edits = self.task.content(self.markers.is_used.isChecked()) | {
+            "images": self.images.content(),
             "contact": {"mains_hz": self.mains.currentData()},
             "network": {"peers": self._peers()},
         }
@@ -296,6 +239,29 @@ class SetupPage(Page):
         return path
 
     def _save_and_start(self) -> None:
-        if path := self._save():
+        if (path := self._save()) is None:
+            return
+        if reason := self._why_pointless(self._profile()):
+            self.problem.setText(f"Not started. {reason}")
+        else:
             self.markers.stop()
+            self.images.stop()
             self.start_requested.emit(path)
+
+    def _why_pointless(self, profile: Profile) -> str:
+        """Why the session could neither calibrate nor triage, or ""."""
+        images, known = profile.images, self.images.summaries
+        if not profile.members:
+            return "The team has no members."
+        if profile.markers:
+            return ""
+        problems = {run: summary.problem for run, summary in known.items() if summary.problem}
+        if not (images.folder or images.calibration_folder or _can_generate(profile)):
+            return "Choose a folder of images to triage, or one to calibrate on."
+        can_calibrate = images.calibration_folder and "calibration" not in problems
+        can_triage = (images.folder or _can_generate(profile)) and "triage" not in problems
+        return "" if can_calibrate or can_triage else " ".join(problems.values())
+
+
+def _can_generate(profile: Profile) -> bool:
+    return task_of(replace(profile, images=Images()), 0).generator() is not None

@@ -11,7 +11,7 @@ from PyQt6.QtWidgets import QCheckBox, QTabWidget
 from cbci_engine.arrays import Floats
 from cbci_engine.protocol import messages
 from cbci_engine.signals.history import History
-from console.client.live import LONGEST_SPAN_S, Live, Signal
+from console.client.live import LONGEST_SPAN_S, TRACES_BEHIND_S, Live, Signal
 from console.pages.page import SessionPage
 from console.widgets.basics import STRETCH, button, choice, column, offer, row
 from console.widgets.markers import MarkerTable
@@ -22,7 +22,6 @@ from console.widgets.traces import Band, TraceView
 
 _FRAME_MS = 25
 _SIDE_MS = 250
-_BEHIND_S = 1.5 * messages.TRACES_EVERY_S  # samples come in pieces, and the sweep must not stall
 _GAZE_TRAIL_S = 3.0
 _CHANNEL_SETS = {
     "Key channels": r"Fp1|Fz|Cz|Pz|Oz",
@@ -93,6 +92,11 @@ class SignalsPage(SessionPage):
     def show_team(self) -> None:
         offer(self.member, [("Whole team", None), *((name, name) for name in self.live.members)])
         self.freeze.setChecked(False)
+        self._frozen, self._frozen_markers = {}, []
+        for table in (self.streams, self._alarms, self.codes):
+            table.show_records([])
+        self._tabs.setTabText(1, "Alarms")
+        self.traces.forget_markers()
         self.restyle()
 
     def restyle(self) -> None:
@@ -135,7 +139,7 @@ class SignalsPage(SessionPage):
                 bands.append(
                     Band(name, history, [0, 1], labels, colour, spread, centre, max(1, lanes / 24))
                 )
-        self.traces.show_bands(bands, self.span.currentData())
+        self.traces.show_bands(bands, self.span.currentData(), self.markers.isChecked())
         if self.freeze.isChecked():
             self.traces.advance(
                 self._frozen_t, self._frozen_markers if self.markers.isChecked() else ()
@@ -153,7 +157,10 @@ class SignalsPage(SessionPage):
         self._frozen = {
             id(signal): deepcopy(signal.history) for signal in self.live.signals.values()
         }
-        self._frozen_t, self._frozen_markers = self.live.now_t - _BEHIND_S, list(self.live.markers)
+        self._frozen_t, self._frozen_markers = (
+            self.live.now_t - TRACES_BEHIND_S,
+            list(self.live.markers),
+        )
         self._rebuild()
 
     def _draw_frame(self) -> None:
@@ -161,7 +168,8 @@ class SignalsPage(SessionPage):
             if [*map(id, self._shown)] != [*map(id, self.live.signals.values())]:
                 self._rebuild()
             self.traces.advance(
-                self.live.now_t - _BEHIND_S, self.live.markers if self.markers.isChecked() else ()
+                self.live.now_t - TRACES_BEHIND_S,
+                self.live.markers if self.markers.isChecked() else (),
             )
 
     def _draw_sides(self) -> None:

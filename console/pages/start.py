@@ -19,11 +19,11 @@ from console.widgets.basics import STRETCH, button, card, choice, column, label,
 from console.widgets.table import Table
 
 _PURPOSE = (
-    "Several analysts judge the same image. cbci estimates from each one's EEG, gaze and response "
-    "time how likely that answer is to be right, and weights the votes by it."
+    "A team of analysts judges your images. cbci estimates from each one's EEG, gaze and response "
+    "time how likely that answer is to be right, and asks another only while an image is in doubt."
 )
 _DEMO = (
-    "A simulated team does the task through the real engine. "
+    "A simulated team searches aerial imagery through the real engine, and a map fills in. "
     "It needs no hardware, and its figures are no evidence about people."
 )
 
@@ -41,6 +41,7 @@ class StartPage(Page):
             [(path.stem, str(path)) for path in bundled_profiles() if path.stem != "images"],
             lambda: None,
         )
+        self.task.setCurrentText("queue")
         self.members = QSpinBox()
         self.members.setRange(1, 10)
         self.members.setValue(4)
@@ -49,7 +50,9 @@ class StartPage(Page):
         self.start = button("Start a session", "Ctrl+R", self._start_team, "primary")
         self._edit = button("Edit", "Ctrl+E", lambda: self.edit_requested.emit(self.teams.chosen))
         new = button("Set up a team", "Ctrl+N", lambda: self.edit_requested.emit(None))
-        self._no_teams = label("No team is saved yet. Set one up.", "muted")
+        self._no_teams = label(
+            "No team is saved yet. Set one up, or drop a folder of images on this window.", "muted"
+        )
         self.unfinished = Table({"Session": 0, "State": 200}, lambda each: [each[0].name, each[1]])
         self.resume = button("Take it up", "Ctrl+U", self._resume)
         self._unfinished_card = card(

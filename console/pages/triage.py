@@ -1,10 +1,12 @@
-"""The live decision, each vote behind it, and the trials before."""
+"""The live decision, each vote behind it, the tally, and the map or the trials before."""
 
+import time
+from functools import partial
 from itertools import islice
 
-from PyQt6.QtCore import Qt, QTimer
-from PyQt6.QtGui import QKeySequence, QShortcut
-from PyQt6.QtWidgets import QLineEdit, QSplitter, QTabWidget
+from PyQt6.QtCore import QTimer
+from PyQt6.QtGui import QKeySequence, QShortcut, QShowEvent
+from PyQt6.QtWidgets import QLineEdit, QTabWidget
 
 from cbci_engine import events
 from cbci_engine.events import Answer
@@ -12,13 +14,21 @@ from cbci_engine.protocol import messages
 from cbci_engine.storage.session.records import TrialRecord
 from console.client.live import Live
 from console.pages.page import SessionPage
-from console.pages.triage_panels import ChecksTable, SecondLookPanel, StakesPanel
-from console.widgets.basics import button, card, clipped_label, column, holder, retitle, row
-from console.widgets.decision import DecisionView, PictureView, VotesTable
+from console.pages.triage_panels import ChecksTable, EffortPanel, SecondLookPanel, StakesPanel
+from console.widgets.basics import button, card, clipped_label, column, retitle, row
+from console.widgets.decision import DecisionView, PictureView
 from console.widgets.folders import FolderTable
-from console.widgets.history import HISTORY_COLUMNS, NewestFirst, describe_trial
+from console.widgets.history import BRIEF_COLUMNS, NewestFirst, describe_briefly
+from console.widgets.mosaic import MosaicView
+from console.widgets.results import tile_overlap
 from console.widgets.run_bar import RunBar
+from console.widgets.strips import paint_strip
 from console.widgets.table import Table
+from console.widgets.tally import Tally
+from console.widgets.vote_bars import VoteBars
+
+_STRIPS_MS = 100
+_DWELL_S = 2.0  # a queue decides faster than anyone can read
 
 
 class TriagePage(SessionPage):
@@ -29,15 +39,16 @@ class TriagePage(SessionPage):
     def __init__(self, live: Live) -> None:
         super().__init__(live)
         self.record: TrialRecord | None = None
+        self._newest: TrialRecord | None = None
         self._decided: list[TrialRecord] = []
-        self._listed: set[int] = set()
-        self._held = False
-        self.bar = RunBar(live, "triage", self._start)
-        self.picture, self.decision, self.votes = PictureView(), DecisionView(), VotesTable()
+        self._places: dict[object, int] = {}
+        self._held = self._has_led_to_map = False
+        self._shown_t = 0.0
+        self.bar, self.tally = RunBar(live, "triage", self._start), Tally(live)
+        self.picture, self.decision = PictureView(), DecisionView()
+        self.votes = VoteBars(paint_strip=partial(paint_strip, live))
         self._caption = clipped_label("heading")
         self.skipped = clipped_label("problem")
-        self.history = Table(HISTORY_COLUMNS, describe_trial)
-        self.history.picked.connect(self._hold)
         self.follow = button("Follow live", "F2", self._follow)
         self.flag = button("Flag", "F3", self._toggle_flag)
         self.reason = QLineEdit()
@@ -47,35 +58,22 @@ class TriagePage(SessionPage):
         QShortcut(QKeySequence("Ctrl+O"), self, self._begin_override)
         self.to_yes = button("Override: yes", "Ctrl+J", lambda: self._override("yes"))
         self.to_no = button("Override: no", "Ctrl+K", lambda: self._override("no"))
-        self._skipped_list = FolderTable(live)
-        self._tabs = QTabWidget()
-        self._tabs.addTab(self.history, "History")
-        self._tabs.addTab(self._skipped_list, "Images")
-        self.queue, self.checks, self.stakes = (
-            SecondLookPanel(live),
-            ChecksTable(live),
-            StakesPanel(live),
-        )
-        self.queue.table.picked.connect(self._hold)
-        self._tabs.addTab(self.queue, "Second look")
-        self._tabs.addTab(self.checks, "Check items")
-        self._tabs.addTab(self.stakes, "Stakes")
-        trial = row(
-            (column(self._caption, (self.picture, 1), spacing=4), 4),
-            (column(card(self.decision, margin=8), (self.votes, 1)), 7),
-            spacing=10,
-        )
+        verdict = column(self._caption, (card(self.decision, margin=8), 1), spacing=4)
+        trial = column((row((self.picture, 2), (verdict, 5)), 2), (self.votes, 3))
         actions = row(self.follow, self.flag, (self.reason, 1), self.to_yes, self.to_no)
-        self._splitter = QSplitter(Qt.Orientation.Vertical)
-        self._splitter.setChildrenCollapsible(False)
-        self._splitter.addWidget(holder(column((trial, 1), actions)))
-        self._splitter.addWidget(self._tabs)
-        self.set_content(column(self.bar, self.skipped, (self._splitter, 1)))
+        middle = row((trial, 3), (self._side_tabs(), 2), spacing=10)
         self._redraw = QTimer(self)
         self._redraw.setSingleShot(True)
         self._redraw.timeout.connect(self._refresh)
+        self.set_content(
+            column(self.bar, self.skipped, self.tally, (middle, 1), actions, spacing=6)
+        )
+        strips = QTimer(self)
+        strips.timeout.connect(self.votes.update_strips)
+        strips.start(_STRIPS_MS)
         live.logged.connect(self._note)
-        live.picture_came.connect(self._picture_came)
+        live.changed.connect(self._status_changed)
+        live.pictures.came.connect(self._show_picture)
 
     def session_progress(self) -> tuple[bool, str]:
         status = self.live.status
@@ -89,15 +87,39 @@ class TriagePage(SessionPage):
         return False, status.blockers["triage"] or "Ready"
 
     def show_team(self) -> None:
-        self._decided, self._listed, self._held = [], set(), False
-        upper = 280 + 24 * min(max(len(self.live.members), 4), 12)
-        self._splitter.setSizes([upper, max(650 - upper, 120)])
+        self._decided, self._places, self.record, self._newest = [], {}, None, None
+        self._held = self._has_led_to_map = False
+        members = self.live.profile.members if self.live.profile else ()
+        self.votes.has_strips = any(member.eeg or member.gaze for member in members)
+        self.reason.clear()
+        self.tally.restart_rate()
+        self.tabs.setTabVisible(self.tabs.indexOf(self.effort), self.live.is_queue)
+        self.tabs.setCurrentWidget(self.effort if self.live.is_queue else self.history)
         self._refresh()
-        is_film = self.live.profile and self.live.profile.task.kind == "film"
-        waiting = (
-            "Clips play on the stations." if is_film else "Each image appears with its first vote."
-        )
-        self.picture.show_picture(b"", waiting)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._refresh()
+
+    def _side_tabs(self) -> QTabWidget:
+        live, self.tabs = self.live, QTabWidget()
+        self.map, self.history = MosaicView(), Table(BRIEF_COLUMNS, describe_briefly)
+        self.queue, self.effort = SecondLookPanel(live), EffortPanel(live)
+        self.checks, self.stakes = ChecksTable(live), StakesPanel(live)
+        self._skipped_list = FolderTable(live)
+        for title, tab in {
+            "Map": self.map,
+            "History": self.history,
+            "In doubt": self.queue,
+            "Effort": self.effort,
+            "Stakes": self.stakes,
+            "Checks": self.checks,
+            "Images": self._skipped_list,
+        }.items():
+            self.tabs.addTab(tab, title)
+        self.map.picked.connect(lambda item: self._hold(live.state.items.get(item)))
+        self.history.picked.connect(self._hold)
+        self.queue.table.picked.connect(self._hold)
+        return self.tabs
 
     def _start(self) -> None:
         self.live.send(
@@ -105,54 +127,99 @@ class TriagePage(SessionPage):
         )
 
     def _note(self, event: events.Event) -> None:
-        if isinstance(event, events.Decided) and event.trial not in self._listed:
-            self._listed.add(event.trial)
-            self._decided.append(self.live.state.trials[event.trial])
-        if isinstance(event, events.Decided) and event.final:
-            self.decision.repaint()  # ahead of the tables, which take many times as long
+        if isinstance(event, events.Decided):
+            self._list(self.live.state.trials[event.trial], event.final)
+        elif isinstance(event, events.RunStarted | events.RunResumed):
+            self.tally.restart_rate()
+        if isinstance(event, events.Decided) and event.final and not self.live.is_queue:
+            self.decision.repaint()  # ahead of the rest, which takes many times as long
         shown = events.Decided | events.Flagged | events.Overridden | events.ItemSkipped
-        if isinstance(event, shown | events.RunEnded | events.FolderRead):
-            self._redraw.start(0)  # once, however many entries came together
+        more = events.RunEnded | events.FolderRead | events.Settled | events.Reviewed
+        if isinstance(event, shown | more) and not self._redraw.isActive():
+            self._redraw.start(200 * self.live.is_queue)  # once, however many came together
+
+    def _list(self, record: TrialRecord, is_final: bool) -> None:
+        """In a queue, an item has one row, which its latest look fills."""
+        if is_final and record.is_triaged and not record.is_later_look:
+            self.tally.note_item(record.utc)
+        if is_final or not record.started.analyst:
+            place = self._places.setdefault(_row_key(record), len(self._decided))
+            self._decided[place : place + 1], self._newest = [record], record
+
+    def _status_changed(self) -> None:
+        if self.isVisible():
+            self.tally.refresh()
+            if self.live.is_queue and self.record is not self._due_record():
+                self._show(self._due_record())
+
+    def _due_record(self) -> TrialRecord | None:
+        is_being_read = self.live.is_queue and time.monotonic() < self._shown_t + _DWELL_S
+        if self.record and (self._held or is_being_read):
+            return self._decided[self._places[_row_key(self.record)]]
+        return self._newest
 
     def _refresh(self) -> None:
-        self.history.show_records(NewestFirst(self._decided), key=id)
-        skipped = self.live.state.skipped
-        self._skipped_list.refresh()
-        self._tabs.setTabVisible(1, bool(self._skipped_list.records))
-        self.queue.refresh()
-        self.checks.refresh()
-        self._tabs.setTabText(2, f"Second look ({len(self.queue.table.records)})")
-        self._tabs.setTabVisible(3, bool(self.checks.records))
+        live, tabs = self.live, self.tabs
+        self.history.show_records(NewestFirst(self._decided), key=_row_key)
+        for part in (self._skipped_list, self.queue, self.checks, self.tally):
+            part.refresh()
+        tabs.setTabVisible(tabs.indexOf(self._skipped_list), bool(self._skipped_list.records))
+        tabs.setTabVisible(tabs.indexOf(self.checks), bool(self.checks.records))
+        tabs.setTabVisible(tabs.indexOf(self.map), bool(live.results.scenes))
+        if live.results.scenes and not self._has_led_to_map:
+            self._has_led_to_map = True
+            tabs.setCurrentWidget(self.map)
+        skipped = live.state.skipped
         self.skipped.setVisible(bool(skipped) and not self._decided)
         self.skipped.setText(f"Skipped ({len(skipped)}): {', '.join(islice(skipped, 20))}")
-        self._show(self.record if self._held else self._decided[-1] if self._decided else None)
+        self._show(self._due_record())
 
     def _show(self, record: TrialRecord | None) -> None:
-        if record is not self.record and record:
-            self.picture.show_picture(b"")  # never the last trial's image beside this decision
-            self.live.send(messages.FetchPicture(record.started.item))
-        self.record = record
-        self._caption.setText(
-            f"{record.started.trial}.  {record.started.item}" if record else "No decision yet"
-        )
+        if not (record and self.record and _row_key(record) == _row_key(self.record)):
+            self._shown_t = time.monotonic()
+        self.record, results = record, self.live.results
+        self._caption.setText(record.started.item if record else "No decision yet")
         self.decision.show_trial(record)
         self.votes.show_trial(record, self.live.members)
+        self.picture.show_marks(record)
+        place = record.started.place if record else None
+        scene = (
+            place.scene
+            if place and place.scene in results.scenes
+            else next(iter(results.scenes), "")
+        )
+        self.map.show_scene(
+            scene, results.scenes.get(scene), self.live.pictures, tile_overlap(self.live.profile)
+        )
+        self.map.selected = results.by_item.get(record.started.item) if record else None
+        self._show_picture()
         self.follow.setEnabled(self._held)
         retitle(self.flag, "Unflag" if record and record.flagged else "Flag")
         for control in (self.flag, self.reason, self.to_yes, self.to_no):
             control.setEnabled(bool(record and not record.abandoned))
 
-    def _picture_came(self, picture: messages.ItemPicture) -> None:
-        is_large = picture.longest_side == messages.LARGE_PICTURE
-        if is_large and self.record and self.record.started.item == picture.item:
-            self.picture.show_picture(picture.png, "This image is not at hand.")
+    def _show_picture(self) -> None:
+        """Never the last trial's image beside this decision."""
+        live, image, text = self.live, None, ""
+        if self.record and self.isVisible():
+            image = live.pictures.get(self.record.started.item, messages.LARGE_PICTURE)
+            text = "" if image is None else "This image is not at hand."
+        elif live.profile and not self.record:
+            is_film = live.profile.task.kind == "film"
+            text = (
+                "Clips play on the stations."
+                if is_film
+                else "Each image appears with its first vote."
+            )
+        self.picture.show_image(image, text)
+        self.map.update()
 
     def _hold(self, record: TrialRecord | None) -> None:
         self._held = record is not None
         self._show(record)
 
     def _follow(self) -> None:
-        self._held = False
+        self._held, self._shown_t = False, 0.0
         self.history.clearSelection()
         self._refresh()
 
@@ -177,3 +244,11 @@ class TriagePage(SessionPage):
             self.live.notice.emit("")
             self.reason.clear()
             self._follow()
+
+
+def _row_key(record: TrialRecord) -> object:
+    return (
+        record.started.item
+        if record.started.analyst and record.is_triaged
+        else record.started.trial
+    )

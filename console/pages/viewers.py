@@ -69,6 +69,11 @@ class ViewersPage(SessionPage):
     def session_progress(self) -> tuple[bool, str]:
         return calibration_progress(self.live)
 
+    def show_team(self) -> None:
+        self.results.show_records([])
+        self.teams.show_records([])
+        self._chosen.clear()
+
     def _refresh(self) -> None:
         if not (self.isVisible() and (status := self.live.status)):
             return

@@ -17,14 +17,14 @@ from console.station import views
 class Decoder:
     def __init__(self, window: QWindow) -> None:
         self._window = window
-        self._pool = ThreadPoolExecutor(1)
+        self.pool = ThreadPoolExecutor(1)
 
     def start(self, pngs: Iterable[bytes], screen_share: float | None) -> list[Future[QImage]]:
         fit = (views.room_in(self._window, screen_share), self._window.devicePixelRatio())
-        return [self._pool.submit(_fitted, png, *fit) for png in pngs]
+        return [self.pool.submit(_fitted, png, *fit) for png in pngs]
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self.pool.shutdown(cancel_futures=True)
 
 
 def _fitted(png: bytes, room: QSize, pixel_ratio: float) -> QImage:
@@ -32,8 +32,12 @@ def _fitted(png: bytes, room: QSize, pixel_ratio: float) -> QImage:
         size = QSize(*decoded.size).scaled(room, Qt.AspectRatioMode.KeepAspectRatio)
         width, height = max(size.width(), 1), max(size.height(), 1)
         scaled = decoded.convert("RGB").resize((width, height), Image.Resampling.BILINEAR)
-    pixels = scaled.tobytes()
-    image = QImage(pixels, width, height, 3 * width, QImage.Format.Format_RGB888)
+    return as_qt_image(scaled, pixel_ratio)
+
+
+def as_qt_image(rgb: Image.Image, pixel_ratio: float) -> QImage:
+    pixels = rgb.tobytes()
+    image = QImage(pixels, rgb.width, rgb.height, 3 * rgb.width, QImage.Format.Format_RGB888)
     image = image.convertToFormat(QImage.Format.Format_RGB32)
     image.setDevicePixelRatio(pixel_ratio)
     return image

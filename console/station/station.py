@@ -11,20 +11,30 @@ from functools import partial
 
 import numpy as np
 from PyQt6.QtCore import QEvent, QObject, Qt, QTimer
-from PyQt6.QtGui import QGuiApplication, QImage, QInputEvent, QKeyEvent, QMouseEvent, QWheelEvent
+from PyQt6.QtGui import (
+    QGuiApplication,
+    QImage,
+    QInputEvent,
+    QKeyEvent,
+    QMouseEvent,
+    QWheelEvent,
+    QWindow,
+)
 
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.acquisition.station_markers import StationMarkers
 from cbci_engine.errors import InputError
-from cbci_engine.events import Answer
 from cbci_engine.protocol import messages
 from cbci_engine.protocol.link import StationLink
 from cbci_engine.protocol.remote import RemoteLink
 from cbci_engine.system import staying_awake
 from console.station import views
+from console.station.controls import CONFIRM, STEPS, TrialControls
 from console.station.decoding import Decoder
 from console.station.flashing import Flashing
 from console.station.input_clock import InputClock
+from console.station.inspection import Inspector
+from console.station.keys import AnswerKeys, Key
 from console.station.players import what_is_lacking
 from console.station.showing import Showing, Stimulus
 from console.station.surface import Surface
@@ -33,17 +43,6 @@ from console.station.views import StationView
 _POLL_MS = 5
 _TURN_S = 0.001  # how long the decoder may keep the station's thread waiting
 _WHEEL_NOTCH = 120
-_SMOOTH = Qt.TransformationMode.SmoothTransformation
-_ANSWERS: dict[object, Answer] = {
-    Qt.MouseButton.LeftButton: "yes",
-    Qt.MouseButton.RightButton: "no",
-    Qt.Key.Key_Left: "yes",
-    Qt.Key.Key_Right: "no",
-    Qt.Key.Key_Y: "yes",
-    Qt.Key.Key_N: "no",
-}
-_CONFIRM = (Qt.MouseButton.LeftButton, Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter)
-_STEPS: dict[object, int] = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
 _DIGITS: dict[object, int | None] = {Qt.Key.Key_0 + n: n for n in range(10)}
 _DIGITS[Qt.Key.Key_Backspace] = None
 
@@ -69,11 +68,13 @@ class Station(QObject):
         self._screen = messages.Screen("Connecting…")
         self._lacks = ""
         self._wheel = 0
-        self._portrait: QImage | None = None
+        self._figure: QImage | None = None
         self._ready_token: int | None = None
         self._burst_images: list[Future[QImage]] = []
         self.showing: Showing | Flashing | None = None
         self.surface = Surface()
+        self._keys = AnswerKeys(link.member)
+        self._controls = TrialControls(self._keys, self.surface, self._report)
         self._decoder = Decoder(self.surface.window)
         self.surface.window.setTitle(f"cbci station: {link.member}")
         QObject.installEventFilter(self.surface.window, self)
@@ -91,42 +92,67 @@ class Station(QObject):
         if not isinstance(event, QInputEvent):
             return False
         at_t = self._input_clock.time_of(event.timestamp(), clock())
-        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress:
+        showing, kind = self.showing, event.type()
+        if isinstance(event, QKeyEvent) and kind == QEvent.Type.KeyPress:
             if not event.isAutoRepeat():
                 self._press(event.key(), at_t)
-        elif isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseButtonPress:
-            self._press(event.button(), at_t)
-        elif isinstance(event, QWheelEvent) and self.showing:
+            elif isinstance(showing, Showing):
+                self._controls.press(showing, event.key(), at_t, is_repeat=True)
+        elif isinstance(event, QMouseEvent):
+            self._take_mouse(event, at_t)
+        elif isinstance(event, QWheelEvent) and showing:
             self._wheel += event.angleDelta().y()  # a touchpad sends a notch in many small parts
-            if notches := int(self._wheel / _WHEEL_NOTCH):
-                self._wheel -= notches * _WHEEL_NOTCH
-                self.showing.adjust(notches)
+            notches = int(self._wheel / _WHEEL_NOTCH)
+            self._wheel -= notches * _WHEEL_NOTCH
+            if notches and isinstance(showing, Showing):
+                self._controls.turn_wheel(showing, notches, event.position())
+            elif notches:
+                showing.adjust(notches)
         return False
 
+    def _take_mouse(self, event: QMouseEvent, at_t: float) -> None:
+        match event.type():
+            case QEvent.Type.MouseButtonPress if isinstance(self.showing, Showing):
+                self._controls.press_mouse(self.showing, event.button(), event.position(), at_t)
+            case QEvent.Type.MouseButtonPress:
+                self._press(event.button(), at_t)
+            case QEvent.Type.MouseMove:
+                self._controls.move_mouse(event.position())
+            case QEvent.Type.MouseButtonRelease:
+                self._controls.release_mouse()
+
     def _press(self, control: object, at_t: float) -> None:
-        if control == Qt.Key.Key_Escape and isinstance(self.showing, Flashing):
-            self.showing.end()  # a viewer who feels unwell can always stop the flashing
-        elif control == Qt.Key.Key_Escape:
-            self.surface.window.showNormal()
-        elif control == Qt.Key.Key_F11:
+        showing = self.showing
+        if self._keys.is_choosing and isinstance(control, int):
+            self._keys.cancel_choosing() if control == Key.Key_Escape else self._keys.choose(
+                control
+            )
+        elif control == Key.Key_F11:
             self.surface.window.showFullScreen()
-        elif control == Qt.Key.Key_B and self._screen.is_self_paced:
+        elif isinstance(showing, Flashing):
+            self._press_while_flashing(showing, control)
+        elif control == Key.Key_Escape:
+            self.surface.window.showNormal()
+        elif control == Key.Key_Backspace:
+            self._controls.take_back(showing, at_t)
+        elif control == Key.Key_B and self._screen.is_self_paced:
             self._ask_for_break()
-        elif (showing := self.showing) is None:
-            if control in _CONFIRM:
-                self._ready_token = self._screen.ready_token
-        elif (
-            isinstance(showing, Showing)
-            and control in _ANSWERS
-            and showing.answer(_ANSWERS[control], at_t)
-        ):
-            return
-        elif isinstance(showing, Flashing) and control in _DIGITS:
-            showing.type_digit(_DIGITS[control])
-        elif control in _CONFIRM:
-            showing.confirm()
-        elif control in _STEPS:
-            showing.adjust(_STEPS[control])
+        elif showing:
+            self._controls.press(showing, control, at_t, is_repeat=False)
+        elif control == Key.Key_K and self._screen.title:
+            self._keys.begin_choosing()
+        elif control in CONFIRM and not self._keys.is_choosing:
+            self._ready_token = self._screen.ready_token
+
+    def _press_while_flashing(self, flashing: Flashing, control: object) -> None:
+        if control == Key.Key_Escape:
+            flashing.end()  # a viewer who feels unwell can always stop the flashing
+        elif control in _DIGITS:
+            flashing.type_digit(_DIGITS[control])
+        elif control in CONFIRM:
+            flashing.confirm()
+        elif control in STEPS:
+            flashing.adjust(STEPS[control])
 
     def _ask_for_break(self) -> None:
         self._due = None
@@ -156,7 +182,9 @@ class Station(QObject):
                 if cue.needs != self._screen.needs:
                     self._lacks = what_is_lacking(cue.needs)
                 if cue.png != self._screen.png:
-                    self._portrait = self._notice_picture(cue.png)
+                    self._figure = QImage.fromData(cue.png) if cue.png else None
+                if cue.can_inspect != self._screen.can_inspect:
+                    self._show_pointer(cue.can_inspect)
                 self._screen = cue
             case messages.Preload():
                 self._preloaded = {
@@ -174,6 +202,11 @@ class Station(QObject):
                     pictures,
                     partial(Flashing, cue, surface=self.surface, report=self._report),
                 )
+            case messages.Corrected():
+                self.surface.say(f"Your last answer is now {cue.answer}.")
+            case messages.Detail() if isinstance(showing := self.showing, Showing):
+                if showing.number == cue.trial and showing.inspector:
+                    showing.inspector.take_detail(cue)
             case messages.Dismiss() if self._due and self._due.number == cue.trial:
                 self._due = None
             case messages.Dismiss() if self.showing and self.showing.number == cue.trial:
@@ -183,18 +216,22 @@ class Station(QObject):
         self, cue: messages.Present, preload: messages.Preload, pictures: list[QImage]
     ) -> Showing:
         fit = partial(views.fitted, window=self.surface.window, screen_share=preload.screen_share)
-        stimulus = Stimulus(preload.media, pictures, fit)
+        inspect = partial(
+            Inspector, room=views.room_in(self.surface.window), pool=self._decoder.pool
+        )
+        stimulus = Stimulus(preload.media, pictures, fit, self._keys.hint, inspect)
         return Showing(cue, stimulus, self.surface, self._report, self._rng)
 
-    def _notice_picture(self, png: bytes) -> QImage | None:
-        if not png:
-            return None
-        image: QImage = QImage.fromData(png)
-        return image.scaledToHeight(int(0.45 * self.surface.window.height()), _SMOOTH)
+    def _show_pointer(self, is_needed: bool) -> None:
+        """It would draw the eye in a timed exposure."""
+        is_full = self.surface.window.visibility() == QWindow.Visibility.FullScreen
+        idle = Qt.CursorShape.BlankCursor if is_full else Qt.CursorShape.ArrowCursor
+        self.surface.window.setCursor(Qt.CursorShape.CrossCursor if is_needed else idle)
 
     def _begin(self, due: _Due) -> None:
         if self.showing:
             self.showing.end()
+        self._keys.cancel_choosing()
         self._due, self.showing = None, due.make([each.result() for each in due.pictures])
         self.showing.ended.connect(self._trial_ended)
 
@@ -212,7 +249,15 @@ class Station(QObject):
             is_ready = screen.ready_token == self._ready_token
             waiting = "Get ready…" if screen.is_self_paced else "Waiting for the others…"
             hint = waiting if is_ready else "Press Space or click when ready."
-        scene = StationView(title=screen.title, text=screen.text, hint=hint, image=self._portrait)
+        abilities = (screen.is_self_paced, screen.can_inspect, screen.takes_mark)
+        keys = self._keys.explanation(*abilities) * screen.shows_keys
+        scene = StationView(
+            title=screen.title, text=screen.text, hint=hint, figure=self._figure, keys=keys
+        )
+        if self._keys.is_choosing:
+            scene = StationView(
+                title="Your keys", text=self._keys.prompt, hint="Esc keeps the old ones."
+            )
         if self._lacks:
             scene = StationView(
                 title="This task cannot run here", text=f"This station {self._lacks}"

@@ -16,6 +16,7 @@ from console.station import views
 from console.station.views import StationView
 
 _COLOUR_BUFFER, _SCISSOR_TEST = 0x4000, 0x0C11
+_NOTE_MS = 1500
 
 
 def precise_timer(parent: QObject, then: Callable[[], None]) -> QTimer:
@@ -39,7 +40,8 @@ class Surface(QObject):
         self.window = _SwappedWindow(self) if has_opengl else _FlushedWindow(self)
         self.timed_by: Stamp = "frame swap" if has_opengl else "window flush"
         self.scene = StationView()
-        self.footer = ""
+        self.footer = self.note = ""
+        self._note_timer = precise_timer(self, lambda: self.say(""))
         self._swap_t = -math.inf
         self._painted: StationView | None = None
         self._reported: StationView | None = None
@@ -58,9 +60,17 @@ class Surface(QObject):
         self.scene, self._swap_t = scene, due_t - self.frame_s / 2
         self.window.update()
 
+    def say(self, note: str) -> None:
+        """For a moment, above whatever is shown."""
+        self.note = note
+        self.window.update()
+        if note:
+            self._note_timer.start(_NOTE_MS)
+
     def paint(self, finish_drawing: Callable[[], None] = lambda: None) -> None:
         with QPainter(self.window) as painter:
-            views.paint(painter, QRect(QPoint(), self.window.size()), self.scene, self.footer)
+            area = QRect(QPoint(), self.window.size())
+            views.paint(painter, area, self.scene, self.footer, self.note)
         self._painted = self.scene
         if clock() < self._swap_t:
             finish_drawing()

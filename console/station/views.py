@@ -7,6 +7,7 @@ from PyQt6.QtCore import QMargins, QPoint, QRect, QSize, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QWindow
 
 _INK, _FAINT = QColor("#d8d8d8"), QColor("#8a8a8a")
+_NOTE = QColor("#e8c547")
 _IMAGE_SHARE = 0.85
 _MASK_CELLS = (24, 14)
 _CENTRED = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
@@ -22,6 +23,8 @@ class StationView:
     text: str = ""
     hint: str = ""
     rating: int | None = None
+    figure: QImage | None = None  # of a notice, between its title and its text
+    keys: str = ""
     patch: bool = False  # white, in the corner, for a photodiode
 
 
@@ -54,7 +57,7 @@ def mask_over(image: QImage, rng: np.random.Generator) -> QImage:
     return mask
 
 
-def paint(painter: QPainter, area: QRect, scene: StationView, footer: str) -> None:
+def paint(painter: QPainter, area: QRect, scene: StationView, footer: str, note: str = "") -> None:
     painter.fillRect(area, Qt.GlobalColor.black)
     unit, centre = max(12, area.height() // 36), area.center()
     if scene.image is not None:
@@ -70,16 +73,23 @@ def paint(painter: QPainter, area: QRect, scene: StationView, footer: str) -> No
         bar = QRect(centre.x() - 10 * unit, centre.y() + 3 * unit, 20 * unit, unit)
         painter.fillRect(bar, QColor("#303030"))
         painter.fillRect(bar.adjusted(0, 0, (scene.rating - 100) * bar.width() // 100, 0), _INK)
-    _write(painter, _band(area, 0.08, 0.28), scene.title, 1.7 * unit, _INK)
-    _write(
-        painter,
-        _band(area, *((0.26, 0.74) if scene.image is None else (0.76, 0.92))),
-        scene.text,
-        unit,
-        _INK,
-    )
+    title, text = (0.08, 0.28), (0.26, 0.74)
+    if scene.figure is not None:
+        title, text, room = (0.05, 0.13), (0.6, 0.78), _band(area, 0.15, 0.59)
+        box = QRect(
+            QPoint(), scene.figure.size().scaled(room.size(), Qt.AspectRatioMode.KeepAspectRatio)
+        )
+        box.moveCenter(room.center())
+        painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+        painter.drawImage(box, scene.figure)
+    _write(painter, _band(area, *title), scene.title, 1.7 * unit, _INK)
+    _write(painter, _band(area, *text), scene.text, unit, _INK)
+    _write(painter, _band(area, 0.78, 0.92), scene.keys, 0.75 * unit, _FAINT)
     _write(painter, _band(area, 0.925, 1.0), scene.hint, 0.8 * unit, _INK)
-    _write(painter, _band(area, 0.0, 0.05), footer, 0.6 * unit, _FAINT)
+    if note:
+        _write(painter, _band(area, 0.0, 0.07), note, unit, _NOTE)
+    else:
+        _write(painter, _band(area, 0.0, 0.05), footer, 0.6 * unit, _FAINT)
 
 
 def _band(area: QRect, top: float, bottom: float) -> QRect:

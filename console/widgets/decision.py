@@ -1,15 +1,15 @@
-"""One trial as the operator sees it: the image, the team's decision and each vote."""
+"""One trial as the operator sees it: the image, and the team's decision."""
 
 from collections.abc import Sequence
 
-from PyQt6.QtCore import QRectF, Qt
-from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPaintEvent
+from PyQt6.QtCore import QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPaintEvent, QPen
 from PyQt6.QtWidgets import QWidget
 
-from cbci_engine.events import WeightedVote
 from cbci_engine.storage.session.records import TrialRecord
-from console.widgets.table import Cell, Table
-from console.widgets.theme import theme
+from cbci_engine.voting.team.marks import Target, merge_marks
+from console.widgets.table import Cell
+from console.widgets.theme import DARK, theme
 
 _EVIDENCE = {"rt": "RT", "eeg": "EEG", "rt_after_end": "RT from the clip's end"}
 _CENTRE = Qt.AlignmentFlag.AlignCenter
@@ -28,6 +28,13 @@ def evidence_names(kinds: Sequence[str]) -> str:
     return " + ".join(_EVIDENCE.get(kind, kind) for kind in kinds)
 
 
+def fitted_in(room: QRectF, image: QImage) -> QRectF:
+    size = image.size().toSizeF().scaled(room.size(), Qt.AspectRatioMode.KeepAspectRatio)
+    fitted = QRectF(QPointF(), size)
+    fitted.moveCenter(room.center())
+    return fitted
+
+
 def paint_band(painter: QPainter, image: QRectF, band: tuple[float, float] | None) -> None:
     """Brackets above and below, which leave the image itself uncovered."""
     if band:
@@ -42,28 +49,44 @@ class PictureView(QWidget):
         self.image, self._placeholder = QImage(), ""
         self._scaled = QImage()
         self.band: tuple[float, float] | None = None
-        self.setMinimumSize(200, 150)
+        self.marks: list[Target] = []
+        self.setMinimumSize(170, 130)
 
     def show_picture(self, png: bytes, placeholder: str = "") -> None:
-        self.image, self._placeholder = QImage.fromData(png), placeholder
-        self._scaled = QImage()
+        self.show_image(QImage.fromData(png), placeholder)
+
+    def show_image(self, image: QImage | None, placeholder: str = "") -> None:
+        if image is not self.image:
+            self.image, self._scaled = QImage() if image is None else image, QImage()
+        self._placeholder = placeholder
+        self.update()
+
+    def show_marks(self, record: TrialRecord | None) -> None:
+        self.marks = merge_marks(record.decided.votes) if record and record.decided else []
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), Qt.GlobalColor.black)
+            painter.fillRect(self.rect(), QColor(theme().panel))
             if self.image.isNull():
-                painter.setPen(QColor("#98a2b1"))
+                painter.setPen(QColor(theme().muted))
                 painter.drawText(self.rect(), _CENTRE | Qt.TextFlag.TextWordWrap, self._placeholder)
                 return
-            size = self.image.size().scaled(self.size(), Qt.AspectRatioMode.KeepAspectRatio)
-            target = QRectF(0, 0, size.width(), size.height())
-            target.moveCenter(QRectF(self.rect()).center())
-            if self._scaled.size() != (pixels := size * self.devicePixelRatioF()):
+            target = fitted_in(QRectF(self.rect()), self.image)
+            if self._scaled.size() != (
+                pixels := (target.size() * self.devicePixelRatioF()).toSize()
+            ):
                 smoothly = Qt.TransformationMode.SmoothTransformation
                 self._scaled = self.image.scaled(pixels, transformMode=smoothly)
             painter.drawImage(target, self._scaled)
             paint_band(painter, target, self.band)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for mark in self.marks:
+                at = target.topLeft() + QPointF(mark.x * target.width(), mark.y * target.height())
+                for colour, width in (("black", 4), (DARK.yes, 2)):
+                    painter.setPen(QPen(QColor(colour), width))
+                    painter.drawEllipse(at, 16, 16)
+                painter.drawText(at + QPointF(19, 5), f"×{mark.clicks}")
 
 
 class DecisionView(QWidget):
@@ -72,7 +95,7 @@ class DecisionView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.record: TrialRecord | None = None
-        self.setMinimumSize(420, 128)
+        self.setMinimumSize(400, 110)
 
     def show_trial(self, record: TrialRecord | None) -> None:
         self.record = record
@@ -83,7 +106,9 @@ class DecisionView(QWidget):
             return
         colours, width, height = theme(), self.width(), self.height()
         stage = "final" if decided.final else "provisional, on RT alone"
-        if decided.final and decided.is_against_everyone:
+        if decided.final and not self.record.is_settled:
+            stage = "so far, not settled"
+        elif decided.final and decided.is_against_everyone:
             stage = "against every member, look again"
         if override := self.record.override:
             stage = f"overridden to {override.decision}"
@@ -91,7 +116,14 @@ class DecisionView(QWidget):
         tally = f"{yes} yes, {len(decided.votes) - yes} no"
         parts = (
             (0.0, 0.44, f"Team: {stage}", decided.decision.upper(), decided.decision, 1.0),
-            (0.44, 0.28, "Probability of yes", percent(decided.probability), "", 0.62),
+            (
+                0.44,
+                0.28,
+                "Unchecked probability" if decided.unchecked else "Probability of yes",
+                percent(decided.probability),
+                "",
+                0.62,
+            ),
             (0.72, 0.28, f"Majority: {tally}", decided.majority.upper(), decided.majority, 0.62),
         )
         with QPainter(self) as painter:
@@ -101,7 +133,7 @@ class DecisionView(QWidget):
                 colour = QColor(colours.verdict(verdict) if verdict else colours.text)
                 colour.setAlphaF(1.0 if decided.final else 0.55)
                 box = QRectF(left * width, 20, share * width, height - 40)
-                self._write(painter, box, value, (height - 48) * scale, colour, bold=True)
+                self._write(painter, box, value, min(height - 48, 130) * scale, colour, bold=True)
             bar = QRectF(0, height - 12, width, 8)
             painter.fillRect(bar, QColor(colours.raised))
             lean = QRectF(width / 2, bar.top(), (decided.lean - 0.5) * width, 8).normalized()
@@ -126,42 +158,3 @@ class DecisionView(QWidget):
             painter.setFont(font)
         painter.setPen(QColor(colour))
         painter.drawText(box, _CENTRE, text)
-
-
-class VotesTable(Table):
-    def __init__(self) -> None:
-        columns = {
-            "Member": 135,
-            "Answer": 72,
-            "RT": 76,
-            "Confidence": 94,
-            "Weight": 70,
-            "Based on": 0,
-        }
-        super().__init__(columns, self._describe)
-        self.setSelectionMode(Table.SelectionMode.NoSelection)
-
-    def show_trial(self, record: TrialRecord | None, members: Sequence[str]) -> None:
-        decided = record.decided if record else None
-        votes = {vote.member: vote for vote in decided.votes} if decided else {}
-        names = dict.fromkeys([*members, *votes])  # a classifier votes too
-        absence = "" if not decided else "no answer: left out" if decided.final else "waiting…"
-        self.show_records([(n, name, votes.get(name), absence) for n, name in enumerate(names)])
-
-    @staticmethod
-    def _describe(row: tuple[int, str, WeightedVote | None, str]) -> list[Cell | str]:
-        place, name, vote, absence = row
-        member = Cell(name, swatch=theme().member(place))
-        if vote is None:
-            return [member, "", "", "", "", Cell(absence, theme().muted)]
-        lacking = [f"no {evidence_names([kind])}: {why}" for kind, why in vote.missing.items()]
-        pace = [f"pace ×{vote.pace:.1f}"] * (round(vote.pace, 1) != 1)
-        basis = "; ".join(filter(None, [evidence_names(vote.used), *pace, *lacking]))
-        return [
-            member,
-            verdict_cell(vote.answer),
-            "" if vote.rt_s is None else f"{vote.rt_s:.2f} s",
-            percent(vote.confidence),
-            f"{vote.weight:.2f}",
-            Cell(basis, theme().warning if lacking else None),
-        ]

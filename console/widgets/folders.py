@@ -9,12 +9,12 @@ from console.widgets.table import Table
 
 class FolderTable(Table):
     def __init__(self, live: Live) -> None:
-        super().__init__({"About": 300, "Note": 0}, list, lines=2)
-        self._live, self._shown = live, (0, 0, 0)
+        super().__init__({"About": 140, "Note": 0}, list, lines=3)
+        self._live, self._shown = live, (live.state, 0, 0)
 
     def refresh(self) -> None:
         state = self._live.state
-        if self._shown == (seen := (id(state), len(state.folders), len(state.skipped))):
+        if self._shown == (seen := (state, len(state.folders), len(state.skipped))):
             return
         self._shown = seen
         rows = [

@@ -46,7 +46,7 @@ class HeadMap(QWidget):
     def show_contact(self, contact: MemberContact | None) -> None:
         if contact and {channel.label for channel in contact.channels} != self._places.keys():
             self._places = place_electrodes(contact)
-        self.contact = contact
+        self.contact, self._places = contact, self._places if contact else {}
         self.update()
 
     def point_of(self, label: str) -> QPointF:
@@ -72,7 +72,7 @@ class HeadMap(QWidget):
                 painter.drawText(self.rect(), _CENTRE, "No EEG")
                 return
             font = QFont(self.font())
-            font.setPixelSize(max(8, int(0.058 * self._radius)))
+            font.setPixelSize(max(8, int(0.052 * self._radius)))
             painter.setFont(font)
             for channel in self.contact.channels:
                 self._paint_electrode(painter, channel)
@@ -85,7 +85,7 @@ class HeadMap(QWidget):
         return QPointF(self.width() / 2 + x * self._radius, self.height() / 2 - y * self._radius)
 
     def _paint_electrode(self, painter: QPainter, channel: ElectrodeContact) -> None:
-        colours, half = theme(), (0.098 if self._detailed else 0.075) * self._radius
+        colours, half = theme(), (0.104 if self._detailed else 0.075) * self._radius
         box = QRectF(0, 0, 2 * half, 2 * half)
         box.moveCenter(self.point_of(channel.label))
         faulty = channel.needs_work and not channel.marked_bad
@@ -105,5 +105,6 @@ class HeadMap(QWidget):
             digits = 2 if self.measure == "drift_mv_per_s" else 0
             reading = "–" if value is None else f"{value:z.{digits}f}"
             painter.setPen(QColor(colours.on_accent if faulty else colours.text))
+            lines = (channel.label[:6], channel.pin[:6] * (channel.pin != channel.label), reading)
             flags = _CENTRE | Qt.TextFlag.TextDontClip
-            painter.drawText(box, flags, f"{channel.label[:6]}\n{reading}")
+            painter.drawText(box, flags, "\n".join(filter(None, lines)))

@@ -60,10 +60,12 @@ class TeamStrip(QWidget):
         )
         failing = [name for name, fine in links.items() if not fine]
         state = "✕ " + ", ".join(failing) if failing else "✓ " + ", ".join(links)
-        lines = (
-            (member.name, 13, colours.text),
-            (state, 11, colours.bad if failing else colours.good),
-        )
+        mood = colours.bad if failing else colours.good
+        if self._live.is_unresponsive:
+            state, mood = "unknown", colours.muted
+        elif member.name in self._live.state.queue.on_break and not failing:
+            state, mood = "on a break", colours.muted
+        lines = ((member.name, 13, colours.text), (state, 11, mood))
         for number, (text, size, colour) in enumerate(lines):
             font = QFont(self.font())
             font.setPixelSize(size)
@@ -73,7 +75,7 @@ class TeamStrip(QWidget):
             fitting = painter.fontMetrics().elidedText(
                 text, Qt.TextElideMode.ElideRight, int(line.width())
             )
-            if number and not failing and fitting != text:
+            if number and mood == colours.good and fitting != text:
                 fitting = "✓ All well"
             painter.drawText(line, Qt.AlignmentFlag.AlignVCenter, fitting)
 

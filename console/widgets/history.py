@@ -1,6 +1,6 @@
 """Decided trials as rows of a table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from cbci_engine.storage.session.records import TrialRecord
@@ -20,11 +20,16 @@ HISTORY_COLUMNS = {
 }
 
 
-class NewestFirst(Sequence[TrialRecord]):
-    """A growing list as it is now, reversed, without a copy."""
+BRIEF_COLUMNS = {"Item": 150, "Decision": 84, "Of yes": 62, "Votes": 54, "Notes": 0}
 
-    def __init__(self, records: list[TrialRecord]) -> None:
-        self._records, self._count = records, len(records)
+
+class NewestFirst(Sequence[TrialRecord]):
+    """A growing list as it is now, reversed, without a copy. `record_of` looks its entries up."""
+
+    def __init__(
+        self, records: list[Any], record_of: Callable[[Any], TrialRecord] = lambda record: record
+    ) -> None:
+        self._records, self._count, self._record_of = records, len(records), record_of
 
     def __len__(self) -> int:
         return self._count
@@ -32,7 +37,7 @@ class NewestFirst(Sequence[TrialRecord]):
     def __getitem__(self, place: Any) -> Any:
         if not 0 <= place < self._count:
             raise IndexError(place)
-        return self._records[self._count - 1 - place]
+        return self._record_of(self._records[self._count - 1 - place])
 
 
 def describe_trial(record: TrialRecord) -> list[Cell | str]:
@@ -43,6 +48,8 @@ def describe_trial(record: TrialRecord) -> list[Cell | str]:
         "⚑ flagged": record.flagged,
         f"overridden to {override.decision}: {override.reason}" if override else "": override,
         started.purpose: started.purpose != "triage",
+        "not settled": not record.is_settled,
+        f"{len(record.abstained)} cannot judge": record.abstained,
         "uncertain": decided.final and decided.uncertain,
         "abandoned": record.abandoned,
         "provisional": not decided.final and not record.abandoned,
@@ -62,3 +69,7 @@ def describe_trial(record: TrialRecord) -> list[Cell | str]:
         started.truth or "",
         Cell(notes, theme().warning if decided.final else theme().muted),
     ]
+
+
+def describe_briefly(record: TrialRecord) -> list[Cell | str]:
+    return [describe_trial(record)[column] for column in (1, 2, 3, 5, 7)]

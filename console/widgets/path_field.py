@@ -1,12 +1,18 @@
-"""A path that can be typed or browsed for."""
+"""A path that can be typed, dropped or browsed for."""
 
 from collections.abc import Callable
 from pathlib import Path
 
+from PyQt6.QtGui import QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
 from cbci_engine.errors import InputError
 from console.widgets.basics import button, row
+
+
+def dropped_path(event: QDropEvent) -> Path | None:
+    urls = data.urls() if (data := event.mimeData()) else []
+    return Path(urls[0].toLocalFile()) if urls and urls[0].isLocalFile() else None
 
 
 class PathField(QWidget):
@@ -15,7 +21,17 @@ class PathField(QWidget):
         self._is_folder = is_folder
         self.text = QLineEdit()
         self.text.setPlaceholderText(hint)
+        self.text.setAcceptDrops(False)  # it would insert the address as text
+        self.setAcceptDrops(True)
         self.setLayout(row((self.text, 1), button("Browse…", "", self._browse), spacing=4))
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event and (path := dropped_path(event)) and (path.is_dir() or not self._is_folder):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        if event and (path := dropped_path(event)):
+            self.text.setText(str(path))
 
     def existing_path(self) -> str:
         """The absolute path, or "" if none is given."""

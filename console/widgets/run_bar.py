@@ -52,6 +52,10 @@ class RunBar(QWidget):
 
     def refresh(self) -> None:
         if (status := self._live.status) is None or self._kind not in status.blockers:
+            self.text.clear()
+            self.start.setEnabled(False)
+            for part in (self.pause, self.abort, self.stations, self._progress):
+                part.hide()
             return
         run = self._run()
         self.start.setEnabled(not status.blockers[self._kind] or self._kind in status.lacks_items)
@@ -63,12 +67,16 @@ class RunBar(QWidget):
         if run is None:
             left = status.items_left if self._kind == "triage" else None
             ready = "Ready." if left is None else f"Ready: {left} items to decide."
+            if self._kind == "triage" and not any(member.has_model for member in status.members):
+                ready += " Nobody is calibrated, so it starts by majority."
             self.text.setText(status.busy or status.blockers[self._kind] or ready)
             return
         retitle(
             self.pause, {"running": "Pause", "paused": "Resume", "waiting": "Go on"}[self._stage()]
         )
-        self.text.setText(f"{run.done}{f' of {run.total}' if run.total else ''}  ·  {run.text}")
+        count = f"{run.done}{f' of {run.total}' if run.total else ''}"
+        unit = " settled" * (self._live.is_queue and run.kind == "triage")
+        self.text.setText(f"{count}{unit}  ·  {run.text}")
         self._progress.setMaximum(max(run.total, 1))
         self._progress.setValue(run.done)
 

@@ -25,6 +25,7 @@ class Theme:
     warning: str
     bad: str
     members: tuple[str, ...]
+    evidence: tuple[str, ...]  # the parts of a vote
 
     def member(self, place: int) -> str:
         return self.members[place % len(self.members)]
@@ -39,12 +40,14 @@ DARK = Theme(
     yes="#f2a93b", no="#6cb8f0", good="#3fbf9a", warning="#e8c547", bad="#ff7a66",
     members=("#77aadd", "#ee8866", "#44bb99", "#eedd88", "#ffaabb",
              "#99ddff", "#bbcc33", "#c9a0f0", "#aaaa00", "#dddddd"),
+    evidence=("#7d8899", "#5fd0b0", "#c79bf2", "#f0e08a", "#f29bb0"),
 )
 LIGHT = Theme(
     "#eef0f3", "#ffffff", "#e3e7ec", "#c8ced7", "#1a1f27", "#586272", "#1565b8", "#ffffff",
     yes="#a85f00", no="#1565b8", good="#0b7a5c", warning="#8a6d00", bad="#c2331b",
     members=("#0077bb", "#cc3311", "#117733", "#997700", "#ee3377",
              "#009988", "#332288", "#aa4499", "#882255", "#555555"),
+    evidence=("#8a94a3", "#0b7a5c", "#6a3fb5", "#8a6d00", "#b53f6a"),
 )
 # fmt: on
 _current = DARK

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QPainter, QPen, QPixmap
+from PyQt6.QtGui import QColor, QFont, QPainter, QPen, QPixmap
 
 from cbci_engine.arrays import Floats
 from cbci_engine.protocol.messages import Marker
@@ -17,7 +17,7 @@ from console.widgets.theme import theme
 
 _ERASE_AHEAD = 0.015  # of the span
 _LONGEST_JOIN_S = 0.1
-_LABEL_PIXELS = 12
+_LABEL_PIXELS, _EVENTS_PIXELS = 12, 14
 _THINNEST_LANE_PIXELS = 4
 
 
@@ -59,7 +59,10 @@ class TraceView(Plot):
     def __init__(self) -> None:
         super().__init__(bottom="Seconds")
         self._bands: list[Band] = []
-        self._span_s, self._lanes = 10.0, 1.0
+        self._span_s, self._lanes, self._has_events = 10.0, 1.0, False
+        self._spans_px: dict[str, tuple[float, float]] = {}  # each member's traces, top and bottom
+        self._marked_t: dict[str, float] = {}  # each member's latest event
+        self.event_labels: list[tuple[QRectF, str]] = []  # the latest that were written
         self._erased_t = self._now_t = -np.inf
         self._markers: Sequence[Marker] = ()
         self._drawn_markers: set[Marker] = set()
@@ -71,14 +74,13 @@ class TraceView(Plot):
         self.getAxis("left").setStyle(tickLength=0, hideOverlappingLabels=False)
         self._view.sigResized.connect(self._start_afresh)
 
-    def show_bands(self, bands: list[Band], span_s: float) -> None:
-        self._bands, self._span_s = bands, span_s
-        top = 0.0
-        for band in bands:
-            band.top, top = top, top + band.height
-        self._lanes = max(top, 1.0)
-        self.setRange(xRange=(0, span_s), yRange=(0, self._lanes), padding=0)
+    def show_bands(self, bands: list[Band], span_s: float, has_events: bool = False) -> None:
+        """With `has_events`, each member gets a line for their labels, which no trace enters."""
+        self._bands, self._span_s, self._has_events = bands, span_s, has_events
         self._start_afresh()
+
+    def forget_markers(self) -> None:
+        self._markers = ()
 
     def advance(self, now_t: float, markers: Sequence[Marker] = ()) -> None:
         self._now_t, self._markers = now_t, markers
@@ -94,7 +96,7 @@ class TraceView(Plot):
             for band in self._bands:
                 dirty_t = min(dirty_t, self._draw(painter, band, oldest_t, now_t))
             fresh = [m for m in markers if oldest_t < m.at_t <= now_t]
-            for marker in fresh:
+            for marker in sorted(fresh, key=lambda marker: marker.at_t):
                 if marker not in self._drawn_markers:
                     self._draw_marker(painter, marker)
                     dirty_t = min(dirty_t, marker.at_t - self._span_s / 10)
@@ -103,7 +105,8 @@ class TraceView(Plot):
             self.canvas.update(strip.adjusted(-2, 0, 2, 0))
 
     def _start_afresh(self) -> None:
-        ratio = self.devicePixelRatioF()
+        self._stack_bands()
+        ratio, self._marked_t, self.event_labels = self.devicePixelRatioF(), {}, []
         self.canvas.prepareGeometryChange()
         self.canvas.pixmap = QPixmap((self._view.size() * ratio).toSize())
         self.canvas.pixmap.setDevicePixelRatio(ratio)
@@ -115,6 +118,20 @@ class TraceView(Plot):
         if np.isfinite(self._now_t):
             self.advance(self._now_t, self._markers)
         self.canvas.update()
+
+    def _stack_bands(self) -> None:
+        members, height_px = {band.member for band in self._bands}, max(self._view.height(), 1)
+        events_px = min(_EVENTS_PIXELS, height_px / 2 / max(len(members), 1)) * self._has_events
+        lanes = max(sum(band.height for band in self._bands), 1.0)
+        lane_px = (height_px - events_px * len(members)) / lanes
+        top, self._spans_px, self._events_px = 0.0, {}, events_px
+        for band in self._bands:
+            top += events_px / lane_px * (band.member not in self._spans_px)
+            band.top, top = top, top + band.height
+            first_px = self._spans_px.get(band.member, (band.top * lane_px,))[0]
+            self._spans_px[band.member] = (first_px, top * lane_px)
+        self._lanes = max(top, 1.0)
+        self.setRange(xRange=(0, self._span_s), yRange=(0, self._lanes), padding=0)
 
     def _label_lanes(self) -> None:
         """As many labels as fit, and always each band's first."""
@@ -165,7 +182,7 @@ class TraceView(Plot):
         else:
             lanes = np.arange(len(band.columns)) + 0.5 - np.clip(values, -6, 6)
             y = (band.top + lanes * band.lane_height) * lane_px
-        x = self._x(times)
+        x, y = self._x(times), np.clip(y, *self._spans_px[band.member]) if self._has_events else y
         joined = np.append(
             (np.diff(x) > -self._view.width() / 2) & (np.diff(times) < _LONGEST_JOIN_S), False
         )
@@ -179,10 +196,27 @@ class TraceView(Plot):
         return float(times[0])
 
     def _draw_marker(self, painter: QPainter, marker: Marker) -> None:
-        if own := [band for band in self._bands if band.member == marker.member]:
-            lane_px, x = self._view.height() / self._lanes, float(self._x(marker.at_t))
-            top, bottom = own[0].top * lane_px, (own[-1].top + own[-1].height) * lane_px
-            painter.setPen(QPen(QColor(theme().muted), 0, Qt.PenStyle.DotLine))
-            painter.drawLine(QPointF(x, top), QPointF(x, bottom))
+        """Its label stands before it, cut to the room since the last event, or else left out."""
+        if marker.member not in self._spans_px:
+            return
+        (top, bottom), x = self._spans_px[marker.member], float(self._x(marker.at_t))
+        painter.setPen(QPen(QColor(theme().muted), 0, Qt.PenStyle.DotLine))
+        painter.drawLine(QPointF(x, top - self._events_px), QPointF(x, bottom))
+        last_t = self._marked_t.get(marker.member, -np.inf)
+        self._marked_t[marker.member] = max(last_t, marker.at_t)
+        since_s = min(marker.at_t - last_t, self._span_s / 10)
+        room = min(since_s / self._span_s * self._view.width(), x) - 5
+        font = QFont(self.font())
+        font.setPixelSize(max(int(self._events_px) - 3, 1))
+        painter.setFont(font)
+        width_of = painter.fontMetrics().horizontalAdvance
+        fitting = (
+            text for text in (marker.label, f"{marker.label[:3]}…") if width_of(text) <= room
+        )
+        if self._events_px >= 10 and (text := next(fitting, "")):
+            box = QRectF(
+                x - 2 - width_of(text), top - self._events_px, width_of(text), self._events_px
+            )
             painter.setPen(QColor(theme().text))
-            painter.drawText(QRectF(x - 83, top, 80, 16), Qt.AlignmentFlag.AlignRight, marker.label)
+            painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, text)
+            self.event_labels = [*self.event_labels[-99:], (box, text)]

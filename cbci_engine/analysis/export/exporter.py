@@ -171,6 +171,7 @@ class Exporter:
         votes = [replace(v, member=self._names.get(v.member, v.member)) for v in final.votes]
         final = replace(final, votes=tuple(sorted(votes, key=lambda vote: vote.member)))
         override = record.override and replace(record.override, reason="")
-        return TrialRecord(
-            record.started, "", decided=final, flagged=record.flagged, override=override
-        )
+        kept = TrialRecord(record.started, "", decided=final, override=override)
+        kept.flagged, kept.is_settled = record.flagged, record.is_settled
+        kept.abstained = tuple(self._names[member] for member in record.abstained)
+        return kept

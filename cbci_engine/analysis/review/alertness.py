@@ -62,7 +62,7 @@ def _series(state: SessionState, member: str) -> alertness.TrialSeries:
     trials = [
         (
             float(vote.answer == record.started.truth) if record.started.truth else np.nan,
-            np.log(max(vote.rt_s, 0.01)),
+            np.log(max(vote.rt_s, 0.01)) if vote.is_timed else np.nan,
             record.beta.get(member, np.nan),
         )
         for record in state.trials.values()

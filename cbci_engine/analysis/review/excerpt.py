@@ -1,8 +1,10 @@
 """One trial's image and signals, fetched from a finished session."""
 
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from cbci_engine import events
 from cbci_engine.acquisition.inlet import Chunk
@@ -16,22 +18,47 @@ from cbci_engine.storage.items import find_items
 from cbci_engine.storage.session.folder import file_within
 from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.tasks.catalogue import task_of
-from cbci_engine.tasks.images import item_in_folder
+from cbci_engine.tasks.images import items_by_name
+from cbci_engine.tasks.items import Item, encode_png
 
 _BEFORE_S, _AFTER_S = 0.5, 2.0
 _SETTLING_S = 8.0
 
 
+class SessionPictures:
+    """A session's items, drawn again from its folders or its seed."""
+
+    def __init__(self, saved: SavedSession) -> None:
+        self._profile, self._seed = saved.profile, saved.state.seed
+        images, task = saved.profile.images, task_of(saved.profile, 0)
+        self._is_plain = bool(images.folder) and not task.composes_items
+        self._named = items_by_name(Path(images.folder), images)
+
+    def draw(self, name: str, longest_side: int) -> Image.Image | None:
+        """None where the image has moved."""
+        try:
+            item = self._named(name) if self._is_plain else self._made.get(name)
+            image = item.draw().copy() if item else None
+        except InputError:
+            return None
+        if image:
+            image.thumbnail((longest_side, longest_side))
+        return image
+
+    def png(self, name: str, longest_side: int) -> bytes:
+        return encode_png(image) if (image := self.draw(name, longest_side)) else b""
+
+    @cached_property
+    def _made(self) -> dict[str, Item]:
+        try:
+            return {i.name: i for i in find_items(self._profile, "triage", self._seed).items}
+        except InputError:
+            return {}
+
+
 def picture_of(saved: SavedSession, item: str) -> bytes:
     """Empty where the image has moved."""
-    images = saved.profile.images
-    try:
-        if images.folder and not task_of(saved.profile, 0).composes_items:
-            return item_in_folder(Path(images.folder), item, images).png(LARGE_PICTURE)
-        made = find_items(saved.profile, "triage", saved.state.seed).items
-        return next((each.png(LARGE_PICTURE) for each in made if each.name == item), b"")
-    except InputError:
-        return b""
+    return SessionPictures(saved).png(item, LARGE_PICTURE)
 
 
 def signals_around(saved: SavedSession, record: TrialRecord) -> list[Chart]:

@@ -1,10 +1,13 @@
 """Each member's record over one session or several."""
 
+import math
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from cbci_engine import events
+from cbci_engine.analysis.charts import Chart, Series
 from cbci_engine.analysis.review.trials import COUNTED, mean_text
 from cbci_engine.analysis.session import SavedSession
 
@@ -30,6 +33,7 @@ MEMBER_TITLES = (
     "EEG lost",
     "Bad contacts",
     "Later looks",
+    "Cannot judge",
 )
 
 
@@ -44,14 +48,16 @@ def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
         list
     )
     poor: dict[str, int] = {}
-    later = Counter[str]()
+    counts, later, abstained = Counter[str](), Counter[str](), Counter[str]()
     for saved in reviews:
         trials = [r for r in saved.state.trials.values() if r.started.purpose in COUNTED]
+        abstained.update(member for r in trials for member in r.abstained if member in r.shown)
         later.update(member for r in trials if r.is_later_look for member in r.votes)
         for record in (each for each in trials if not each.is_later_look):
             truth = record.started.truth
             for member, cast in record.votes.items():
-                rts_s[member].append(cast.rt_s)
+                counts[member] += 1
+                rts_s[member] += [cast.rt_s] * cast.is_timed
                 outcomes[member] += [(cast.answer, truth)] if truth else []
             for vote in record.final.votes if record.final else ():
                 weighed[vote.member].append((vote, truth))
@@ -68,7 +74,7 @@ def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
         rows.append(
             [
                 member,
-                str(len(rts_s[member])),
+                str(counts[member]),
                 mean_text([answer == truth for answer, truth in known]),
                 mean_text([answer == "no" for answer, truth in known if truth == "yes"]),
                 mean_text([answer == "yes" for answer, truth in known if truth == "no"]),
@@ -78,6 +84,37 @@ def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
                 mean_text(["eeg" in vote.missing for vote, _ in votes] if member in poor else []),
                 str(poor.get(member, "–")),
                 str(later[member] or "–"),
+                str(abstained[member] or "–"),
             ]
         )
     return rows
+
+
+def member_charts(saved: SavedSession, others: Iterable[SavedSession]) -> list[Chart]:
+    """The figures of `saved`'s members, session by session, the oldest first."""
+    members = saved.state.members
+    rows = {
+        (each.entries[0].utc if each.entries else "", each.folder): {
+            row[0]: row for row in member_rows([each])
+        }
+        for each in chain([saved], others)
+        if set(each.state.members) & set(members)
+    }
+    in_order, charts = [rows[key] for key in sorted(rows)], []
+    numbers = [float(n) for n in range(1, len(in_order) + 1)]
+    for title, unit in {"Right": "%", "Median RT": "Seconds", "Confidence": "%"}.items():
+        at = MEMBER_TITLES.index(title)
+        series = [
+            Series(
+                name,
+                numbers,
+                [_number_in(own[name][at]) if name in own else math.nan for own in in_order],
+            )
+            for name in members
+        ]
+        charts.append(Chart(title, "Session, the oldest first", unit, series))
+    return charts
+
+
+def _number_in(cell: str) -> float:
+    return math.nan if cell == "–" else float(cell.rstrip("% s"))

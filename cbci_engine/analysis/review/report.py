@@ -4,6 +4,8 @@ import base64
 import io
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
+from functools import cache
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -13,13 +15,16 @@ from cbci_engine import __version__
 from cbci_engine.analysis.charts import Chart, series_of
 from cbci_engine.analysis.figures import draw
 from cbci_engine.analysis.review import erps, timeline, trials
+from cbci_engine.analysis.review.excerpt import SessionPictures
 from cbci_engine.analysis.review.listing import readable_time
 from cbci_engine.analysis.review.members import MEMBER_TITLES, member_rows
 from cbci_engine.analysis.review.summary import error_of
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.errors import InputError
 from cbci_engine.folders import bundled_folder
+from cbci_engine.storage.session.records import TrialRecord
 
+_THUMBNAIL, _MOST_PICTURES = 240, 48
 _CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 0.95)
 
 
@@ -36,6 +41,10 @@ def render_report(session: SavedSession, with_erps: bool) -> str:
         started=readable_time(session.entries[0].utc) if session.entries else "",
         version=__version__,
         summary=session.summary,
+        zone=datetime.fromisoformat(session.entries[0].utc).astimezone().tzname()
+        if session.entries
+        else "",
+        galleries=_galleries(session),
         figures=figures,
         findings=findings,
         member_titles=MEMBER_TITLES,
@@ -50,6 +59,29 @@ def render(template: str, **content: object) -> str:
     loader = FileSystemLoader(bundled_folder("resources"))
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     return templates.get_template(template).render(content)
+
+
+def _galleries(session: SavedSession) -> list[tuple[str, int, list[tuple[TrialRecord, str]]]]:
+    """Each one's title, how many items belong in it, and the first of them with their pictures."""
+    finals = [(record, record.final) for record in session.records if record.final]
+    found = sorted(
+        (p for p in finals if p[0].final_answer == "yes"), key=lambda p: -p[1].probability
+    )
+    disputed = sorted((p for p in finals if trials.is_disputed(p[0])), key=lambda p: -p[1].doubt)
+    pictures = SessionPictures(session)
+
+    @cache
+    def jpeg_text(item: str) -> str:
+        if (image := pictures.draw(item, _THUMBNAIL)) is None:
+            return ""
+        image.convert("RGB").save(buffer := io.BytesIO(), "JPEG", quality=80)
+        return base64.b64encode(buffer.getvalue()).decode()
+
+    return [
+        (title, len(own), [(r, jpeg_text(r.started.item)) for r, _ in own[:_MOST_PICTURES]])
+        for title, own in (("Found", found), ("In dispute", disputed))
+        if own
+    ]
 
 
 def _charts(session: SavedSession) -> list[Chart]:

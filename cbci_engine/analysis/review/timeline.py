@@ -8,7 +8,7 @@ from cbci_engine.analysis.review.effort import describe_effort
 from cbci_engine.analysis.review.listing import readable_time
 from cbci_engine.events import Entry
 
-TIMELINE_TITLES = ("Time (UTC)", "Kind", "Who", "What")
+TIMELINE_TITLES = ("Local time", "Kind", "Who", "What")
 
 
 class TimelineEntry(NamedTuple):
@@ -72,6 +72,8 @@ def _tell(event: events.Event) -> tuple[str, str, str] | None:
                 event.by,
                 f"Targets {share}; a miss costs {event.miss_cost:g} false alarms",
             )
+        case events.VoteCorrected():
+            return "slip", event.member, f"Trial {event.trial} corrected to {event.answer}"
         case events.EffortSet():
             return "effort", event.by, describe_effort(event.looks, event.sure).capitalize()
         case events.BreakStarted():

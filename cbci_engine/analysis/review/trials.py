@@ -22,12 +22,21 @@ def overturns_majority(record: TrialRecord) -> bool:
     return bool(final and {final.decision, final.majority} == {"yes", "no"})
 
 
+def is_disputed(record: TrialRecord) -> bool:
+    """Whether the team stayed in doubt, or decided against its majority or the operator."""
+    if (final := record.final) is None:
+        return False
+    is_overruled = record.final_answer != final.decision
+    return final.uncertain or is_overruled or overturns_majority(record) or not record.is_settled
+
+
 FILTERS: dict[str, Callable[[TrialRecord], bool]] = {
     "All trials": lambda record: True,
     "Errors": is_wrong,
     "Disagreements": lambda r: bool(r.final and len({vote.answer for vote in r.final.votes}) > 1),
     "Overturned the majority": overturns_majority,
     "Low certainty": lambda r: bool(r.final and 0.25 < r.final.lean < 0.75),
+    "Could not be judged": lambda record: bool(record.abstained),
     "Overrides": lambda record: record.override is not None,
     "Flagged": lambda record: record.flagged,
 }
@@ -41,9 +50,9 @@ def reasons_in_words(vote: events.WeightedVote) -> str:
         f"{names.get(name, name)} {share:+.1f}" for name, share in ordered if abs(share) >= 0.05
     ]
     pace = [f"measured against {vote.pace:.1f} times the calibrated RT"] * (vote.pace != 1)
-    return ", ".join(
-        [*parts, *pace, *(f"no {names.get(k, k)} ({why})" for k, why in vote.missing.items())]
-    )
+    lacking = [f"no {names.get(kind, kind)} ({why})" for kind, why in vote.missing.items()]
+    how = ["after zooming"] * vote.inspected + ["corrected from a slip"] * vote.corrected
+    return ", ".join([*parts, *pace, *(how or lacking)])
 
 
 def team_summary(records: Sequence[TrialRecord]) -> list[str]:
@@ -60,6 +69,8 @@ def team_summary(records: Sequence[TrialRecord]) -> list[str]:
         f"left {said['undecided']} undecided. Weighting overturned the majority on {overturned}, "
         f"and an operator overrode {overridden} and flagged {flagged}."
     ]
+    if abstained := sum(bool(record.abstained) for record in records):
+        sentences.append(f"Someone could not judge {abstained} of them.")
     if not (known := [(final, truth) for final, truth in finals if truth]):
         return [*sentences, "No truth is known, so nothing can be said about errors."]
     return [*sentences, *error_summary(known)]

@@ -77,10 +77,6 @@ class RsvpMode:
                     raise InputError(f"{strangers.pop()} is not in this team.")
                 self._session.log(events.TeamChosen(command.members, operator_name()))
                 self.models.regroup()
-            case messages.ReviewItem():
-                if command.item not in self._screening.looks:
-                    raise InputError(f"{command.item} has not been screened.")
-                self._session.log(events.Reviewed(command.item, command.verdict, operator_name()))
             case _:
                 return False
         return True

@@ -26,7 +26,8 @@ class AlertnessMonitor:
             calibrated = self._models.models.get(member)
             if model := calibrated and calibrated.alertness:
                 correct = float(vote.answer == record.started.truth) if is_check else math.nan
-                measures = (math.log(max(vote.rt_s, 0.01)), record.beta.get(member, math.nan))
+                log_rt = math.log(max(vote.rt_s, 0.01)) if vote.is_timed else math.nan
+                measures = (log_rt, record.beta.get(member, math.nan))
                 state = self._states[member] = follow(
                     model, self._states.get(member), correct, *measures
                 )

@@ -115,12 +115,16 @@ class TrialPresentation(Presentation):
             for each in planned.timelines.values()
         )
 
+    @property
+    def overtime_s(self) -> float:
+        return messages.INSPECTION_S * bool(self._trial.inspecting & self.expected)
+
     def finish(self, now: float) -> float:
         trial = self._trial
         for member in self._members:
             if member not in trial.votes:
                 self._server.cue(member, messages.Dismiss(trial.number))
-        self.was_missed = not trial.votes
+        self.was_missed = not (trial.votes or trial.abstained)
         if self._planned.purpose in events.JUDGED:
             self._outcomes.clear()  # a triage's later steps need its latest trial alone
         self._outcomes.append(TrialOutcome(self._planned, trial.votes))

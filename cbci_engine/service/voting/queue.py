@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from cbci_engine import events
 from cbci_engine.arrays import Floats
+from cbci_engine.service.lanes import OwnLane
 from cbci_engine.service.mode import Context
 from cbci_engine.service.presenting import Presentation, Presenter
 from cbci_engine.service.station_run import SelfPacedRun
@@ -16,6 +17,8 @@ from cbci_engine.service.voting.trials import Trials
 from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.schedule import Notice, PlannedTrial
 from cbci_engine.voting.team.router import Assignment, Router
+
+_ABSTENTIONS_TO_GIVE_UP = 2  # more than the votes; a cloud is a cloud for everyone
 
 
 class WorkQueue:
@@ -69,8 +72,10 @@ class WorkQueue:
         state = self._session.state
         if self.is_overridden(look):
             self.drop(look)
-        elif decided := state.trials[trial].final:
-            self._settle(self.router.complete(look, decided.doubt))
+        elif decided := (record := state.trials[trial]).final:
+            voters = sum(not vote.is_machine for vote in decided.votes)
+            is_hopeless = len(record.abstained) >= voters + _ABSTENTIONS_TO_GIVE_UP
+            self._settle(self.router.complete(look, decided.doubt, is_last=is_hopeless))
         else:
             self.give_back(look, look.member in state.queue.open[look.item].seen_by)
 
@@ -203,6 +208,10 @@ class QueueRun(SelfPacedRun):
 
     def counts(self) -> tuple[int, int]:
         return self.queue.done, self.queue.total
+
+    def progress_of(self, lane: OwnLane) -> str:
+        share = self.queue.done / max(self.queue.total, 1)
+        return f"You have answered {lane.answered}, and the team has settled {share:.0%}"
 
     def describe(self) -> str:
         return f"{self.queue.router.in_doubt} under way"

@@ -1,15 +1,17 @@
 """Trials in flight, from the first onset to the final decision."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from cbci_engine import events
-from cbci_engine.events import Answer, Purpose, VoteCast, WeightedVote
+from cbci_engine.events import Answer, Point, Purpose, VoteCast, WeightedVote
 from cbci_engine.protocol import messages
 from cbci_engine.service.alarms import drift_alarms, shift_alarms
 from cbci_engine.service.epoch_losses import EpochLosses, plain_fault
 from cbci_engine.service.mode import AwaitedSamples, Context
 from cbci_engine.service.voting.alertness import AlertnessMonitor
+from cbci_engine.service.voting.details import DetailSender
 from cbci_engine.service.voting.learning import AgreementLearner
 from cbci_engine.service.voting.training import VotingModels
 from cbci_engine.signals import epochs
@@ -17,6 +19,7 @@ from cbci_engine.signals.evidence import BETA_POWER, EpochCollector, Evidence
 from cbci_engine.voting.votes import LabelledObservation, Observation
 
 _SIGNAL_PATIENCE_S = 1.5  # how late samples may arrive before a vote goes without them
+_CORRECTION_PATIENCE_S = 0.05
 _EARLIEST_S = epochs.RESPONSE.start_s - epochs.BASELINE_S
 
 
@@ -33,6 +36,9 @@ class OpenTrial:
     views: dict[str, int] = field(default_factory=dict)
     classifier: list[WeightedVote] = field(default_factory=list)
     earlier: tuple[WeightedVote, ...] = ()
+    inspecting: set[str] = field(default_factory=set)
+    abstained: set[str] = field(default_factory=set)
+    correctable_until_t: float = -math.inf
     on_end: Callable[[], None] | None = None  # for a queue's look
     was_recalled: bool = False  # by its station, so it was shown only if that was reported
     provisional: list[WeightedVote] = field(default_factory=list)
@@ -56,6 +62,7 @@ class Trials:
         session, self._share_log = context.session, context.share_log
         self._session, self._rig, self._recorder = session, context.rig, context.recorder
         self._models, self._learner = models, learner
+        self._server, self._details = context.server, DetailSender(context)
         self._task = session.profile.task
         self._last_number = max(session.state.trials, default=0)
         self._alertness = AlertnessMonitor(session, models)
@@ -90,11 +97,16 @@ class Trials:
                 trial.collectors[member].give_up("eeg", "the model is for another cap")
 
     def answered(
-        self, number: int, member: str, answer: Answer, answer_t: float, rating: float | None = None
+        self,
+        number: int,
+        member: str,
+        answer: Answer,
+        answer_t: float,
+        rating: float | None = None,
+        mark: Point | None = None,
     ) -> None:
         """A member has one answer a trial, and it counts only if it came in time."""
-        trial = self.open.get(number)
-        if not (trial and member in trial.expected and member in trial.collectors):
+        if (trial := self._awaiting(number, member)) is None:
             return
         trial.expected.remove(member)
         collector = trial.collectors[member]
@@ -107,11 +119,45 @@ class Trials:
             rating,
             trial.sound_s,
             trial.views.get(member),
+            member in trial.inspecting,
+            mark if answer == "yes" and self._task.mark_target else None,
         )
-        if not 0 <= vote.rt_s <= self._task.answer_within_s:
+        if (
+            not 0
+            <= vote.rt_s
+            <= self._task.answer_within_s + messages.INSPECTION_S * vote.inspected
+        ):
             return
         self._session.log(vote)
-        trial.votes[member], collector.answer_t = vote, answer_t
+        collector.answer_t = answer_t
+        if self._task.correction_s and not self._session.profile.markers:
+            until_t = answer_t + self._task.correction_s + _CORRECTION_PATIENCE_S
+            trial.correctable_until_t = max(trial.correctable_until_t, until_t)
+        self._take_vote(trial, vote)
+
+    def _awaiting(self, number: int, member: str) -> OpenTrial | None:
+        trial = self.open.get(number)
+        return trial if trial and member in trial.expected and member in trial.collectors else None
+
+    def _take_back(self, number: int, member: str, at_t: float) -> None:
+        """Only once, and only while the decision is not final."""
+        trial = self.open.get(number)
+        if not (trial and (slip := trial.votes.get(member))) or slip.corrected:
+            return
+        if 0 <= at_t - slip.answer_t <= self._task.correction_s:
+            vote = slip.taken_back()
+            self._session.log(events.VoteCorrected(number, member, vote.answer, at_t))
+            self._server.cue(member, messages.Corrected(vote.answer))
+            trial.provisional = [each for each in trial.provisional if each.member != member]
+            trial.weighed.pop(member, None)
+            self._take_vote(trial, vote)
+
+    def _take_vote(self, trial: OpenTrial, vote: VoteCast) -> None:
+        number, member = trial.number, vote.member
+        trial.votes[member] = vote
+        for signal in () if vote.is_timed else ("eeg", "gaze"):
+            why = "the answer was corrected" if vote.corrected else "the image was inspected"
+            trial.collectors[member].give_up(signal, why)
         if trial.is_judged:
             team, earlier = self._models.team, self._session.state.recent.get(member, ())
             trial.provisional.append(team.weigh_observation(Observation(vote), False, earlier))
@@ -126,7 +172,20 @@ class Trials:
             case messages.Shown():
                 self.shown(report.trial, member, report.onset_t, report.late_s, report.stamp)
             case messages.Answered():
-                self.answered(report.trial, member, report.answer, report.answer_t, report.rating)
+                given = (report.answer, report.answer_t, report.rating, report.mark)
+                self.answered(report.trial, member, *given)
+                if report.taken_back_t is not None:
+                    self._take_back(report.trial, member, report.taken_back_t)
+            case messages.TakenBack():
+                self._take_back(report.trial, member, report.at_t)
+            case messages.CannotJudge() if trial := self._awaiting(report.trial, member):
+                trial.expected.remove(member)
+                trial.abstained.add(member)
+                self._session.log(events.Abstained(report.trial, member, report.at_t))
+            case messages.Inspecting() if trial := self._awaiting(report.trial, member):
+                trial.inspecting.add(member)
+            case messages.DetailWanted() if self._awaiting(report.trial, member):
+                self._details.send(member, report)
             case messages.Hidden() if report.trial in self._session.state.trials:
                 timing = (report.duration_s, report.on_time)
                 self._session.log(events.StimulusEnded(report.trial, member, *timing))
@@ -164,7 +223,8 @@ class Trials:
                 self._gather(member, collector, now)
                 if trial.expected:  # or else a decision may be near, and goes first
                     collector.measure_beta(self._rig.members[member].signals)
-            if not trial.expected and not any(trial.collectors[m].waiting_for for m in trial.votes):
+            is_over = not trial.expected and now >= trial.correctable_until_t
+            if is_over and not any(trial.collectors[m].waiting_for for m in trial.votes):
                 del self.open[trial.number]
                 self._finish(trial)
                 if trial.on_end:
@@ -203,7 +263,7 @@ class Trials:
             for each in observations:
                 labelled = LabelledObservation(each, started.item, started.truth)
                 self.calibration.setdefault(each.vote.member, []).append(labelled)
-        elif trial.on_end and not members:
+        elif trial.on_end and not (members or trial.abstained):
             was_shown = bool(trial.collectors) or not trial.was_recalled
             self._session.log(events.LookReturned(trial.number, was_shown))
         elif trial.is_judged:
@@ -239,5 +299,9 @@ class Trials:
         cause = missing.get("eeg", "")
         if evidence.eeg and cause in ("", events.OUTSIDE):  # the latter has an alarm of its own
             cause = plain_fault(evidence.eeg, self._session.profile.signals.reject_uv)
-        if (cause or evidence.eeg) and not self._models.cap_misfit(member):
+        if (
+            (cause or evidence.eeg)
+            and observation.vote.is_timed
+            and not self._models.cap_misfit(member)
+        ):
             self._losses.add(member, [cause])

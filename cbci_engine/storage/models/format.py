@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cbci_engine import decoding, events, profile
 from cbci_engine.conditions import TaskConditions
+from cbci_engine.protocol.messages import CalibrationCharts
 from cbci_engine.rsvp import n2pc, p300
 from cbci_engine.rsvp.calibration import CalibratedViewer, ScoreScale
 from cbci_engine.rsvp.flashes import Flashes
@@ -32,12 +33,16 @@ _PARTS: dict[str, tuple[Any, str]] = {
     "Calibrated": (
         CalibratedMember,
         "model newcomer group report recipe=config simulated alertness date cap items_seen "
-        "weight_curve reference held_out",
+        "weight_curve reference held_out charts",
     ),
     "CalibratedViewer": (
         CalibratedViewer,
         "viewer target side place correlations report settings bad simulated teams task date cap "
         "reference",
+    ),
+    "CalibrationCharts": (
+        CalibrationCharts,
+        "right_counts wrong_counts learning channel times_s right_uv wrong_uv peak_s scalp_uv",
     ),
     "ConfidenceModel": (ConfidenceModel, "centre spread coefficients prior_log_odds"),
     "Csp": (decoding.Csp, "shrinkage log filters_"),

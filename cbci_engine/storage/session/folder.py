@@ -99,17 +99,17 @@ def require_amendable(folder: Path, take: Callable[[Entry], object] | None = Non
     return log
 
 
-def amend(folder: Path, event: events.AnyEvent) -> None:
+def amend(folder: Path, event: events.AnyEvent, *more: events.AnyEvent) -> None:
     """Adds to the log of a session that has ended. Nothing in it is rewritten."""
     with claimed(folder):
         log = require_amendable(folder)
         os.truncate(folder / LOG, log.whole_length)
         writer = LogWriter(folder / LOG, log)
-        entry = writer.append(event)
+        added = [writer.append(each) for each in (event, *more)]
         writer.file.close()
     if writer.file.failure:
         raise writer.file.failure
-    write_session_tables(folder, SessionState([*log.entries, entry]))
+    write_session_tables(folder, SessionState([*log.entries, *added]))
 
 
 def require_unused(folder: Path) -> None:

@@ -33,9 +33,9 @@ class QueueState:
             case events.RunEnded() | events.SessionOpened():
                 self.on_break.clear()
 
-    def take_vote(self, record: TrialRecord, decided: events.Decided) -> None:
+    def take_vote(self, record: TrialRecord, decided: events.Decided, is_first: bool) -> None:
         self.credit += record.started.credit
-        self.looks, self.items = self.looks + 1, self.items + (not record.is_later_look)
+        self.looks, self.items = self.looks + 1, self.items + is_first
         if waiting := self.open.get(record.started.item):
             waiting.doubt = decided.doubt
 

@@ -30,6 +30,7 @@ class TrialRecord:
     abandoned: bool = False  # it ended with no final decision
     previous: int | None = None  # the trial that last showed the same item
     earlier: tuple[events.WeightedVote, ...] = ()  # in a queue, the votes of the looks before
+    abstained: tuple[str, ...] = ()  # in a queue, at those looks too
     is_settled: bool = True  # or else the queue may still ask someone about its item
 
     @property

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from cbci_engine.errors import InputError
 from cbci_engine.events import (
     Decided,
@@ -23,17 +25,29 @@ from cbci_engine.storage.session.rsvp_state import RsvpState, likely_band, likel
 from cbci_engine.storage.session.state import SessionState
 from cbci_engine.storage.tables.sheets import write_csv
 from cbci_engine.tasks.names import tile_place
+from cbci_engine.voting.team.marks import merge_marks
 
 ITEM_COLUMNS = ("item", "decision", "probability", "prior_log_odds", "majority", "truth")
 PLACE_COLUMNS = ("scene", "left", "top", "right", "bottom", "longitude", "latitude", "located_by")
 VOTE_COLUMNS = ("member", "item", "answer", "rt", "confidence", "weight")
+_MARK_COLUMNS = ("x", "y", "longitude", "latitude", "clicks")
 _ITEM_HEADER = (
     *ITEM_COLUMNS,
     *("trial", "second_look", "flagged", "override", "override_reason", "simulated", "final"),
     *PLACE_COLUMNS,
-    *("looks", "settled", "unchecked"),
+    *("looks", "settled", "unchecked", "cannot_judge"),
+    *(f"mark_{name}" for name in _MARK_COLUMNS),
 )
-_VOTE_HEADER = (*VOTE_COLUMNS, "rating", "evidence", "missing", "simulated", "pace")
+_VOTE_HEADER = (
+    *VOTE_COLUMNS,
+    "rating",
+    "evidence",
+    "missing",
+    "simulated",
+    "pace",
+    "inspected",
+    "corrected",
+)
 _LABELLED_HEADER = ("member", "item", "answer", "rt", "truth", "rating", "simulated", "trial")
 _LABELLED_TABLES: dict[Purpose, str] = {
     "calibration": "calibration.csv",
@@ -62,12 +76,13 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
 
 def result_tables(records: Iterable[TrialRecord], simulated: bool) -> dict[str, Table]:
     listed = list(records)
-    tables = _streamed_results(lambda: listed, simulated)
+    has_marks = any(vote.mark for each in listed if each.final for vote in each.final.votes)
+    tables = _streamed_results(lambda: listed, simulated, has_marks)
     return {name: (header, list(rows)) for name, (header, rows) in tables.items()}
 
 
 def _streamed_results(
-    records: Callable[[], Iterable[TrialRecord]], simulated: bool
+    records: Callable[[], Iterable[TrialRecord]], simulated: bool, has_marks: bool
 ) -> dict[str, StreamedTable]:
     mark = _yes_no(simulated)
     items = (_item_row(each, each.final, mark) for each in records() if each.final)
@@ -76,7 +91,18 @@ def _streamed_results(
         for each in records()
         for vote in (each.final.votes if each.final else ())
     )
-    return {"items.csv": (_ITEM_HEADER, items), "votes.csv": (_VOTE_HEADER, votes)}
+    tables: dict[str, StreamedTable] = {
+        "items.csv": (_ITEM_HEADER, items),
+        "votes.csv": (_VOTE_HEADER, votes),
+    }
+    if has_marks:
+        marks = (
+            (each.started.item, *cells, each.final_answer, mark)
+            for each in records()
+            for cells in _mark_cells(each)
+        )
+        tables["marks.csv"] = (("item", *_MARK_COLUMNS, "final", "simulated"), marks)
+    return tables
 
 
 def _item_row(record: TrialRecord, decided: Decided, mark: str) -> Row:
@@ -97,31 +123,60 @@ def _item_row(record: TrialRecord, decided: Decided, mark: str) -> Row:
         record.final_answer,
         *place_cells(record.started.place),
         sum(not vote.is_machine for vote in decided.votes),
-        _yes_no(record.is_settled and bool(decided.votes or override)),
+        _yes_no(record.is_settled and bool(decided.votes or override or record.abstained)),
         _yes_no(decided.unchecked),
+        len(record.abstained),
+        *next(_mark_cells(record), (None,) * len(_MARK_COLUMNS)),
     )
 
 
 def _vote_row(item: str, vote: WeightedVote, mark: str) -> Row:
     missing = "; ".join(f"{signal}: {why}" for signal, why in sorted(vote.missing.items()))
     measured = (vote.member, item, vote.answer, vote.rt_s, vote.confidence, vote.weight)
-    return (*measured, vote.rating, "+".join(vote.used), missing, mark, vote.pace)
+    how = map(_yes_no, (vote.inspected, vote.corrected))
+    return (*measured, vote.rating, "+".join(vote.used), missing, mark, vote.pace, *how)
+
+
+def _mark_cells(record: TrialRecord) -> Iterator[Row]:
+    """In the scene's pixels, or for an item with no place as shares of its sides."""
+    place = record.started.place
+    for x, y, clicks, _ in merge_marks(record.final.votes if record.final else ()):
+        if place is None:
+            yield round(x, 4), round(y, 4), None, None, clicks
+            continue
+        left, top, right, bottom = place.box
+        pixel = (round(left + x * (right - left), 1), round(top + y * (bottom - top), 1))
+        is_located = place.outline and not place.by_camera
+        yield *pixel, *(_on_the_map(place, x, y) if is_located else (None, None)), clicks
+
+
+def _on_the_map(place: Place, x: float, y: float) -> tuple[float, float]:
+    """Between the outline's corners, which run anticlockwise from the item's top left."""
+    shares = ((1 - x) * (1 - y), (1 - x) * y, x * y, x * (1 - y))
+    longitude, latitude = np.dot(shares, place.unwrapped_outline).tolist()
+    return round((longitude + 180) % 360 - 180, 7), round(latitude, 7)
 
 
 def place_cells(place: Place | None) -> tuple[object, ...]:
     """Under `PLACE_COLUMNS`. The position is the item's centre."""
     if place is None:
         return (None,) * len(PLACE_COLUMNS)
-    if not (corners := place.unwrapped_outline):
+    if not place.outline:
         return (place.scene, *place.box, None, None, None)
-    longitude, latitude = (sum(axis) / len(axis) for axis in zip(*corners, strict=True))
-    centre = (round((longitude + 180) % 360 - 180, 7), round(latitude, 7))
+    centre = _on_the_map(place, 0.5, 0.5)
     return (place.scene, *place.box, *centre, "camera" if place.by_camera else "raster")
 
 
 def result_records(state: SessionState) -> list[TrialRecord]:
     """One for each item: its latest vote, or else what rapid presentation made of it."""
     return list(_each_result(state, list(state.items)))
+
+
+def result_record(state: SessionState, item: str) -> TrialRecord | None:
+    if item in state.items:
+        return state.items[item]
+    look = state.screening.looks.get(item)
+    return _as_record(look, state.screening) if look else None
 
 
 def _each_result(state: SessionState, voted: list[str]) -> Iterator[TrialRecord]:
@@ -150,7 +205,8 @@ def session_tables(state: SessionState) -> dict[str, Table]:
 
 def _streamed_tables(state: SessionState) -> dict[str, StreamedTable]:
     """Each row is made as it is read, since a long session's would not fit in memory."""
-    tables = _streamed_results(partial(_each_result, state, list(state.items)), state.simulated)
+    records = partial(_each_result, state, list(state.items))
+    tables = _streamed_results(records, state.simulated, state.has_marks)
     if state.screening.looks:
         tables["ranking.csv"] = ranking_table(state)
     for purpose, name in _LABELLED_TABLES.items():
@@ -165,7 +221,8 @@ def _labelled_rows(state: SessionState, purpose: Purpose) -> Iterator[Row]:
         item, truth = record.started.item, record.started.truth
         for v in list(record.votes.values()):
             if not (purpose == "calibration" and state.calibration.is_discarded(v.member, v.trial)):
-                yield v.member, item, v.answer, v.rt_s, truth, v.rating, mark, v.trial
+                rt_s = v.rt_s if v.is_timed else None
+                yield v.member, item, v.answer, rt_s, truth, v.rating, mark, v.trial
 
 
 def write_ranking(path: Path, state: SessionState) -> None:

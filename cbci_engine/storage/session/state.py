@@ -23,7 +23,7 @@ class SessionState:
         self.members: tuple[str, ...] = ()
         self.seed = 0
         self.closed = False
-        self.simulated = False
+        self.simulated = self.has_marks = False
         self.run: events.RunKind | None = None
         self.trials = TrialRecords(archives)
         self.items = ItemRecords(self.trials)  # each item's latest final showing
@@ -155,6 +155,7 @@ class SessionState:
         self._latest_showing[item] = started.trial
         if started.analyst and item in self.items and (so_far := self.items[item].final):
             record.earlier = tuple(vote for vote in so_far.votes if not vote.is_machine)
+            record.abstained = self.items[item].abstained
 
     def _take_override(self, item: str, override: events.Overridden | None) -> None:
         self._in_force[item] = override
@@ -176,6 +177,11 @@ class SessionState:
                 record.shown[event.member] = event
             case events.VoteCast():
                 record.votes[event.member] = event
+                self.has_marks |= event.mark is not None
+            case events.VoteCorrected() if event.member in record.votes:
+                record.votes[event.member] = record.votes[event.member].taken_back()
+            case events.Abstained():
+                record.abstained += (event.member,)
             case events.CutSeen():
                 record.cuts_seen.append(event)
             case events.StimulusEnded() if record.started.purpose == "viewing" and event.on_time:
@@ -215,13 +221,14 @@ class SessionState:
                 outcome = (vote.confidence, vote.answer == record.started.truth)
                 self.checks.setdefault(vote.member, []).append(outcome)
         elif purpose == "triage" or record.votes:  # an unanswered second look changes nothing
+            if record.started.analyst:
+                self.queue.take_vote(record, decided, is_first=item not in self.items)
             self.items.numbers[item] = decided.trial
-            (self._unanswered.discard if record.votes else self._unanswered.add)(item)
+            is_answered = record.votes or record.abstained
+            (self._unanswered.discard if is_answered else self._unanswered.add)(item)
             self.second_looks.numbers.pop(item, None)
             if decided.uncertain and purpose == "triage" and not record.override:
                 self.second_looks.numbers[item] = decided.trial
-            if record.started.analyst:
-                self.queue.take_vote(record, decided)
 
     def _erase(self, event: events.Erased) -> None:
         self.erased.add(event.member)

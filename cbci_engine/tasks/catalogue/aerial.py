@@ -21,6 +21,7 @@ _PLANE_PX = 44
 
 
 class AerialSearch(Task):
+    materials = ("targets", "backgrounds")
     briefing = "Answer as quickly and as well as you can."
 
     def generator(self) -> Generator:

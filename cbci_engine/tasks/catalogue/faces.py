@@ -24,7 +24,7 @@ _SCENE, _PORTRAIT = range(2)
 
 
 class Faces(Task):
-    composes_items = True
+    composes_items, shows_examples, materials = True, False, ("targets",)
     briefing = "Each scene flashes up briefly. Then the person is shown again until you answer."
 
     def check(self) -> None:

@@ -24,7 +24,7 @@ _SIZE = (400, 224)
 
 class Film(Task):
     needs = "film"
-    takes_answers = False
+    takes_answers = shows_examples = False
 
     def check(self) -> None:
         video.import_av()

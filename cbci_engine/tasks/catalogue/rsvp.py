@@ -6,6 +6,8 @@ from cbci_engine.tasks.task import Generator, Task
 
 
 class Aerial(Task):
+    materials = ("targets", "backgrounds")
+
     def generator(self) -> Generator:
         planes = aeroplanes()[: self.profile.rsvp.pace[1]]
         return Paster("aerial", draw_scene, planes, rotates=True).generator(self.profile.images)

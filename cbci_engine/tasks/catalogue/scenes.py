@@ -17,6 +17,8 @@ _PENGUIN = (  # ovals: centre, half-width, half-height and colour
 
 
 class Scenes(Task):
+    materials = ("targets", "backgrounds")
+
     def generator(self) -> Generator:
         bear = draw_bear()
         paster = Paster("scene", draw_colony, [bear, ImageOps.mirror(bear)], rotates=False)

@@ -43,7 +43,7 @@ def next_noise_share(share: float, accuracy: float) -> float:
 
 
 class Speech(Task):
-    composes_items = True
+    composes_items, shows_examples = True, False
     needs = "sound"
     briefing = "Listen. You may answer as soon as you know, even while the clip plays."
 

@@ -74,7 +74,9 @@ class Team:
         table = VoteTable.of([LabelledObservation(observation, "", None)])
         (vote,) = self._weigh_own(observation.vote.member, table, earlier, explain)
         vote.missing.update(observation.evidence.missing)
-        return vote
+        cast = observation.vote
+        how = {"inspected": cast.inspected, "corrected": cast.corrected, "mark": cast.mark}
+        return replace(vote, rt_s=cast.rt_s, **how)
 
     def weigh_classifier(self, probability: float | None) -> list[WeightedVote]:
         if probability is None:
@@ -181,6 +183,6 @@ def _known(value: Floats) -> float | None:
 
 
 def _measures_of(vote: WeightedVote) -> dict[str, float]:
-    if vote.rt_s is None:
+    if vote.rt_s is None or vote.inspected or vote.corrected:
         return vote.measures
     return vote.measures | {"rt": math.log(max(vote.rt_s, SHORTEST_RT_S))}

@@ -9,10 +9,9 @@ from cbci_engine.profile import MOST_LOOKS, Decision
 from cbci_engine.protocol.messages import Forecast, Timeline
 from cbci_engine.voting.calibration import CalibratedMember, HeldOutVotes
 from cbci_engine.voting.team.decision import Team
-from cbci_engine.voting.team.routing import looks_taken, until_sure
+from cbci_engine.voting.team.routing import looks_taken, until_sure, usual_efforts
 
 _DRAWS = 8000
-_LOOKS, _SURE = (1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0), (0.8, 0.9, 0.95, 0.99)
 _RATING_S = 1.5  # a guess, as ratings are not timed
 
 
@@ -52,12 +51,7 @@ def forecast(
             looks, sure, spent, float(errors.mean()), misses, false_alarms, looks_a_minute / spent
         )
 
-    efforts: list[tuple[float | None, float | None]] = [
-        *((looks, None) for looks in _LOOKS if looks <= len(people)),
-        *((None, sure) for sure in _SURE),
-        (settings.looks, settings.sure),
-    ]
-    return tuple(at(*effort) for effort in dict.fromkeys(efforts))
+    return tuple(at(*effort) for effort in usual_efforts(len(people), settings))
 
 
 def _drawn(members: Sequence[HeldOutVotes], truth: Ints, rng: np.random.Generator) -> Floats:

@@ -96,14 +96,15 @@ class Router:
         self._release(look)
         return self._wait(look.item, look.seen_by | self._bits[look.member] * was_shown, look.doubt)
 
-    def complete(self, look: Assignment, doubt: float) -> list[str]:
+    def complete(self, look: Assignment, doubt: float, is_last: bool = False) -> list[str]:
         """Takes the doubt that is left after a vote. Returns the items that are now settled."""
         self._release(look)
         self._credit, self._unanswered = (
             self._credit + look.credit,
             self._unanswered - look.is_first,
         )
-        return self._wait(look.item, look.seen_by | self._bits[look.member], doubt)
+        seen = sum(self._bits.values()) if is_last else look.seen_by | self._bits[look.member]
+        return self._wait(look.item, seen, doubt)
 
     def drop(self, look: Assignment) -> None:
         """The item cannot be shown, or needs no further look."""

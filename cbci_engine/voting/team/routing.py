@@ -4,7 +4,17 @@ import numpy as np
 
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.errors import InputError
-from cbci_engine.profile import MOST_LOOKS
+from cbci_engine.profile import MOST_LOOKS, Decision
+
+Effort = tuple[float | None, float | None]  # looks an item, and how sure to be
+_LOOKS, _SURE = (1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0), (0.8, 0.9, 0.95, 0.99)
+
+
+def usual_efforts(members: int, settings: Decision) -> list[Effort]:
+    """Those to choose from, and the one in `settings`."""
+    efforts: list[Effort] = [(looks, None) for looks in _LOOKS if looks <= members]
+    efforts += [(None, sure) for sure in _SURE]
+    return list(dict.fromkeys([*efforts, (settings.looks, settings.sure)]))
 
 
 def require_looks(looks: float) -> None:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
 
-from PyQt6.QtGui import QFontDatabase
+from PyQt6.QtCore import QTimer
+from PyQt6.QtGui import QFontDatabase, QShowEvent
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from cbci_engine.analysis.charts import Chart
@@ -22,19 +23,31 @@ from console.widgets.table import Table
 
 
 class CommandTab(QWidget):
+    runs_when_opened = False
+
     def __init__(self, action: str, result_type: Any = None) -> None:
         super().__init__()
         self.saved: SavedSession | None = None
         self.job, self._action = Job(result_type), action
+        self._has_run = False
         self.message = label(role="muted", wrap=True)
         self.run = button(action, "F5", self._run_or_cancel, "primary")
         self.job.done.connect(self._done)
         self.job.failed.connect(self._settle)
 
     def show_session(self, saved: SavedSession) -> None:
-        self.saved = saved
+        self.saved, self._has_run = saved, False
         self.job.cancel()
         self._settle("")
+        QTimer.singleShot(0, self._run_if_opened)  # once the subclass has cleared its result
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self._run_if_opened()
+
+    def _run_if_opened(self) -> None:
+        if self.runs_when_opened and self.saved and self.isVisible() and not self._has_run:
+            self._has_run = True
+            self.begin()
 
     def start(self, verb: str, *arguments: object) -> None:
         assert self.saved
@@ -95,6 +108,8 @@ class WhatIfTab(CommandTab):
 
 
 class ErpTab(CommandTab):
+    runs_when_opened = True
+
     def __init__(self) -> None:
         super().__init__("Draw")
         self._channel = QLineEdit("Pz")
@@ -139,6 +154,8 @@ class _Alertness:
 
 
 class AlertnessTab(CommandTab):
+    runs_when_opened = True
+
     def __init__(self) -> None:
         super().__init__("Fit the models", _Alertness)
         self.charts, self.table = (

@@ -1,6 +1,5 @@
 """The list of sessions, and the one that is open."""
 
-from functools import partial
 from pathlib import Path
 
 from PyQt6.QtGui import QShowEvent
@@ -8,19 +7,20 @@ from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QStackedLayout, QTabWidget
 
 from cbci_engine import events
 from cbci_engine.analysis.review.listing import SessionListing, list_sessions
-from cbci_engine.analysis.review.members import MEMBER_TITLES, member_rows
 from cbci_engine.analysis.review.timeline import TIMELINE_TITLES, timeline
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.errors import InputError, explain
 from cbci_engine.folders import operator_name
 from cbci_engine.storage.session.folder import amend, saved_sessions
 from console.client.live import Live
+from console.client.results import Results
 from console.client.worker import Worker
 from console.pages.page import Page
 from console.pages.review.analyses import AlertnessTab, ErpTab, FilesTab, WhatIfTab
+from console.pages.review.members import MembersTab
+from console.pages.review.results import ResultsTab
 from console.pages.review.trials import TrialsTab
 from console.widgets.basics import (
-    STRETCH,
     button,
     choice,
     clipped_label,
@@ -41,11 +41,9 @@ class ReviewPage(Page):
         super().__init__(live)
         self.saved: SavedSession | None = None
         self._listings: list[SessionListing] = []
-        self._opener, self._pooler = Worker(), Worker()
-        self._opener.done.connect(self._show_review)
-        self._pooler.done.connect(lambda rows: self.members.show_records(rows))
-        for worker in (self._opener, self._pooler):
-            worker.failed.connect(live.notice)
+        self._opener = Worker()
+        self._opener.done.connect(lambda opened: self._show_review(*opened))
+        self._opener.failed.connect(live.notice)
         self._stack = QStackedLayout(self)
         self._stack.addWidget(holder(self._list_view()))
         self._stack.addWidget(holder(self._session_view()))
@@ -56,18 +54,25 @@ class ReviewPage(Page):
     def restyle(self) -> None:
         self.trials.charts.restyle()
         self.alertness.charts.restyle()
+        self.members.charts.restyle()
 
     def finish(self) -> None:
         for tab in self._command_tabs:
             tab.job.cancel()
         self.erps.finish()
+        self.results.finish()
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._listings = list_sessions(saved_sessions())
         self._filter()
 
     def open(self, folder: Path) -> None:
-        self._opener.start(partial(SavedSession.of, folder))
+        def read() -> tuple[SavedSession, Results]:
+            self.results.wait_until_saved()
+            saved = SavedSession.of(folder)
+            return saved, Results(saved.state)
+
+        self._opener.start(read)
 
     def _list_view(self) -> QBoxLayout:
         self.search = QLineEdit()
@@ -78,7 +83,14 @@ class ReviewPage(Page):
             *((s.capitalize(), s) for s in ("finished", "interrupted", "running")),
         ]
         self._state = choice(states, self._filter)
-        titles = {"Started (UTC)": 150, "Session": 270, "Task": 90, "State": 190, "Members": 0}
+        titles = {
+            "Started": 140,
+            "Session": 250,
+            "Task": 80,
+            "State": 170,
+            "Outcome": 220,
+            "Members": 0,
+        }
         self.sessions = Table(titles, self._describe_listing)
         self.sessions.allow_sorting()
         for chosen in (self.sessions.clicked, self.sessions.activated):
@@ -102,25 +114,25 @@ class ReviewPage(Page):
         self.note.setMaxLength(5000)
         self.note.setPlaceholderText("A note, which goes into the log for good")
         self.note.returnPressed.connect(self._add_note)
-        self.members = Table(dict.fromkeys(MEMBER_TITLES, 0), list)
-        self.scope = choice(
-            [("This session", False), ("All sessions in the list", True)], self._show_members
-        )
+        self.members, self.results = MembersTab(self._sessions_like), ResultsTab()
+        self.results.failed.connect(self._not_saved)
         self.tabs = QTabWidget()
         for title, tab in {
             "Trials": self.trials,
+            "Results": self.results,
             "Timeline": holder(
                 column(
                     self.timeline, row((self.note, 1), button("Add the note", "", self._add_note))
                 )
             ),
-            "Members": holder(column(row(self.scope, STRETCH), self.members)),
+            "Members": self.members,
             "What if": self.what_if,
             "ERPs": self.erps,
             "Alertness": self.alertness,
             "Verify and export": self.files,
         }.items():
             self.tabs.addTab(tab, title)
+        self.tabs.currentChanged.connect(self._take_up_reviews)
         back = button("All sessions", "Alt+Left", self._back)
         return column(
             row(back, (self._name, 1), self._mark), self.summary, (self.tabs, 1), spacing=4
@@ -138,10 +150,11 @@ class ReviewPage(Page):
 
     def _back(self) -> None:
         self.saved = None
+        self.results.wait_until_saved()
         self._stack.setCurrentIndex(0)
         self.showEvent(None)
 
-    def _show_review(self, saved: SavedSession) -> None:
+    def _show_review(self, saved: SavedSession, results: Results) -> None:
         is_new = self.saved is None or self.saved.folder != saved.folder
         self.saved = saved
         self._name.setText(saved.folder.name)
@@ -156,7 +169,8 @@ class ReviewPage(Page):
         for tab in self._command_tabs:
             tab.show_session(saved)
         self.files.message.setText(said)
-        self._show_members()
+        self.members.show_session(saved)
+        self.results.show_session(saved, results)
         self._stack.setCurrentIndex(1)
         self.live.changed.emit()
 
@@ -164,17 +178,19 @@ class ReviewPage(Page):
         if self.saved:
             self.open(self.saved.folder)
 
-    def _show_members(self) -> None:
-        if (saved := self.saved) is None:
-            return
-        # Simulated people never mix with real ones.
-        alike = [
-            each
-            for each in self.sessions.records
-            if each.started and each.simulated == saved.state.simulated
-        ]
-        others = [e.folder for e in alike if e.folder != saved.folder] * self.scope.currentData()
-        self._pooler.start(lambda: member_rows([saved, *map(SavedSession.of, others)]))
+    def _sessions_like(self, saved: SavedSession) -> list[Path]:
+        """Simulated people never mix with real ones."""
+        listed = (each for each in self.sessions.records if each.started)
+        alike = (each.folder for each in listed if each.simulated == saved.state.simulated)
+        return [folder for folder in alike if folder != saved.folder]
+
+    def _take_up_reviews(self) -> None:
+        if self.results.has_changes:
+            self._reload()
+
+    def _not_saved(self, reason: str) -> None:
+        self.live.notice.emit(reason)
+        self._reload()
 
     def _add_note(self) -> None:
         if self.saved and (text := self.note.text().strip()):
@@ -192,4 +208,11 @@ class ReviewPage(Page):
             each.state + ", simulated" * each.simulated,
             None if each.state == "finished" else theme().warning,
         )
-        return [each.started, each.folder.name, each.task, state, ", ".join(each.members)]
+        return [
+            each.started,
+            each.folder.name,
+            each.task,
+            state,
+            each.outcome,
+            ", ".join(each.members),
+        ]
