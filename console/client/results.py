@@ -22,6 +22,7 @@ class Result:
     review: Answer | None  # the operator's, by a review or an override
     truth: Answer | None
     is_in_doubt: bool
+    is_settled: bool
     place: Place | None
     look: events.Look | None  # where it was flashed
 
@@ -99,11 +100,13 @@ class Results:
         if not (record and (final := record.final)):
             return None
         look, place = self.state.screening.looks.get(item), record.started.place
-        is_open = look.again if look and item not in self.state.items else not record.is_settled
+        comes_again = bool(look and look.again and item not in self.state.items)
         review = record.override.decision if record.override else None
-        is_in_doubt = not review and (is_open or final.uncertain or final.decision == "undecided")
+        is_in_doubt = not review and (
+            comes_again or final.uncertain or final.decision == "undecided"
+        )
         found = (final.probability, final.decision, final.majority, review, record.started.truth)
-        result = Result(item, *found, is_in_doubt, place, look)
+        result = Result(item, *found, is_in_doubt, record.is_settled, place, look)
         if old := self.by_item.get(item):
             self._count(old, -1)
         self._count(result, 1)

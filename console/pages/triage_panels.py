@@ -91,7 +91,10 @@ class EffortPanel(QWidget):
         self.apply.setEnabled(self.table.chosen is not None)
 
     def _describe(self, effort: Effort) -> list[Cell | str]:
-        name = Cell("✓ " * (effort == self._effort) + describe_effort(*effort))
+        name = Cell(
+            "✓ " * (effort == self._effort)
+            + describe_effort(*effort).removesuffix(" an item").removeprefix("until ")
+        )
         if not ((predicted := self._predicted.get(effort)) and (status := self._live.status)):
             return [name, *[""] * 5]
         left = status.run.total - status.run.done if status.run else status.items_left

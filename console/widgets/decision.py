@@ -153,8 +153,8 @@ class DecisionView(QWidget):
         font.setBold(bold)
         font.setPixelSize(int(size))
         painter.setFont(font)
-        if (needed := painter.fontMetrics().horizontalAdvance(text)) > box.width() - 12:
-            font.setPixelSize(int(size * (box.width() - 12) / needed))
+        if (needed := painter.fontMetrics().horizontalAdvance(text)) > (room := 0.86 * box.width()):
+            font.setPixelSize(int(size * room / needed))
             painter.setFont(font)
         painter.setPen(QColor(colour))
         painter.drawText(box, _CENTRE, text)

@@ -2,7 +2,7 @@
 
 import math
 
-from PyQt6.QtCore import QPointF, QRectF, QSizeF, Qt, pyqtSignal
+from PyQt6.QtCore import QPointF, QRectF, QSizeF, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import (
     QColor,
     QFont,
@@ -26,6 +26,7 @@ from console.widgets.thumbnails import THUMBNAIL, state_mark
 
 _OVERVIEW, _TINT_SIDE = 2048, 2048
 _MOST_DRAWN = 600  # tiles that get their own picture and outline; beyond it, the tint alone
+_TINTED_AT_ONCE = 1000  # a large map fills in over several frames, and the window stays live
 _LABELLED_PX, _LARGEST_TILE_PX = 44, 1400
 _UNDECIDED = QColor(0, 0, 0, 170)
 _PANS: dict[int, tuple[int, int]] = {
@@ -185,9 +186,11 @@ class MosaicView(QWidget):
         with QPainter(self._tint) as painter:
             painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_Source)
             painter.scale(self._tint.width() / tiles.size[0], self._tint.height() / tiles.size[1])
-            for place in set(tiles.changes[self._tinted :]):
+            for place in (changes := tiles.changes[self._tinted : self._tinted + _TINTED_AT_ONCE]):
                 painter.fillRect(self._core_of(tiles.results[place]), tint_of(tiles.results[place]))
-        self._tinted = len(tiles.changes)
+        self._tinted += len(changes)
+        if self._tinted < len(tiles.changes):
+            QTimer.singleShot(0, self.update)
         return self._tint
 
     def _paint_part(
@@ -217,7 +220,7 @@ class MosaicView(QWidget):
 
     def _paint_label(self, painter: QPainter, box: QRectF, result: Result) -> None:
         if result.final == "yes" and box.width() > 8:
-            style = Qt.PenStyle.DashLine if result.is_in_doubt else Qt.PenStyle.SolidLine
+            style = Qt.PenStyle.SolidLine if result.is_settled else Qt.PenStyle.DashLine
             painter.setPen(QPen(QColor(DARK.yes), 2, style))
             painter.drawRect(box.adjusted(1, 1, -1, -1))
         is_labelled = result.final == "yes" and box.width() > _LABELLED_PX

@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
+from PyQt6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 
 from cbci_engine.analysis.charts import Chart
 from console.widgets.basics import card
@@ -42,6 +42,10 @@ class ChartView(Plot):
     def __init__(self, chart: Chart) -> None:
         super().__init__(chart.y_label, chart.x_label)
         self.setTitle(escape(chart.title), color=theme().text, size="10pt")
+        if (xs := {x for each in chart.series for x in each.x}) and all(
+            x % 1 == 0 < x < 25 for x in xs
+        ):
+            self.getAxis("bottom").setTicks([[(x, f"{x:g}") for x in xs]])  # counts have no halves
         if chart.diagonal:
             self.addItem(
                 pg.InfiniteLine((50, 50), 45, pen=pg.mkPen(theme().line)), ignoreBounds=True
@@ -83,6 +87,8 @@ class ChartGrid(QWidget):
         self._make = _with_legend if legends else ChartView
         self._columns, self._grid = columns, QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        self.setMinimumHeight(150)
         self.charts: Sequence[Chart] = ()
         self._views: list[QWidget] = []
 

@@ -195,4 +195,4 @@ def _finding(result: Result) -> str:
         if band_of(look):
             text += f" Side: {likely_side(look) or 'unclear'}. Band: {likely_band(look)}."
     reviews = {"yes": " Confirmed.", "no": " Rejected.", None: " In doubt." * result.is_in_doubt}
-    return text + reviews[result.review]
+    return text + reviews[result.review] + " Not settled yet." * (not result.is_settled)

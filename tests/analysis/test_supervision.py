@@ -113,7 +113,9 @@ def test_the_report_stands_alone_lists_every_decision_and_keeps_text_as_text(ses
 
     Page().feed(render_report(SavedSession.of(session), with_erps=True))
     assert not [tag for tag, _ in Page.tags if tag in ("script", "link", "a")]
-    assert [own["src"][:10] for tag, own in Page.tags if tag == "img"] == ["data:image"] * 2
+    kinds = [own["src"].partition(";")[0] for tag, own in Page.tags if tag == "img"]
+    assert set(kinds) == {"data:image/png", "data:image/jpeg"}  # charts, and the items' pictures
+    assert kinds.count("data:image/png") == 2
     assert {f"{n}.png" for n in range(1, 37)} | {"<script>x</script>", "Zoë <b>"} <= set(Page.text)
 
 

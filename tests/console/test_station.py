@@ -1,7 +1,5 @@
 import time
 
-import pytest
-from msgspec.structs import replace
 from PyQt6.QtCore import QCoreApplication, QPoint, QPointF, Qt
 from PyQt6.QtGui import QWheelEvent
 from PyQt6.QtTest import QTest
@@ -9,23 +7,7 @@ from PyQt6.QtTest import QTest
 from cbci_engine import events
 from cbci_engine.profile import Calibration, Member, Profile, Rsvp, TaskSettings
 from cbci_engine.protocol import messages
-from tests.support.operating import QUICK, store_models
 from tests.support.stations import seat
-
-
-@pytest.fixture
-def sit(lab, qapp):
-    def start(trials, **task):
-        profile = Profile(task=replace(QUICK, **task), members=(Member(name="A"),))
-        store_models(profile)
-        operator = lab.engine(profile)
-        station = seat(lab, qapp, operator)
-        operator.start("triage", trials)
-        operator.until(lambda: "when ready" in station.surface.scene.hint)
-        QTest.keyClick(station.surface.window, Qt.Key.Key_Space)
-        return operator, station
-
-    return start
 
 
 def test_fixation_image_mask_and_an_answer_with_a_late_frame_flagged(sit):

@@ -1,7 +1,10 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from PyQt6.QtGui import QColor, QImage
 
+from cbci_engine.protocol.messages import Marker
 from cbci_engine.signals.history import History
 from console.widgets.traces import Band, TraceView
 
@@ -41,3 +44,21 @@ def test_a_spike_of_one_sample_stays_visible(sweep, frames):
     values[1234] = 40
     drawn = sweep(values, frames)
     assert np.ptp(np.flatnonzero(drawn.any(axis=1))) == pytest.approx(0.4 * len(drawn), abs=3)
+
+
+def test_event_labels_touch_neither_each_other_nor_a_trace(qtbot):
+    qtbot.addWidget(traces := TraceView())
+    traces.resize(900, 300)
+    traces.show()
+    history, times = History(4000, 1), 100 + np.arange(1900) / 200
+    history.append(times, 900 * np.sin(20 * times)[:, None])
+    bands = [Band(member, history, [0], ["y"], "#ff0000", scale=100) for member in "AB"]
+    traces.show_bands(bands, span_s=10, has_events=True)
+    gaps_s = np.cumsum(np.tile([0.05, 0.3, 0.9], 7))
+    traces.advance(times[-1], [Marker(m, "stimulus", 100 + t) for m in "AB" for t in gaps_s])
+    boxes, image = [box for box, _ in traces.event_labels], traces.canvas.pixmap.toImage()
+    assert len(boxes) >= 14
+    assert not any(one.intersects(other) for one, other in combinations(boxes, 2))
+    for inner in (box.adjusted(0, 1, 0, -1).toRect() for box in boxes):
+        rows, columns = range(inner.top(), inner.bottom()), range(inner.left(), inner.right())
+        assert all(image.pixelColor(x, y).name() != "#ff0000" for x in columns for y in rows)

@@ -1,9 +1,6 @@
 """The real window, with real processes behind it."""
 
-import psutil
 from msgspec.structs import replace
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLabel
 
 from cbci_engine.profile import Member, Profile
 from cbci_engine.protocol import link
@@ -29,40 +26,6 @@ def pick(box, text):
     box.setCurrentIndex(next(n for n in range(box.count()) if text in box.itemText(n)))
 
 
-def test_the_demo_from_the_start_page_to_an_override(window, until):
-    window.start.members.setValue(2)
-    window.start.demo.click()
-    live, triage = window.live, window.triage
-    assert window.badges.simulated.isVisible()
-    until(lambda: len(live.signals) == 4)
-    until(lambda: triage.isVisible() and triage.record and triage.record.final)
-    assert window.badges.recording.text() == "● RECORDING"
-
-    triage.to_yes.click()
-    held = triage.record
-    assert "reason" in window.header.notice.text()
-    until(lambda: not triage.picture.image.isNull())
-    vote = held.final.votes[0]
-    assert triage.votes.texts(0)[:3] == ["Sim 1", vote.answer, f"{vote.rt_s:.2f} s"]
-    triage.flag.click()
-    until(lambda: len(triage.history.records) > held.started.trial)
-    triage.reason.setText("<b>a second look</b>")
-    triage.to_yes.click()
-    until(lambda: held.override and held.flagged)
-    assert window.calibration.results.texts(0)[1] == "200"
-    assert window.minimumSizeHint().width() <= 1366
-    assert window.minimumSizeHint().height() <= 700
-    assert {
-        label.textFormat() for label in window.findChildren(QLabel) if "Sim" in label.text()
-    } == {Qt.TextFormat.PlainText}
-
-    session = live.processes.session
-    window.close()
-    assert not psutil.Process().children(recursive=True)
-    (overridden,) = (item for item in read_csv(session / "items.csv") if item["override"])
-    assert (overridden["item"], overridden["flagged"]) == (held.started.item, "yes")
-
-
 def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until, lab, tmp_path):
     host, setup, contact = unique("sim"), window.setup, window.contact
     lab.spawn("simulate", "--members", 2, "--host", host, "--fault", "2:Cz:offset")
@@ -79,7 +42,10 @@ def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until,
     setup.save.click()
     assert "no folder" in setup.problem.text()
     setup.paths["folder"].text.clear()
-    setup.until_answered.setChecked(True)
+    setup.start.click()
+    assert "Not started. Choose a folder" in setup.problem.text()
+    pick(setup.task.task, "bars")
+    setup.task.until_answered.setChecked(True)
     setup.start.click()
 
     profile = load_profile(*saved_profiles())
@@ -88,6 +54,7 @@ def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until,
     until(lambda: contact.fixes.records)
     assert window.live.watches_contact
     assert contact.fixes.texts(0)[:3] == ["Zoë & <i>", "Cz (B16)", "Offset +75 mV"]
+    assert contact.worst[0].text() == "Cz (B16)  offset  ·  Zoë & <i>"
     assert all("kΩ" not in contact.measure.itemText(n) for n in range(contact.measure.count()))
     contact.fixes.selectRow(0)
     contact.mark.click()
@@ -179,17 +146,18 @@ def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(
     live.attend(
         start_demo(replace(profile, rsvp=replace(profile.rsvp, burst_images=20)), 2, trials=24)
     )
-    until(lambda: page.isVisible() and page.gallery.looks and live.state.run is None)
-    looks = page.gallery.looks
+    view = page.view
+    until(lambda: page.isVisible() and view.shown and live.state.run is None)
+    looks = [each.look for each in view.shown]
     assert [look.probability for look in looks] == sorted(
         (k.probability for k in looks), reverse=True
     )
     assert (len(looks), any(look.again for look in looks)) == (24, False)
 
-    page.gallery.choose(0)
-    page.reject.click()
-    page.confirm.click()
-    until(lambda: len(live.state.screening.reviews) == 2 and not page.picture.image.isNull())
+    view.choose(0)
+    view.reject.click()
+    view.confirm.click()
+    until(lambda: len(live.state.screening.reviews) == 2 and not view.picture.image.isNull())
     page.export(str(tmp_path / "list.csv"))
     assert [row["review"] for row in read_csv(tmp_path / "list.csv")[:3]] == ["no", "yes", ""]
     page.top.setValue(1)

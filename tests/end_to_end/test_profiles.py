@@ -46,7 +46,8 @@ def take_part(operator, station):
         return operator.state.run is None
 
     operator.until(press)
-    return [scene.image for scene in seen if scene.image]
+    portraits = [scene.figure for scene in seen if "Memorise" in scene.title]
+    return [each for each in (*portraits[:1], *(scene.image for scene in seen)) if each]
 
 
 @pytest.mark.parametrize(

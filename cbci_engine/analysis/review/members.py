@@ -98,7 +98,7 @@ def member_charts(saved: SavedSession, others: Iterable[SavedSession]) -> list[C
             row[0]: row for row in member_rows([each])
         }
         for each in chain([saved], others)
-        if set(each.state.members) & set(members)
+        if each is saved or (each.state.trials and set(each.state.members) & set(members))
     }
     in_order, charts = [rows[key] for key in sorted(rows)], []
     numbers = [float(n) for n in range(1, len(in_order) + 1)]

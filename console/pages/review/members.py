@@ -15,6 +15,7 @@ from console.widgets.plots import ChartGrid
 from console.widgets.table import Table
 
 _MOST_CHARTED = 20
+_WIDTHS = {title: 28 + 7 * len(title) for title in MEMBER_TITLES} | {"Member": 0}
 
 
 class MembersTab(QWidget):
@@ -25,7 +26,7 @@ class MembersTab(QWidget):
         self._alike = alike
         self._saved: SavedSession | None = None
         self._is_charted = False
-        self.table, self.charts = Table(dict.fromkeys(MEMBER_TITLES, 0), list), ChartGrid(columns=3)
+        self.table, self.charts = Table(_WIDTHS, list), ChartGrid(columns=3)
         self.scope = choice(
             [("This session", False), ("All sessions in the list", True)], self._pool
         )
