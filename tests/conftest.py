@@ -12,6 +12,7 @@ import pytest
 from cbci_engine.acquisition import lsl  # noqa: F401 - keeps LSL on this machine
 from tests.support.data import DATA
 from tests.support.devices import Bench
+from tests.support.forking import ForkedCommand, started_processes
 from tests.support.operating import Lab
 from tests.support.sessions import write_session
 
@@ -25,7 +26,7 @@ def home(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def no_orphans():
     yield
-    _, alive = psutil.wait_procs(psutil.Process().children(recursive=True), timeout=10)
+    _, alive = psutil.wait_procs(started_processes(), timeout=10)
     commands = [process.cmdline() for process in alive]
     for process in alive:
         process.kill()
@@ -52,7 +53,7 @@ def bench():
 
 @pytest.fixture
 def lab(tmp_path):
-    with Lab(tmp_path) as running:
+    with Lab(tmp_path, ForkedCommand) as running:
         yield running
 
 

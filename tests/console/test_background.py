@@ -1,7 +1,6 @@
-import psutil
-
 from console.client.job import Job
 from console.client.worker import Worker
+from tests.support.forking import started_processes
 
 
 def test_work_that_breaks_is_reported_and_not_waited_for(qtbot):
@@ -15,5 +14,5 @@ def test_a_command_that_is_killed_says_so(qtbot):
     job = Job()
     job.start("simulate", "--members", 1, "--no-stations")
     with qtbot.waitSignal(job.failed, timeout=60_000) as failure:
-        psutil.Process().children()[-1].kill()
+        started_processes()[-1].kill()
     assert "stopped from outside" in failure.args[0]

@@ -23,6 +23,7 @@ from console.widgets.table import Table
 from console.widgets.thumbnails import ThumbnailGrid
 from console.widgets.vote_bars import VoteBars, parts_of
 from tests.support.devices import unique
+from tests.support.forking import started_processes
 from tests.support.operating import QUICK, read_csv
 
 
@@ -123,7 +124,7 @@ def test_the_demo_fills_a_map_and_leaves_nothing_behind_for_a_real_session(windo
         engine.resume()
     until(window.contact.head.isEnabled)
     window.close()
-    assert not psutil.Process().children(recursive=True)
+    assert not started_processes()
 
 
 def test_from_a_dropped_folder_to_a_first_decision(window, until, tmp_path, rng):

@@ -85,7 +85,7 @@ def test_a_returning_member_builds_on_their_trials_and_a_cut_calibration_is_rest
 
     resumed = lab.resume(operator.folder)
     for member in "AB":
-        resumed.seat(member)
+        resumed.seat(member, resumed.answers())
     resumed.until(lambda: all(member.seated for member in resumed.status.members))
     resumed.until(lambda: resumed.status.can_extend and not resumed.status.blockers["calibration"])
     resumed.link.send(messages.ExtendCalibration())

@@ -235,19 +235,26 @@ class Operator:
             station.link.close()
 
 
+def start_command(*arguments):
+    return subprocess.Popen(cbci_command(*arguments), stdout=subprocess.DEVNULL)
+
+
 class Lab(ExitStack):
-    def __init__(self, folder):
+    def __init__(self, folder, start=start_command):
         super().__init__()
-        self._folder, self._sessions = folder, 0
+        self._folder, self._start, self._sessions = folder, start, 0
 
     def spawn(self, *arguments):
-        process = subprocess.Popen(cbci_command(*arguments), stdout=subprocess.DEVNULL)
+        process = self._start(*arguments)
         self.callback(process.wait)
         self.callback(process.kill)
         return process
 
     def engine(self, profile, *arguments):
+        """Seeded, so that no test rests on the luck of the items' order."""
         self._sessions += 1
+        if profile.task.seed is None and "--seed" not in arguments:
+            arguments = (*arguments, "--seed", self._sessions)
         write_profile(profile, path := self._folder / f"profile-{self._sessions}.toml")
         session = self._folder / f"session-{self._sessions}"
         return self.attach(self.spawn("engine", path, "--out", session, *arguments), session)
