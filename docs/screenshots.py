@@ -99,7 +99,9 @@ def setting_up(camera: Camera, members: int) -> None:
 
 def triaging(camera: Camera, members: int) -> None:
     window, live = camera.window, camera.window.live
-    processes = launch.start_demo(launch.load_team_profile("queue"), members, 60, seat=True)
+    profile = launch.load_team_profile("queue")
+    profile = replace(profile, task=replace(profile.task, generated_items=60))
+    processes = launch.start_demo(profile, members, None, seat=True)
     processes.seats_to_open.clear()
     live.attend(processes)
     until(lambda: live.status)

@@ -106,5 +106,9 @@ class ChartGrid(QWidget):
             self._grid.setRowStretch(line, 1)
             self._grid.setColumnStretch(at, 1)
 
+    def hasHeightForWidth(self) -> bool:
+        """Or else the wrapped legends would claim the plots' preferred height from a table."""
+        return False
+
     def restyle(self) -> None:
         self.show_charts(self.charts)

@@ -183,7 +183,7 @@ class VotingMode:
             return ""
         if any(each.doubt is None or seated - set(each.seen_by) for each in waiting.values()):
             return ""
-        return f"Everyone here has seen the {items_left} items in doubt. They wait for the others."
+        return f"Everyone here has seen the {items_left} unsettled items. They wait for the others."
 
     def _set_effort(self, command: messages.SetEffort) -> None:
         if not self._profile.decision.is_queue:
