@@ -13,6 +13,7 @@ class Series:
     x: list[float]
     y: list[float]
     margins: list[float] = field(default_factory=list)  # error bars, where given
+    is_bound: bool = False  # an edge of the first series' interval
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,10 @@ class ChartView(Plot):
         for place, series in enumerate(chart.series):
             if not np.isfinite(series.y).any():
                 continue
+            if series.is_bound:
+                pen = pg.mkPen(theme().muted, style=Qt.PenStyle.DashLine)
+                self.plot(series.x, series.y, pen=pen, antialias=True)
+                continue
             colour, symbol = theme().member(place), _SYMBOLS[place % len(_SYMBOLS)]
             points = {"symbolBrush": colour, "symbolPen": None, "symbolSize": 7}
             self.plot(

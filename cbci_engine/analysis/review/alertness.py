@@ -48,7 +48,10 @@ def review_alertness(state: SessionState) -> tuple[list[Chart], list[list[str]]]
         trials = list(range(1, len(means) + 1))
         curves = [
             Series(
-                name, [*map(float, trials)], (100 * expit(means + z * np.sqrt(variances))).tolist()
+                name,
+                [*map(float, trials)],
+                (100 * expit(means + z * np.sqrt(variances))).tolist(),
+                is_bound=bool(z),
             )
             for name, z in (("estimate", 0), ("95% above", 1.96), ("95% below", -1.96))
         ]
