@@ -3,14 +3,16 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from cbci_engine.protocol import messages
 from cbci_engine.protocol.link import Link
 from cbci_engine.protocol.pairing import Pairing
 
 _ECHOES_KEPT = 40  # ten seconds, in which two clocks drift by well under a millisecond
+_Sent = TypeVar("_Sent", bound=messages.Message)
 
 
 class ClockMatch:
@@ -56,16 +58,24 @@ class RemoteLink(Link[messages.Cue]):
                 message = replace(message, sent_t=self._clock())
             case messages.Shown():
                 self._onset_offset_s = offset_s
-                message = replace(message, onset_t=message.onset_t + offset_s)
-            case messages.Answered():  # one offset for both ends of an RT keeps it exact
-                message = replace(message, answer_t=message.answer_t + self._onset_offset_s)
-            case messages.Flashed():
-                message = replace(message, onsets_t=tuple(t + offset_s for t in message.onsets_t))
-            case messages.CutShown():
-                message = replace(message, at_t=message.at_t + offset_s)
+                message = _shifted(message, offset_s)
+            case messages.Flashed() | messages.CutShown():
+                message = _shifted(message, offset_s)
+            case _:  # one offset for both ends of an RT keeps it exact
+                message = _shifted(message, self._onset_offset_s)
         super().send(message)
 
     def is_answered(self, patience_s: float) -> bool:
         """Whether an engine takes this code. It asks without taking the member's seat."""
         self.send(messages.Knock())
         return bool(list(self.receive(patience_s)))
+
+
+def _shifted(message: _Sent, offset_s: float) -> _Sent:
+    """Every field whose name ends in `_t` holds one or more of the station's times."""
+    times = {
+        name: tuple(t + offset_s for t in own) if isinstance(own, tuple) else own + offset_s
+        for name, own in asdict(message).items()
+        if name.endswith("_t") and own is not None
+    }
+    return replace(message, **times)

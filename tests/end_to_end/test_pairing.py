@@ -14,7 +14,7 @@ import zmq
 
 from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
-from cbci_engine.profile import Member, Profile
+from cbci_engine.profile import Decision, Member, Profile
 from cbci_engine.protocol import messages, pairing
 from cbci_engine.protocol.remote import ClockMatch, RemoteLink
 from console.client.processes import cbci_command
@@ -61,6 +61,32 @@ def test_a_shifted_clock_changes_no_time_and_pairing_outlives_the_engine(lab):
     again = lab.resume(operator.folder)
     again.stations = operator.stations
     again.until(lambda: again.status.members[0].seated)
+
+
+def test_a_station_on_another_clock_works_in_a_queue_and_takes_back_a_slip(lab):
+    def shifted():
+        return clock() - 4321.0
+
+    def answer(trial):
+        count, now = len(station.shown), shifted()
+        reports = {
+            1: [messages.Answered(trial, "yes", now), messages.TakenBack(trial, now + 0.1)],
+            2: [messages.Answered(trial, "yes", now, taken_back_t=now + 0.1)],
+            3: [messages.CannotJudge(trial, now)],
+        }
+        for report in reports[count]:
+            station.link.send(report)
+
+    own, before_t = paired_beforehand("A"), clock()
+    task = msgspec.structs.replace(QUICK, take_back_s=3)
+    operator = lab.engine(Profile(task=task, members=TEAM.members[:1], decision=Decision(looks=1)))
+    station = operator.stations["A"] = ScriptedStation(RemoteLink(own, shifted), answer, shifted)
+    operator.start("triage", limit=3)
+    operator.finish_run()
+    decided = sorted((each.trial, each.decision) for each in operator.finals)
+    assert [decision for _, decision in decided] == ["no", "no", "undecided"]
+    timed = operator.logged(events.VoteCorrected | events.Abstained)
+    assert [before_t < each.at_t < clock() for each in timed] == [True] * 3
 
 
 def test_a_code_opens_one_seat_and_nothing_else(lab):
