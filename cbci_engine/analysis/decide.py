@@ -23,6 +23,7 @@ from cbci_engine.voting.team.decision import Team
 from cbci_engine.voting.team.drift import describe_shift
 from cbci_engine.voting.team.routing import looks_taken, require_looks, until_sure
 from cbci_engine.voting.votes import MACHINE_LOG_ODDS, VoteTable
+from cbci_engine.words import counted
 
 _MOST_NAMED = 10
 _UNEARNED = "not shown to help on held-out items, or not among --features"
@@ -98,7 +99,7 @@ def notes_on_decisions(
 ) -> tuple[str, ...]:
     truths = sum(map(bool, table.truths.values()))
     learnt = (
-        f"The weights were learnt from the team's agreement, with the truth of {truths} items. The "
+        f"The weights were learnt from the team's agreement, with the truth of {counted(truths, 'item')}. The "
         "probabilities are unchecked: a team that errs together looks sure."
     )
     notes = [learnt] * any(report.is_by_agreement for report in reports)

@@ -12,6 +12,7 @@ from cbci_engine.storage.session.folder import PROFILE, read_session_log, requir
 from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.results import result_records
 from cbci_engine.storage.session.state import SessionState
+from cbci_engine.words import counted
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class SavedSession:
         if unchecked := sum(record.final.unchecked for record in self.records if record.final):
             learnt = state.learnt.in_words if state.learnt else "Their votes weighed the same."
             sentences.append(
-                f"For {unchecked} items the voters were not calibrated. {learnt} Those "
+                f"For {counted(unchecked, 'item')} the voters were not calibrated. {learnt} Those "
                 "probabilities are unchecked: a team that errs together looks sure."
             )
         return sentences + pair_summary(state)

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
+from cbci_engine.words import counted
 from console.cli.output import say
 
 app = typer.Typer()
@@ -73,7 +74,7 @@ def preview(
     if not rows:
         raise InputError(f"Nothing in {folder} can be shown.")
     write_csv(out / "items.csv", ("item", "truth", "x", *PLACE_COLUMNS), rows)
-    print(f"Wrote {len(rows)} pictures to {out}.")
+    print(f"Wrote {counted(len(rows), 'picture')} to {out}.")
 
 
 @app.command(hidden=True)

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
+from cbci_engine.words import counted
 from console.cli.output import print_json, print_table, require_suffix, say
 
 app = typer.Typer()
@@ -115,7 +116,7 @@ def truth(
     """Add truths that arrived after a session."""
     from cbci_engine.analysis.review.amendments import import_truth
 
-    print(f"Imported the truth of {import_truth(session, table, say)} items.")
+    print(f"Imported the truth of {counted(import_truth(session, table, say), 'item')}.")
 
 
 @app.command("what-if")
@@ -208,7 +209,7 @@ def erase(
     if not (folders or stored_model_kind(member)):
         raise InputError(f"Nothing is stored about {member}.")
     what = (
-        f"{member}'s signals and models in {len(folders)} sessions"
+        f"{member}'s signals and models in {counted(len(folders), 'session')}"
         + ", and their kept model" * (not session)
     )
     if not yes:

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cbci_engine.errors import InputError
+from cbci_engine.words import counted
 from console.cli.output import Json, print_json, print_reports, print_table, require_suffix, say
 
 if TYPE_CHECKING:
@@ -103,7 +104,9 @@ def decide(
     for note in notes_on_decisions(votes, records, reports):
         say(note)
     used = ", ".join(evidence_used(records))
-    say(f"Decided {len(records)} items from {used or 'track records'}. The tables are in {out}.")
+    say(
+        f"Decided {counted(len(records), 'item')} from {used or 'track records'}. The tables are in {out}."
+    )
 
 
 @app.command()
@@ -159,7 +162,6 @@ def evaluate(
     table = with_classifier(table, classifier) if classifier else table
     for note in table.notes:
         say(note)
-    looks = settings.decision.looks if looks is None else looks
     findings = evaluate_table(
         table, settings, rule or (), size or (), folds, seed, learning_curve, say, looks
     )

@@ -15,6 +15,7 @@ from cbci_engine.profile import MAX_MEMBERS, Images, Member, Profile, TaskSettin
 from cbci_engine.signals.stream import StreamSpec
 from cbci_engine.storage import profiles
 from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.words import counted
 from console.client.job import Job
 from console.client.live import Live
 from console.pages.page import Page
@@ -28,7 +29,6 @@ from console.widgets.basics import (
     card,
     choice,
     column,
-    counted,
     holder,
     label,
     offer,

@@ -13,8 +13,9 @@ from cbci_engine.profile import Profile
 from cbci_engine.storage.folder_summary import FolderSummary
 from cbci_engine.storage.profiles import write_profile
 from cbci_engine.tasks.catalogue import task_of
+from cbci_engine.words import counted
 from console.client.job import Job
-from console.widgets.basics import STRETCH, column, counted, label, row, set_role
+from console.widgets.basics import STRETCH, column, label, row, set_role
 from console.widgets.decision import fitted_in
 from console.widgets.path_field import PathField
 

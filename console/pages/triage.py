@@ -12,6 +12,7 @@ from cbci_engine import events
 from cbci_engine.events import Answer
 from cbci_engine.protocol import messages
 from cbci_engine.storage.session.records import TrialRecord
+from cbci_engine.words import counted
 from console.client.live import Live
 from console.pages.page import SessionPage
 from console.pages.triage_panels import ChecksTable, EffortPanel, SecondLookPanel, StakesPanel
@@ -81,7 +82,7 @@ class TriagePage(SessionPage):
         if status.run and status.run.kind == "triage":
             return False, f"{len(self.live.state.items)} decided, {status.run.stage}"
         if self.live.state.viewed:
-            return status.items_left == 0, f"{len(self.live.state.viewed)} clips viewed"
+            return status.items_left == 0, f"{counted(len(self.live.state.viewed), 'clip')} viewed"
         if status.items_left == 0 and self.live.state.items:
             return True, f"All {len(self.live.state.items)} decided"
         return False, status.blockers["triage"] or "Ready"

@@ -31,10 +31,6 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
     return widget
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def clipped_label(role: str = "") -> QLabel:
     """One line that never widens the window, however long its text."""
     widget = label(role=role)

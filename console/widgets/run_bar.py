@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QMenu, QProgressBar, QPushButton, QWidget
 
 from cbci_engine.events import RunKind
 from cbci_engine.protocol import messages
+from cbci_engine.words import counted
 from console.client.live import Live
 from console.widgets.basics import button, clipped_label, column, retitle, row
 from console.widgets.pairing import PairingWindow
@@ -66,7 +67,7 @@ class RunBar(QWidget):
         self._progress.setVisible(bool(run and run.total))
         if run is None:
             left = status.items_left if self._kind == "triage" else None
-            ready = "Ready." if left is None else f"Ready: {left} items to decide."
+            ready = "Ready." if left is None else f"Ready: {counted(left, 'item')} to decide."
             if self._kind == "triage" and not any(member.has_model for member in status.members):
                 ready += " Nobody is calibrated, so it starts by majority."
             self.text.setText(status.busy or status.blockers[self._kind] or ready)

@@ -109,3 +109,10 @@ def test_real_people_at_three_looks_and_with_no_truth(data, rng, name, most):
     assert next(r.error for r in results if (r.method, r.looks) == ("queue", 3)) <= most
     majority, ours, _ = without_truth(table, rng, 15)
     assert ours < majority
+
+
+def test_a_profiles_effort_that_the_votes_cannot_offer_is_passed_over(tmp_path):
+    (path := tmp_path / "pair.csv").write_text(as_csv(random_votes("AB", 40)))
+    done = cbci("evaluate", path, "--profile", "queue")
+    assert done.returncode == 0 and "effort of 2.5 looks is not evaluated" in done.stderr
+    assert "have 2 on offer" in cbci("evaluate", path, "--looks", 2.5).stderr

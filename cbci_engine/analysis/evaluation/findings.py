@@ -4,6 +4,7 @@ import math
 import statistics
 
 from cbci_engine.events import ANSWER_PROBLEMS, AnswerProblem, Record
+from cbci_engine.words import counted
 
 
 class RuleResult(Record, frozen=True):
@@ -126,7 +127,7 @@ class Findings(Record, frozen=True):
     @property
     def headline(self) -> str:
         folds = "five folds by item" if self.folds == "item" else "trained on earlier items only"
-        counts = f"{self.people} members, {self.items} items, {self.votes:,} votes"
+        counts = f"{counted(self.people, 'member')}, {self.items} items, {self.votes:,} votes"
         ratio = (
             ""
             if self.error_ratio is None

@@ -15,6 +15,12 @@ _ORDERS = 60_000  # of voters, over all items
 _CURVE = (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 5)
 
 
+def looks_on_offer(held: HeldOut) -> float:
+    """The mean over the items that anyone answered."""
+    voters = np.bincount(held.table.showing[~held.table.is_machine])
+    return float(np.minimum(voters[voters > 0], MOST_LOOKS).mean())
+
+
 def error_by_looks(
     held: HeldOut, asked: float, seed: int
 ) -> tuple[tuple[LooksResult, ...], tuple[ReliabilityBin, ...]]:
@@ -24,7 +30,7 @@ def error_by_looks(
     """
     rows, machine = _orders(held, np.random.default_rng(seed))
     offered, truth = (rows >= 0).sum(axis=1), held.table.truth[rows[:, 0]]
-    if (most := offered.mean()) < asked:
+    if (most := looks_on_offer(held)) < asked:
         raise InputError(f"--looks is {asked:g}, and these items have {most:.3g} on offer.")
 
     def sums(rule: Rule) -> Floats:

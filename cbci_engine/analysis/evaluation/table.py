@@ -8,7 +8,7 @@ from cbci_engine.analysis.decide import column_notes
 from cbci_engine.analysis.evaluation.cross_validation import cross_validate, evaluate
 from cbci_engine.analysis.evaluation.findings import Findings
 from cbci_engine.analysis.evaluation.learning import learning_curve
-from cbci_engine.analysis.evaluation.looks import error_by_looks
+from cbci_engine.analysis.evaluation.looks import error_by_looks, looks_on_offer
 from cbci_engine.errors import InputError
 from cbci_engine.profile import Profile
 from cbci_engine.storage.profiles import table_profile
@@ -40,10 +40,16 @@ def evaluate_table(
         known, config, folds == "chronological", seed, lambda done: say(f"Training: {done:.0%}")
     )
     findings = evaluate(held, chosen, sizes, seed, table.simulated, folds)
+    notes = (*table.notes, *column_notes(table, held.columns or ()))
+    if looks is None and (usual := profile.decision.looks):
+        if usual <= (offered := looks_on_offer(held)):
+            looks = usual
+        else:
+            why = f"as these items have {offered:.3g} on offer"
+            notes += (f"The profile's effort of {usual:g} looks is not evaluated, {why}.",)
     if looks is not None:
         by_looks, bins = error_by_looks(held, looks, seed)
         findings = replace(findings, looks=by_looks, queue_reliability=bins)
-    notes = (*table.notes, *column_notes(table, held.columns or ()))
     if not with_learning_curve:
         return replace(findings, notes=notes)
     say("Varying the calibration's length")

@@ -8,6 +8,7 @@ from cbci_engine import events
 from cbci_engine.analysis.review.summary import error_summary
 from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.state import SessionState
+from cbci_engine.words import counted
 
 COUNTED = ("calibration", *events.JUDGED)  # the trials that count towards a member's record
 
@@ -65,7 +66,7 @@ def team_summary(records: Sequence[TrialRecord]) -> list[str]:
         sum(map(FILTERS[k], records)) for k in ("Overturned the majority", "Overrides", "Flagged")
     )
     sentences = [
-        f"Of {len(finals)} items, the team said yes to {said['yes']} and no to {said['no']}, and "
+        f"Of {counted(len(finals), 'item')}, the team said yes to {said['yes']} and no to {said['no']}, and "
         f"left {said['undecided']} undecided. Weighting overturned the majority on {overturned}, "
         f"and an operator overrode {overridden} and flagged {flagged}."
     ]

@@ -9,8 +9,9 @@ from PyQt6.QtWidgets import QWidget
 from cbci_engine.analysis.charts import Chart
 from cbci_engine.analysis.review.members import MEMBER_TITLES, member_charts, member_rows
 from cbci_engine.analysis.session import SavedSession
+from cbci_engine.words import counted
 from console.client.worker import Worker
-from console.widgets.basics import choice, clipped_label, column, counted, row
+from console.widgets.basics import choice, clipped_label, column, row
 from console.widgets.plots import ChartGrid
 from console.widgets.table import Table
 
