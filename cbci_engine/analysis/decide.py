@@ -99,8 +99,9 @@ def notes_on_decisions(
 ) -> tuple[str, ...]:
     truths = sum(map(bool, table.truths.values()))
     learnt = (
-        f"The weights were learnt from the team's agreement, with the truth of {counted(truths, 'item')}. The "
-        "probabilities are unchecked: a team that errs together looks sure."
+        "The weights were learnt from the team's agreement, with the truth of "
+        f"{counted(truths, 'item')}. The probabilities are unchecked: a team that errs together "
+        "looks sure."
     )
     notes = [learnt] * any(report.is_by_agreement for report in reports)
     return (*notes, *decision_notes(records, reports), *column_notes(table, evidence_used(records)))

@@ -103,10 +103,8 @@ def decide(
     print_reports(reports)
     for note in notes_on_decisions(votes, records, reports):
         say(note)
-    used = ", ".join(evidence_used(records))
-    say(
-        f"Decided {counted(len(records), 'item')} from {used or 'track records'}. The tables are in {out}."
-    )
+    used = ", ".join(evidence_used(records)) or "track records"
+    say(f"Decided {counted(len(records), 'item')} from {used}. The tables are in {out}.")
 
 
 @app.command()

@@ -66,8 +66,9 @@ def team_summary(records: Sequence[TrialRecord]) -> list[str]:
         sum(map(FILTERS[k], records)) for k in ("Overturned the majority", "Overrides", "Flagged")
     )
     sentences = [
-        f"Of {counted(len(finals), 'item')}, the team said yes to {said['yes']} and no to {said['no']}, and "
-        f"left {said['undecided']} undecided. Weighting overturned the majority on {overturned}, "
+        f"Of {counted(len(finals), 'item')}, the team said yes to {said['yes']} and no to "
+        f"{said['no']}, and left {said['undecided']} undecided. "
+        f"Weighting overturned the majority on {overturned}, "
         f"and an operator overrode {overridden} and flagged {flagged}."
     ]
     if abstained := sum(bool(record.abstained) for record in records):
