@@ -1,5 +1,6 @@
 """What an analyst's keys and mouse do to the trial that is showing."""
 
+import math
 from collections.abc import Callable
 
 from PyQt6.QtCore import QPointF, Qt
@@ -43,7 +44,8 @@ class TrialControls:
         elif is_repeat or (response in ("yes", "no") and self._answer(showing, response, at_t)):
             return
         elif response == "cannot judge":
-            showing.abstain(at_t)
+            if showing.abstain(at_t):  # that is final, and the answer before it is not the slip
+                self._answered = (showing.number, -math.inf)
         elif control in CONFIRM:
             showing.confirm()
         elif control in STEPS:

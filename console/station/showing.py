@@ -93,10 +93,11 @@ class Showing(QObject):
             self._after_answer()
         return True
 
-    def abstain(self, at_t: float) -> None:
-        if self._takes_answer(at_t):
+    def abstain(self, at_t: float) -> bool:
+        if is_taken := self._takes_answer(at_t):
             self._report(messages.CannotJudge(self.number, at_t))
             self.end()
+        return is_taken
 
     def take_back(self, at_t: float) -> bool:
         """Whether it holds an answer that is not yet reported, as during its rating."""

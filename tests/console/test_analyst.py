@@ -103,6 +103,18 @@ def test_cannot_judge_is_no_vote_and_a_slip_can_be_taken_back(sit, looks):
     assert cbci("verify", operator.folder).returncode == 0
 
 
+def test_taking_back_a_cannot_judge_leaves_the_answer_before_it_alone(sit):
+    options = {"exposure_s": "until answered", "take_back_s": 4, "decision": Decision(looks=1)}
+    operator, station = sit(2, **options)
+    shown(operator, station)
+    press(station, Key.Key_N)
+    shown(operator, station, 2)
+    press(station, Key.Key_C, Key.Key_Backspace)
+    note = station.surface.note
+    operator.finish_run()
+    assert "too late" in note and not operator.logged(events.VoteCorrected)
+
+
 def test_a_late_correction_changes_nothing_and_says_so(sit):
     operator, station = sit(1, take_back_s=0.1)
     shown(operator, station)
