@@ -14,8 +14,9 @@ from pathlib import Path
 from msgspec.structs import replace
 from PIL import Image
 from PyQt6.QtCore import QEventLoop, Qt, QTimer
+from PyQt6.QtGui import QPixmap
 from PyQt6.QtTest import QTest
-from PyQt6.QtWidgets import QApplication, QWidget
+from PyQt6.QtWidgets import QApplication
 
 from cbci_engine.protocol.link import StationLink
 from cbci_engine.simulation.members import simulated_member
@@ -53,22 +54,22 @@ class Camera:
         if self.takes_all or name in IN_THE_MANUAL:
             wait(settle_s)
         if not self.takes_all and name in IN_THE_MANUAL:
-            self._save(self.window, name)
+            self._save(self.window.grab(), name)
         for theme in ("dark", "light") * self.takes_all:
             for width, height in SIZES if theme == "dark" else SIZES[::-1]:
                 self.window.resize(width, height)
                 wait(0.3)
-                self._save(self.window, f"{name}-{theme}-{width}")
+                self._save(self.window.grab(), f"{name}-{theme}-{width}")
             self.window.toggle_theme()
 
     def take_station(self, station: Station, name: str) -> None:
         window = station.surface.window
         wait(0.5)
         if screen := window.screen():
-            screen.grabWindow(window.winId()).save(str(self._folder / f"{name}.png"))
+            self._save(screen.grabWindow(window.winId()), name)
 
-    def _save(self, widget: QWidget, name: str) -> None:
-        widget.grab().save(str(path := self._folder / f"{name}.png"))
+    def _save(self, picture: QPixmap, name: str) -> None:
+        picture.save(str(path := self._folder / f"{name}.png"))
         if not self.takes_all:
             Image.open(path).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path)
 
