@@ -122,7 +122,9 @@ def triaging(camera: Camera, members: int) -> None:
     window.go(window.triage)
     until(lambda: len(live.results.ranking) >= 50)
     looked_at = (each for each in live.state.items.values() if each.final and each.is_later_look)
-    window.triage.map.picked.emit(max(looked_at, key=lambda r: len(r.earlier)).started.item)
+    window.triage.map.picked.emit(
+        max(looked_at, key=lambda r: (r.final_answer == "yes", len(r.earlier))).started.item
+    )
     camera.take("triage", settle_s=1.5)
     station.close()
     until(lambda: live.state.run is None)

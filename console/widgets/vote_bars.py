@@ -214,7 +214,7 @@ class VoteBars(QWidget):
         )
         if room.left() - 6 < tipping.x() < room.right() + 6:
             room.setRight(tipping.x() - 8) if is_left else room.setLeft(tipping.x() + 8)
-        self._write(painter, room, "yes beyond ▲", _RIGHT if is_left else _LEFT)
+        self._write(painter, room, "yes starts at ▲", _LEFT if is_left else _RIGHT)
 
     def _write(
         self,
@@ -249,7 +249,8 @@ def _remark(vote: WeightedVote) -> str:
     how = ["zoomed in"] * vote.inspected + ["corrected a slip"] * vote.corrected
     lacking = [f"no {evidence_names([kind])}: {why}" for kind, why in vote.missing.items()]
     pace = [f"pace ×{vote.pace:.1f}"] * (round(vote.pace, 1) != 1)
-    return "; ".join(how or [*lacking, *pace])
+    weightless = ["no weight"] * (not vote.weight)
+    return "; ".join([*weightless, *(how or [*lacking, *pace])])
 
 
 def _explanation(vote: WeightedVote) -> str:

@@ -5,12 +5,13 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
 from cbci_engine import events
+from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.state import SessionState
 from cbci_engine.voting.team.marks import merge_marks
 from console.client.pictures import Pictures
 from console.client.results import Results
 from console.widgets.results import ResultsView
-from console.widgets.vote_bars import parts_of
+from console.widgets.vote_bars import VoteBars, parts_of
 
 
 class Log:
@@ -117,3 +118,12 @@ def test_a_map_of_many_changes_catches_up_by_itself(shown, qtbot):
     at = view.map.mapTo(view, view.map.point_of(log.results.by_item["tile0"]).toPoint())
     on_screen = lambda: view.screen().grabWindow(view.winId()).toImage()  # noqa: E731 - no repaint
     qtbot.waitUntil(lambda: on_screen().pixelColor(at).red() > 170, timeout=30_000)
+
+
+def test_a_vote_with_no_bar_says_so(qtbot):
+    vote = events.WeightedVote("A", "no", 2.3, 0.73, 0.0, ("rt",))
+    record = TrialRecord(events.TrialStarted(1, "a", "triage", None), "")
+    record.decided = events.Decided(1, True, "no", 0.25, -1.1, "no", (vote,))
+    qtbot.addWidget(bars := VoteBars())
+    bars.show_trial(record, ["A"])
+    assert bars.texts(0) == ["A", "no", "2.30 s", "73%", "no weight"]
