@@ -629,6 +629,9 @@ AnyEvent = (
     | Overridden
 )
 
+# Nearly all of a log. They concern their trial alone, so readers test for them first.
+RoutineEvent = StimulusShown | StimulusEnded | VoteCast | Decided
+
 
 class Entry(Record, frozen=True):
     """One line of the log."""

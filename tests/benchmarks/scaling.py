@@ -19,9 +19,9 @@ from tests.benchmarks._timing import median_seconds
 SHOW_WINDOW = """
 from PyQt6.QtWidgets import QApplication
 import console.cli
-from console.window import Window
+from console.window import MainWindow
 app = QApplication([])
-(window := Window()).show()
+(window := MainWindow()).show()
 app.processEvents()
 window.repaint()
 import os; os._exit(0)

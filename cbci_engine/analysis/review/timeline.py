@@ -21,7 +21,7 @@ class TimelineEntry(NamedTuple):
 def timeline(entries: Iterable[Entry]) -> list[TimelineEntry]:
     alarms: dict[str, events.AlarmRaised] = {}
     happenings = []
-    for entry in entries:
+    for entry in (each for each in entries if not isinstance(each.event, events.RoutineEvent)):
         event, told = entry.event, None
         if isinstance(event, events.AlarmRaised):
             alarms[event.key], told = event, ("alarm", event.member, event.text)

@@ -58,6 +58,14 @@ class SessionState:
             self.apply(entry)
 
     def apply(self, entry: Entry) -> None:
+        if isinstance(event := entry.event, events.RoutineEvent):
+            if event.trial in self.trials:
+                self._apply_to_trial(self.trials.edit(event.trial), event)
+        else:
+            self._apply_to_session(entry)
+        self.trials.archive(but_for=self.unfinished)
+
+    def _apply_to_session(self, entry: Entry) -> None:
         self.screening.apply(entry.event)
         self.calibration.apply(entry)
         self.queue.apply(entry.event)
@@ -120,7 +128,6 @@ class SessionState:
                 self._start_trial(TrialRecord(event, entry.utc))
             case _ if (trial := getattr(event, "trial", None)) and trial in self.trials:
                 self._apply_to_trial(self.trials.edit(trial), event)
-        self.trials.archive(but_for=self.unfinished)
 
     def showings(self, item: str) -> list[TrialRecord]:
         """Every trial of an item that is triaged, the first first."""
