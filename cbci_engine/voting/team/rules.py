@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.events import Verdict, answer_of
 from cbci_engine.profile import Rule
-from cbci_engine.voting.member.model import Assessment
+
+if TYPE_CHECKING:  # the console needs `verdict`, and must start without scikit-learn
+    from cbci_engine.voting.member.model import Assessment
 
 TIE = 1e-9  # sums that differ only by rounding are a tie
 
@@ -18,7 +21,7 @@ def log_odds_weights(answer: Ints, log_odds: Floats, prior_log_odds: Floats) -> 
     return np.maximum(0.0, log_odds - answer * prior_log_odds)
 
 
-def weights(rule: Rule, answer: Ints, votes: Assessment) -> Floats:
+def weights(rule: Rule, answer: Ints, votes: "Assessment") -> Floats:
     """Equation numbers are those of Valeriani (2017)."""
     match rule:
         case "log-odds":
