@@ -58,11 +58,10 @@ class SessionState:
             self.apply(entry)
 
     def apply(self, entry: Entry) -> None:
-        if isinstance(event := entry.event, events.RoutineEvent):
-            if event.trial in self.trials:
-                self._apply_to_trial(self.trials.edit(event.trial), event)
-        else:
+        if not isinstance(entry.event, events.RoutineEvent):  # the bulk of a log, and a trial's own
             self._apply_to_session(entry)
+        if (trial := getattr(entry.event, "trial", None)) and trial in self.trials:
+            self._apply_to_trial(self.trials.edit(trial), entry.event)
         self.trials.archive(but_for=self.unfinished)
 
     def _apply_to_session(self, entry: Entry) -> None:
@@ -126,8 +125,6 @@ class SessionState:
                 self.learnt = event
             case events.TrialStarted():
                 self._start_trial(TrialRecord(event, entry.utc))
-            case _ if (trial := getattr(event, "trial", None)) and trial in self.trials:
-                self._apply_to_trial(self.trials.edit(trial), event)
 
     def showings(self, item: str) -> list[TrialRecord]:
         """Every trial of an item that is triaged, the first first."""
