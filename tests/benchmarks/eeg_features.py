@@ -15,8 +15,10 @@ from cbci_engine.simulation.members import simulated_member
 from cbci_engine.voting.calibration import held_out_assessment
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.folds import item_folds
+from cbci_engine.voting.member.decoders import try_eeg
 from cbci_engine.voting.votes import VoteTable
 from tests.support.data import DATA
+from tests.support.tables import random_votes
 
 CANDIDATES = ("pca", "csp", "ltccsp", "erp", "riemann", "waveform", "ltccsp riemann waveform")
 
@@ -44,7 +46,15 @@ def mean_auc(table, features, epochs):
     return np.mean([auc(scores[r], table.correct[r], folds[r]) for _, r in table.by_member()])
 
 
+def useless_eeg_that_is_trusted(members=200):
+    tables = (
+        random_votes("A", 200, s, eeg_labels=("Fz", "Cz", "Pz", "Oz")) for s in range(members)
+    )
+    return np.mean([try_eeg(table, TrainingConfig()).trusted for table in tables])
+
+
 def run():
+    print(f"EEG that is noise passes for useful in {useless_eeg_that_is_trusted():.0%} of members")
     rng = np.random.default_rng(0)
     real = VoteTable.joined(
         [speller_votes(path, rng) for path in sorted(DATA.glob("p300/unicorn*"))]

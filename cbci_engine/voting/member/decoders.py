@@ -19,7 +19,9 @@ from cbci_engine.voting.member.eeg import EegReader, make_extractors
 from cbci_engine.voting.votes import VoteTable
 
 T = TypeVar("T")
-_FALSE_TRUST = 0.1  # the regression shrinks what slips through
+# Nominal. Folds train on each other's votes, which doubles the variance of a held-out z-score, so
+# about one useless decoder in five passes. The regression shrinks those.
+_FALSE_TRUST = 0.1
 
 
 @dataclass(frozen=True)
