@@ -4,13 +4,15 @@ Times that end in `_t` are seconds on the engine's LSL clock. A stored format mu
 a field may be added only with a default.
 """
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Literal, Self
 
 import msgspec
 
 SESSION_FORMAT = 2
 OUTSIDE = "outside the calibrated range"  # a reason for leaving evidence out of a vote
 UNCHECKED = "Learnt from the team's agreement, and not checked against any truth."
+MAY_ERR_TOGETHER = "The probabilities are unchecked: a team that errs together looks sure."
 TEAM = "the team"  # the viewer that feature averaging makes out of everyone
 
 Answer = Literal["yes", "no"]
@@ -73,6 +75,7 @@ class MemberReport(Record, frozen=True):
     misses: float | None = None
     false_alarms: float | None = None
     problem: AnswerProblem = ""  # with one, the calibration is not kept for later sessions
+    target_share: float | None = None  # only where it was learnt from agreement
 
     @property
     def has_failed(self) -> bool:
@@ -393,13 +396,22 @@ class LearntFromAgreement(Event, frozen=True):
 
     items: int
     truths: int
+    target_share: float = 0.5
 
     @property
     def in_words(self) -> str:
-        return (
+        told = (
             f"The weights were learnt from the team's agreement on {self.items} items, with the "
-            f"truth of {self.truths}."
+            f"truth of {self.truths}. Unless a share of targets is stated, it is taken to be "
+            f"{round(100 * self.target_share, 1):g}%."
         )
+        if self.target_share < 0.5:
+            told += " That makes a yes rarer, so raise the cost of a miss if misses matter more."
+        return told
+
+    @classmethod
+    def of(cls, items: int, truths: int, reports: Iterable[MemberReport]) -> Self:
+        return cls(items, truths, next((r.target_share for r in reports if r.target_share), 0.5))
 
 
 class ClassifierVoted(Event, frozen=True):

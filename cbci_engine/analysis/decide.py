@@ -10,7 +10,15 @@ from scipy.special import logit
 
 from cbci_engine.arrays import Bools, Ints
 from cbci_engine.errors import InputError
-from cbci_engine.events import ANSWER_PROBLEMS, OUTSIDE, MemberReport, TrialStarted, WeightedVote
+from cbci_engine.events import (
+    ANSWER_PROBLEMS,
+    MAY_ERR_TOGETHER,
+    OUTSIDE,
+    LearntFromAgreement,
+    MemberReport,
+    TrialStarted,
+    WeightedVote,
+)
 from cbci_engine.profile import MOST_LOOKS, Profile
 from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.tables.votes import InputTable, require_both_classes
@@ -23,7 +31,6 @@ from cbci_engine.voting.team.decision import Team
 from cbci_engine.voting.team.drift import describe_shift
 from cbci_engine.voting.team.routing import looks_taken, require_looks, until_sure
 from cbci_engine.voting.votes import MACHINE_LOG_ODDS, VoteTable
-from cbci_engine.words import counted
 
 _MOST_NAMED = 10
 _UNEARNED = "not shown to help on held-out items, or not among --features"
@@ -97,13 +104,11 @@ def decide_items(
 def notes_on_decisions(
     table: InputTable, records: Sequence[TrialRecord], reports: Sequence[MemberReport]
 ) -> tuple[str, ...]:
-    truths = sum(map(bool, table.truths.values()))
-    learnt = (
-        "The weights were learnt from the team's agreement, with the truth of "
-        f"{counted(truths, 'item')}. The probabilities are unchecked: a team that errs together "
-        "looks sure."
-    )
-    notes = [learnt] * any(report.is_by_agreement for report in reports)
+    notes = []
+    if any(report.is_by_agreement for report in reports):
+        truths = sum(map(bool, table.truths.values()))
+        learnt = LearntFromAgreement.of(len(table.truths), truths, reports)
+        notes.append(f"{learnt.in_words} {MAY_ERR_TOGETHER}")
     return (*notes, *decision_notes(records, reports), *column_notes(table, evidence_used(records)))
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cbci_engine.analysis.review.effort import queue_summary
 from cbci_engine.analysis.review.trials import pair_summary, team_summary
-from cbci_engine.events import Entry
+from cbci_engine.events import MAY_ERR_TOGETHER, Entry
 from cbci_engine.profile import Profile
 from cbci_engine.storage.profiles import load_profile
 from cbci_engine.storage.session.folder import PROFILE, read_session_log, require_amendable
@@ -33,8 +33,8 @@ class SavedSession:
         if unchecked := sum(record.final.unchecked for record in self.records if record.final):
             learnt = state.learnt.in_words if state.learnt else "Their votes weighed the same."
             sentences.append(
-                f"For {counted(unchecked, 'item')} the voters were not calibrated. {learnt} Those "
-                "probabilities are unchecked: a team that errs together looks sure."
+                f"For {counted(unchecked, 'item')} the voters were not calibrated. {learnt} "
+                f"{MAY_ERR_TOGETHER}"
             )
         return sentences + pair_summary(state)
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from msgspec import structs
+from scipy.special import expit, logit
 
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.conditions import utc_now
@@ -17,7 +18,12 @@ from cbci_engine.events import UNCHECKED, MemberReport
 from cbci_engine.signals import gaze
 from cbci_engine.voting.calibration import CalibratedMember
 from cbci_engine.voting.config import TrainingConfig
-from cbci_engine.voting.member.confidence import ConfidenceModel, standardise, terms_of
+from cbci_engine.voting.member.confidence import (
+    ConfidenceModel,
+    shrunk_to_even,
+    standardise,
+    terms_of,
+)
 from cbci_engine.voting.member.model import MemberModel, fit_decoders
 from cbci_engine.voting.team.group import GroupCalibration
 from cbci_engine.voting.votes import VoteTable
@@ -28,6 +34,9 @@ _ROUNDS = 30
 # it. It says 77% right, and slower and less sure if wrong.
 _TRACK_RECORD, _UNUSUAL_SPEED, _RT = (1.2, 1.0, 4.0), (0.0, 30.0, 200.0), (-0.3, 10.0, 40.0)
 _DECODER, _RATING = (0.0, 10.0, 40.0), (0.3, 10.0, 40.0)
+# The penalties of a calibration. Looser ones let the fit take "slow" or "sure" for "target".
+_ANSWER, _BY_ANSWER = (0.0, 100.0, 10.0), (0.0, 100.0, np.inf)
+_COMMON_BIAS = float(np.log(2))  # a team that leans one way shifts the odds of a target this far
 _AGREED_LOG_ODDS = 1.5  # of an item that serves as a label for EEG and gaze
 
 
@@ -36,34 +45,32 @@ class _Fit:
 
     def __init__(self, table: VoteTable, measures: Floats) -> None:
         z, member, self.scales, self.team_scale = standardise(table, measures)
-        terms = terms_of(table.answer, z)
-        fitted = [0, *range(2, 3 + measures.shape[1])]  # with terms in the answer, it collapses
-        priors = [_TRACK_RECORD, _UNUSUAL_SPEED, _RT, _DECODER, _DECODER, _RATING][: len(fitted)]
-        shared, own, self.weights, self.right = _expectation_maximisation(
-            table, terms[:, fitted], member, np.transpose(priors)
+        slopes = [_RT, _DECODER, _DECODER, _RATING][: measures.shape[1]]
+        priors = [_TRACK_RECORD, _ANSWER, _UNUSUAL_SPEED, *slopes, *[_BY_ANSWER] * len(slopes)]
+        self.shared, self.own, self.weights, target = _expectation_maximisation(
+            table, terms_of(table.answer, z), member, np.transpose(priors)
         )
-        self.shared, self.own = np.zeros(terms.shape[1]), np.zeros((len(own), terms.shape[1]))
-        self.shared[fitted], self.own[:, fitted] = shared, own
+        self.right = _chance_right(table, target)
+        self.prior_log_odds = shrunk_to_even(_log_odds_of(target), _worth(target), _COMMON_BIAS)
 
     def model(self, place: int | None, rt_only: bool = False) -> ConfidenceModel:
         """With no place, the team's."""
         centre, spread = self.team_scale if place is None else self.scales[place]
         coefficients = self.shared if place is None else self.own[place]
-        if rt_only:
-            return ConfidenceModel(centre[:1], spread[:1], np.append(coefficients[:4], 0), 0.0)
-        return ConfidenceModel(centre, spread, coefficients, 0.0)
+        full = ConfidenceModel(centre, spread, coefficients, self.prior_log_odds)
+        return full.without_other_measures() if rt_only else full
 
 
 def calibrate_by_agreement(
     table: VoteTable, config: TrainingConfig, simulated: bool
 ) -> dict[str, CalibratedMember]:
-    """Any truths in `table` are taken as they are. Targets are taken to be as common as not."""
+    """Any truths in `table` are taken as they are."""
     features = config.model.features
     columns = ("rating",) * ("rating" in table.features and "rating" in features)
     log_rt = table.log_rt if "rt" in features else np.full(len(table), np.nan)
     measures = np.column_stack([log_rt, np.full((len(table), 2), np.nan), table.columns(columns)])
     plain = fit = _Fit(table, measures)
-    decoders, measures[:, 1:3] = _decoders(table, plain.weights, config)
+    decoders, measures[:, 1:3] = _decoders(table, plain, config)
     if any(each["trusted"] for each in decoders.values()):
         fit = _Fit(table, measures)
 
@@ -78,6 +85,7 @@ def calibrate_by_agreement(
         report = MemberReport(
             name, len(rows), errors, None, None, None, mine.evidence, True, UNCHECKED
         )
+        report = structs.replace(report, target_share=float(expit(fit.prior_log_odds)))
         parts = (mine, newcomer, GroupCalibration(), report, replace(config, rule="log-odds"))
         calibrated[name] = CalibratedMember(*parts, simulated, date=utc_now())
         if mine.electrodes:
@@ -87,16 +95,17 @@ def calibrate_by_agreement(
 
 
 def _decoders(
-    table: VoteTable, weights: Floats, config: TrainingConfig
+    table: VoteTable, fit: _Fit, config: TrainingConfig
 ) -> tuple[dict[str, dict[str, Any]], Floats]:
     """Each member's EEG and gaze decoders, and the (votes, 2) scores of those that are trusted.
 
     A vote is labelled only where the other voters bear the team's answer out, or else a decoder
     would learn that its member is always right.
     """
-    showing, signed = table.showing, table.answer * weights
-    total = np.bincount(showing, signed)[showing]
-    others = (total - signed) * (np.bincount(showing)[showing] > 1)
+    showing, signed = table.showing, table.answer * fit.weights
+    summed = np.bincount(showing, signed)[showing]
+    others = (summed - signed) * (np.bincount(showing)[showing] > 1)
+    total = summed + fit.prior_log_odds
     is_agreed = (np.abs(total) >= _AGREED_LOG_ODDS) & (others * total > 0)
     truth = np.where(table.truth == 0, np.sign(total) * is_agreed, table.truth).astype(int)
     labelled, decoders, scores = replace(table, truth=truth), {}, np.full((len(table), 2), np.nan)
@@ -116,15 +125,39 @@ def _decoders(
 def _expectation_maximisation(
     table: VoteTable, X: Floats, member: Ints, priors: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The team's coefficients, each member's, and each vote's weight and chance of being right."""
+    """The team's coefficients, each member's, each vote's weight, and each showing's chance of
+    holding a target.
+    """
     prior, shared_penalty, own_penalty = priors
     showing, regression = table.showing, PooledLogistic(shared_penalty, own_penalty)
-    weights = np.full(len(table), prior[0])  # so that it starts from the majority
+    truth = np.sign(np.bincount(showing, table.truth))
+    weights, base = np.full(len(table), prior[0]), 0.0  # so that it starts from the majority
     for _ in range(_ROUNDS):
-        of_target = np.bincount(showing, table.answer * weights)[showing]
-        right = np.where(table.truth == 0, expit(table.answer * of_target), table.correct)
-        own = prior + regression.fit_shares(X, right, member, X @ prior).coefficients_
+        of_target = expit(base + np.bincount(showing, table.answer * weights))
+        target = np.where(truth == 0, of_target, truth > 0)
+        base = _log_odds_of(target)
+        # A weight is the evidence beyond the share of targets that its member was dealt, which in
+        # a queue is not the team's. Without this offset the answer's terms learn that share, the
+        # sum counts it once for each voter, and the fit collapses to one answer.
+        dealt = logit((np.bincount(member, target[showing]) + 1) / (np.bincount(member) + 2))
+        offset = X @ prior + table.answer * dealt[member]
+        regression.fit_shares(X, _chance_right(table, target), member, offset)
+        own = prior + regression.coefficients_
         weights, before = np.maximum((X * own[member]).sum(axis=1), 0), weights
         if np.abs(weights - before).max() < 0.01:
             break
-    return prior + regression.shared_, own, weights, right
+    return prior + regression.shared_, own, weights, target
+
+
+def _chance_right(table: VoteTable, target: Floats) -> Floats:
+    return 0.5 + table.answer * (target[table.showing] - 0.5)
+
+
+def _worth(target: Floats) -> float:
+    """How many known truths would tell as much about the share of targets as these chances do."""
+    share = expit(_log_odds_of(target))
+    return max(1.0, float(len(target) * target.var() / (share * (1 - share))))
+
+
+def _log_odds_of(target: Floats) -> float:
+    return float(logit((target.sum() + 1) / (len(target) + 2)))

@@ -1,6 +1,7 @@
 """Spending looks where they are needed, and deciding with no truth."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -93,6 +94,14 @@ def test_with_no_truth_the_team_learns_who_is_reliable_and_says_that_it_is_unche
     assert "20 items with 3 or more votes" in decide(tmp_path, pair)[0].stderr
 
 
+def test_with_no_truth_the_share_of_targets_that_is_taken_is_said(tmp_path):
+    said = decide(tmp_path, as_csv(SEVEN, set(SEVEN.item)))[0].stderr
+    share = re.search(
+        r"it is taken to be ([\d.]+)%. That makes a yes rarer", " ".join(said.split())
+    )
+    assert float(share[1]) == pytest.approx(15, abs=6)
+
+
 def test_agreement_finds_that_errors_are_slow_and_a_truth_overrules_it():
     blind = calibrate_by_agreement(replace(UNEVEN, truth=0 * UNEVEN.truth), TrainingConfig(), False)
     assert all(each.model.rt_only.coefficients[3] < -0.4 for each in blind.values())
@@ -107,7 +116,7 @@ def test_real_people_at_three_looks_and_with_no_truth(data, rng, name, most):
     table = read_votes(data / "tables" / f"{name}.csv").votes
     results, _ = error_by_looks(cross_validate(table, TrainingConfig()), 3, 0)
     assert next(r.error for r in results if (r.method, r.looks) == ("queue", 3)) <= most
-    majority, ours, _ = without_truth(table, rng, 15)
+    majority, ours, _ = without_truth(table, rng, 15)[0]
     assert ours < majority
 
 

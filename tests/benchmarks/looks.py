@@ -15,7 +15,6 @@ from cbci_engine.storage.tables.votes import read_votes
 from cbci_engine.voting.agreement import calibrate_by_agreement
 from cbci_engine.voting.calibration import calibrate_team
 from cbci_engine.voting.config import TrainingConfig
-from cbci_engine.voting.member.model import TeamModel
 from cbci_engine.voting.team.decision import Team
 from cbci_engine.voting.team.forecast import forecast
 from cbci_engine.voting.team.routing import looks_taken
@@ -41,22 +40,29 @@ def dawid_skene(votes, showing):
     return log_odds
 
 
-def without_truth(table, rng, teams=TEAMS):
-    """Percent error of the majority, of learning from agreement, and of Dawid and Skene."""
-    errors = []
-    while len(errors) < teams:
+def without_truth(table, rng, teams=TEAMS, targets_kept=1.0):
+    """Percent errors, and percent misses, of the majority, agreement, and Dawid and Skene."""
+    found = []
+    while len(found) < teams:
         votes = table[np.isin(table.member, rng.permutation(np.unique(table.member))[:5])]
+        if targets_kept < 1:
+            is_kept = rng.random(votes.showing.max() + 1) < targets_kept
+            votes = votes[(votes.truth < 0) | is_kept[votes.showing]]
         votes = votes[np.bincount(votes.showing)[votes.showing] >= 3]
-        if len(votes) < 90:
+        if len(votes) < 90 or not (votes.truth > 0).any():
             continue
         showing, blind = votes.showing, replace(votes, truth=0 * votes.truth)
         learnt = calibrate_by_agreement(blind, TrainingConfig(), False)
-        models = TeamModel({name: each.model for name, each in learnt.items()}, None)
-        weights = np.maximum(models.assess(blind).log_odds, 0)
-        sums = [np.bincount(showing, votes.answer * each) for each in (1, weights)]
-        truth = np.sign(np.bincount(showing, votes.truth))
-        errors.append([errors_of(s * truth).mean() for s in (*sums, dawid_skene(votes, showing))])
-    return 100 * np.mean(errors, axis=0)
+        signed = blind.answer * [vote.weight for vote in Team(learnt).weigh(blind)]
+        voters, truth = np.bincount(showing), np.sign(np.bincount(showing, votes.truth))
+        leans = (
+            np.bincount(showing, votes.answer),
+            Team(learnt).leans(np.bincount(showing, signed), voters),
+            dawid_skene(votes, showing),
+        )
+        errors = errors_of(np.array(leans) * truth)
+        found.append([errors.mean(axis=1), errors[:, truth > 0].mean(axis=1)])
+    return 100 * np.mean(found, axis=0)
 
 
 def live_queue(table, rng, looks=2.5, teams=30):
@@ -102,5 +108,9 @@ def run():
         print(
             f"  live, predicted, found and at best: {live_queue(table, np.random.default_rng(0))}"
         )
-        found = without_truth(table, np.random.default_rng(1)).round(2)
-        print(f"  no truth: majority, agreement, Dawid and Skene: {found}")
+        for kept in (1.0, 0.2):
+            errors, misses = without_truth(table, np.random.default_rng(1), targets_kept=kept)
+            print(
+                f"  no truth, {kept:.0%} of the targets; majority, agreement, Dawid and Skene: "
+                f"errors {errors.round(2)}, misses {misses.round(1)}"
+            )

@@ -59,8 +59,7 @@ def test_agreement_teaches_what_eeg_says_where_it_says_anything(effect):
     blind, config = replace(known, truth=0 * known.truth), TrainingConfig()
     learnt = calibrate_by_agreement(blind, config, False)
     trusted = sum("eeg" in each.model.trusted for each in learnt.values())
-    assert trusted == 5 if effect else trusted <= 1
-    if effect:
-        rt_only = replace(config, model=structs.replace(config.model, features=("rt",)))
-        without = team_errors(Team(calibrate_by_agreement(blind, rt_only, False)), new)[0]
-        assert team_errors(Team(learnt), new)[0] < 0.6 * without
+    assert (trusted == 5) == bool(effect)
+    rt_only = replace(config, model=structs.replace(config.model, features=("rt",)))
+    without = team_errors(Team(calibrate_by_agreement(blind, rt_only, False)), new)[0]
+    assert team_errors(Team(learnt), new)[0] <= (0.6 * without if effect else without + 0.01)

@@ -68,7 +68,7 @@ class AgreementLearner:
                 f" Learning starts once {FEWEST_ITEMS} images have {FEWEST_VOTERS} votes each, "
                 "or a truth."
             )
-        text += " The probabilities are unchecked: a team that errs together looks sure."
+        text += f" {events.MAY_ERR_TOGETHER}"
         yield events.AlarmRaised("unchecked", "", text + self._failure)
 
     def _truth_of(self, item: str) -> Answer | None:
@@ -97,21 +97,19 @@ class AgreementLearner:
         ]
         bad = {member: rig.bad for member, rig in self._context.rig.members.items()}
         config, simulated = replace(self._config, bad=bad), self._session.state.simulated
-        learnt = events.LearntFromAgreement(len(truths), sum(map(bool, truths.values())))
         self._is_fitting = True
         self._due_at = self._items_seen + min(round(_GROWTH * self._items_seen), _LONGEST_STEP)
         self._context.background.run(
             lambda: calibrate_by_agreement(VoteTable.of(rows), config, simulated),
-            partial(self._adopt, learnt),
+            partial(self._adopt, len(truths), sum(map(bool, truths.values()))),
             self._failed,
         )
 
-    def _adopt(
-        self, learnt: events.LearntFromAgreement, models: dict[str, CalibratedMember]
-    ) -> None:
+    def _adopt(self, items: int, truths: int, models: dict[str, CalibratedMember]) -> None:
         self._is_fitting, self._failure = False, ""
         if self.is_uncalibrated:
-            self._session.log(learnt)
+            reports = (each.report for each in models.values())
+            self._session.log(events.LearntFromAgreement.of(items, truths, reports))
             for member, model in models.items():
                 self._models.adopt(member, model)
 

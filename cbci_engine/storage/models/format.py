@@ -66,7 +66,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
     "MemberReport": (
         events.MemberReport,
         "member trials errors auc rt_auc eeg_auc uses enough_errors verdict more_trials_help "
-        "d_prime misses false_alarms problem",
+        "d_prime misses false_alarms problem target_share",
     ),
     "Model": (profile.Model, "features epochs channels columns remember min_errors"),
     "NetworkPosition": (n2pc.NetworkPosition, f"{_LINE} is_tanh_ hidden_weights_ hidden_bias_"),

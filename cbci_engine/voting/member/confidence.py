@@ -41,6 +41,11 @@ class ConfidenceModel:
         parts[:, 1] += answer * self.prior_log_odds
         return np.concatenate([parts[:, :2], by_measure], axis=1)
 
+    def without_other_measures(self) -> "ConfidenceModel":
+        """Keeps the terms that need only the answer and its RT."""
+        kept = self.coefficients[[0, 1, 2, 3, 3 + len(self.centre)]]
+        return ConfidenceModel(self.centre[:1], self.spread[:1], kept, self.prior_log_odds)
+
     def flat(self, log_odds: float) -> "ConfidenceModel":
         """Gives every answer this much beyond the base rate, whatever its measures."""
         coefficients = np.zeros_like(self.coefficients)
@@ -66,7 +71,7 @@ def fit_confidence(
     # The share of targets as it fell out, or else the answer's terms would learn its luck.
     observed, showings = _observed_log_odds(table)
     regression.fit(terms, table.correct, index, table.answer * observed)
-    prior = _shrunk(observed, showings)
+    prior = shrunk_to_even(observed, showings)
     models = {
         name: ConfidenceModel(*scale, coefficients, prior)
         for name, scale, coefficients in zip(members, scales, regression.coefficients_, strict=True)
@@ -94,7 +99,7 @@ def constant_confidence(confidence: float) -> ConfidenceModel:
 
 def target_log_odds(table: VoteTable) -> float:
     """The log-odds that a showing is of a target."""
-    return _shrunk(*_observed_log_odds(table))
+    return shrunk_to_even(*_observed_log_odds(table))
 
 
 def _observed_log_odds(table: VoteTable) -> tuple[float, int]:
@@ -102,10 +107,10 @@ def _observed_log_odds(table: VoteTable) -> tuple[float, int]:
     return float(logit(((truths > 0).sum() + 1) / (len(truths) + 2))), len(truths)
 
 
-def _shrunk(observed: float, showings: int) -> float:
-    """Towards even, as far as chance could explain the imbalance."""
+def shrunk_to_even(observed: float, showings: float, bias: float = 0.0) -> float:
+    """The log-odds of a target, less what chance and a `bias` of that size could explain."""
     chance_variance = 4 / showings
-    return observed * max(0.0, 1 - 2 * chance_variance / max(observed**2, 1e-12))
+    return observed * max(0.0, 1 - (2 * chance_variance + bias**2) / max(observed**2, 1e-12))
 
 
 def _design_effects(table: VoteTable, terms: Floats, member: Ints) -> Floats:
