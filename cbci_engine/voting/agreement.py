@@ -51,7 +51,8 @@ class _Fit:
             table, terms_of(table.answer, z), member, np.transpose(priors)
         )
         self.right = _chance_right(table, target)
-        self.prior_log_odds = shrunk_to_even(_log_odds_of(target), _worth(target), _COMMON_BIAS)
+        bias = _COMMON_BIAS * float((np.bincount(table.showing, table.truth) == 0).mean())
+        self.prior_log_odds = shrunk_to_even(_log_odds_of(target), _worth(target), bias)
 
     def model(self, place: int | None, rt_only: bool = False) -> ConfidenceModel:
         """With no place, the team's."""

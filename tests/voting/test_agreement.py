@@ -56,6 +56,12 @@ def test_a_share_that_a_common_bias_could_explain_is_taken_as_even():
     assert share_expected_by(learnt_from(leaning([0.3] * 5, 0.42))) == 0.5
 
 
+def test_a_share_that_truths_show_is_not_put_down_to_a_bias():
+    table = leaning([0] * 5, 0.35, 1500)
+    team = Team(calibrate_by_agreement(table, TrainingConfig(), False))
+    assert share_expected_by(team) == pytest.approx(0.35, abs=0.03)
+
+
 def test_a_few_doubtful_items_say_little_of_the_share():
     tables = [leaning([0.3] * 5, 0.5, 30, seed) for seed in range(40)]
     shares = np.array([share_expected_by(learnt_from(t[t.member < "D"])) for t in tables])
