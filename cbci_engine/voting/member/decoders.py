@@ -20,7 +20,7 @@ from cbci_engine.voting.votes import VoteTable
 
 T = TypeVar("T")
 # Nominal. Folds train on each other's votes, which doubles the variance of a held-out z-score, so
-# about one useless decoder in five passes. The regression shrinks those.
+# about one useless decoder in four passes. The regression shrinks those.
 _FALSE_TRUST = 0.1
 
 
