@@ -17,14 +17,19 @@ from msgspec.structs import replace
 
 from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
-from cbci_engine.profile import Member, Network, Profile, Source, Storage
+from cbci_engine.profile import Decision, Member, Network, Profile, Source, Storage
 from cbci_engine.simulation.calibration import store_simulated_models
 from cbci_engine.simulation.members import simulated_member
 from cbci_engine.storage.models.repository import ModelRepository
 from tests.support.operating import QUICK, Lab, cbci, scripted_rt_s
 
 ENGINE, BOOTH, SHIFT_S = "192.0.2.1", "192.0.2.2", 5000
-LINKS = {"clean": "", "10±3 ms each way": "-d 10+3", "10±3 ms and 0.2% loss": "-d 10+3 -l 0.2"}
+CASES = {  # the link's faults, and the looks of a queue
+    "clean": ("", ""),
+    "10±3 ms each way": ("-d 10+3", ""),
+    "10±3 ms and 0.2% loss": ("-d 10+3 -l 0.2", ""),
+    "the same, in a queue": ("-d 10+3 -l 0.2", "1.5"),
+}
 CUT = """table inet cut {
     chain in { type filter hook input priority 0; iifname near drop; }
     chain out { type filter hook output priority 0; oifname near drop; }
@@ -59,8 +64,10 @@ def wire_a_booth(lab, folder, faults):
     return f"{there} unshare --time --monotonic {SHIFT_S}".split()
 
 
-def far_votes(decisions):
-    return [vote for decided in decisions for vote in decided.votes if vote.member == "Far"]
+def far_votes(operator, decisions):
+    """Each once: a queue's decision repeats the item's earlier votes."""
+    own = (each for each in decisions if "Far" in operator.state.trials[each.trial].votes)
+    return [vote for decided in own for vote in decided.votes if vote.member == "Far"]
 
 
 def cut_the_link(operator, seconds=10):
@@ -70,18 +77,21 @@ def cut_the_link(operator, seconds=10):
     sh("nft delete table inet cut")
     during, mended_t = len(operator.finals), clock()
     operator.until(
-        lambda: any("eeg" not in v.missing for v in far_votes(operator.finals[during + 1 :]))
+        lambda: any(
+            "eeg" not in v.missing for v in far_votes(operator, operator.finals[during + 1 :])
+        )
     )
     return (
         f"{during - before} decisions in a {seconds} s cut; EEG back {clock() - mended_t:.0f} s on"
     )
 
 
-def measure(lab, folder, faults):
+def measure(lab, folder, faults, looks):
     there, origin_t = wire_a_booth(lab, folder, faults), clock()
     profile = Profile(
         task=replace(QUICK, gap_s=0.5, generated_items=500),
         members=(simulated_member("Far", "booth"), Member(name="Near")),
+        decision=Decision(looks=float(looks) if looks else None),
         network=Network(peers=(BOOTH,)),
         storage=Storage(also_record=(Source("Clock"),)),
     )
@@ -93,10 +103,16 @@ def measure(lab, folder, faults):
     booth = start(lab, [*there, *map(str, command)], stdout=subprocess.PIPE, text=True)
     operator.until(lambda: operator.status.members[0].seated)
     operator.start("triage")
-    operator.until(lambda: len(operator.finals) >= 30)
-    with_eeg = sum("eeg" not in vote.missing for vote in far_votes(operator.finals[:30]))
+    operator.until(lambda: len(far_votes(operator, operator.finals)) >= 30)
+    with_eeg = sum("eeg" not in vote.missing for vote in far_votes(operator, operator.finals)[:30])
     cut = cut_the_link(operator)
     operator.end()
+    if looks:
+        trials = (
+            operator.state.trials[each.trial] for each in operator.logged(events.TrialStarted)
+        )
+        seen = [(member, each.started.item) for each in trials for member in each.shown]
+        cut += f"; {len(seen) - len(set(seen))} images shown to someone twice"
 
     true_t = {int(line.split()[0]): float(line.split()[1]) + origin_t for line in booth.stdout}
     votes = [vote for vote in operator.logged(events.VoteCast) if vote.member == "Far"]
@@ -115,12 +131,12 @@ def run():
     if absent := [t for t in ("unshare", "ip", "nft", "wirefilter") if not shutil.which(t)]:
         print(f"Not run: needs {', '.join(absent)}.")
         return
-    for name, faults in LINKS.items():
+    for name, case in CASES.items():
         print(f"{name}: ", end="", flush=True)
-        inside = [sys.executable, "-m", "tests.benchmarks.network", faults]
+        inside = [sys.executable, "-m", "tests.benchmarks.network", *case]
         subprocess.run(["unshare", "--map-root-user", "--net", *inside], check=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, Lab(Path(scratch)) as own_lab:
-        measure(own_lab, scratch, sys.argv[1])
+        measure(own_lab, scratch, *sys.argv[1:])
