@@ -108,6 +108,20 @@ def test_breaks_absences_overrides_and_a_kill_lose_nothing_and_repeat_nothing(la
     assert cbci("verify", operator.folder).returncode == 0
 
 
+def test_a_run_of_equal_votes_moves_the_pace_live_as_it_does_in_replay(lab, monkeypatch):
+    """Each vote is weighed ahead, while those before it can still be taken back."""
+    monkeypatch.setattr("tests.support.operating.scripted_rt_s", lambda trial: 0.5)
+    store_models(profile := team("A", items=12, looks=1))
+    operator = lab.engine(replace(profile, task=replace(profile.task, take_back_s=1.5)))
+    operator.seat("A", lambda trial: "yes")
+    operator.start("triage")
+    operator.finish_run()
+    operator.end()
+    assert operator.finals[0].votes[0].pace == 1 > operator.finals[-1].votes[0].pace
+    verified = cbci("verify", operator.folder)
+    assert verified.returncode == 0, verified.stdout
+
+
 def test_an_uncalibrated_team_starts_by_majority_and_learns_who_is_reliable(lab, tmp_path):
     (folder := tmp_path / "images").mkdir()
     for number in range(21):

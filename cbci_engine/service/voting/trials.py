@@ -237,7 +237,7 @@ class Trials:
     def _weigh(self, trial: OpenTrial, member: str, evidence: Evidence) -> WeightedVote:
         """Anew only if the models, the signals at hand or the member's earlier votes changed."""
         team, earlier = self._models.team, self._session.state.recent.get(member, ())
-        basis = (team, len(evidence.missing), earlier[-1] if earlier else None)
+        basis = (team, len(evidence.missing), tuple(earlier))
         if member not in trial.weighed or trial.weighed[member][0] != basis:
             observation = Observation(trial.votes[member], evidence)
             trial.weighed[member] = (basis, team.weigh_observation(observation, True, earlier))
