@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -77,6 +78,9 @@ def soak(lab, faults, rng, decision):
         print(f"Images given to the same member twice: {sum(n > 1 for n in seen.values())}")
     verified = cbci("verify", session)
     print(f"cbci verify exits {verified.returncode}: {verified.stdout}{verified.stderr}")
+    if lost or verified.returncode:  # the same seed seldom meets the same race again
+        kept = shutil.copytree(session, tempfile.mkdtemp(prefix="cbci-soak-"), dirs_exist_ok=True)
+        print(f"The session is kept in {kept}")
 
 
 def run(faults=60):
