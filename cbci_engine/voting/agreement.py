@@ -20,6 +20,7 @@ from cbci_engine.voting.calibration import CalibratedMember
 from cbci_engine.voting.config import TrainingConfig
 from cbci_engine.voting.member.confidence import (
     ConfidenceModel,
+    share_log_odds,
     shrunk_to_even,
     standardise,
     terms_of,
@@ -50,9 +51,10 @@ class _Fit:
         self.shared, self.own, self.weights, target = _expectation_maximisation(
             table, terms_of(table.answer, z), member, np.transpose(priors)
         )
-        self.right = _chance_right(table, target)
-        bias = _COMMON_BIAS * float((np.bincount(table.showing, table.truth) == 0).mean())
-        self.prior_log_odds = shrunk_to_even(_log_odds_of(target), _worth(target), bias)
+        showing = table.showing
+        self.right = _chance_right(table.answer, target[showing])
+        bias = _COMMON_BIAS * float((np.bincount(showing, table.truth) == 0).mean())
+        self.prior_log_odds = shrunk_to_even(share_log_odds(target), _worth(target), bias)
 
     def model(self, place: int | None, rt_only: bool = False) -> ConfidenceModel:
         """With no place, the team's."""
@@ -136,13 +138,13 @@ def _expectation_maximisation(
     for _ in range(_ROUNDS):
         of_target = expit(base + np.bincount(showing, table.answer * weights))
         target = np.where(truth == 0, of_target, truth > 0)
-        base = _log_odds_of(target)
+        base = share_log_odds(target)
         # A weight is the evidence beyond the share of targets that its member was dealt, which in
         # a queue is not the team's. Without this offset the answer's terms learn that share, the
         # sum counts it once for each voter, and the fit collapses to one answer.
         dealt = logit((np.bincount(member, target[showing]) + 1) / (np.bincount(member) + 2))
         offset = X @ prior + table.answer * dealt[member]
-        regression.fit_shares(X, _chance_right(table, target), member, offset)
+        regression.fit_shares(X, _chance_right(table.answer, target[showing]), member, offset)
         own = prior + regression.coefficients_
         weights, before = np.maximum((X * own[member]).sum(axis=1), 0), weights
         if np.abs(weights - before).max() < 0.01:
@@ -150,15 +152,11 @@ def _expectation_maximisation(
     return prior + regression.shared_, own, weights, target
 
 
-def _chance_right(table: VoteTable, target: Floats) -> Floats:
-    return 0.5 + table.answer * (target[table.showing] - 0.5)
+def _chance_right(answer: Ints, target: Floats) -> Floats:
+    return 0.5 + answer * (target - 0.5)
 
 
 def _worth(target: Floats) -> float:
     """How many known truths would tell as much about the share of targets as these chances do."""
-    share = expit(_log_odds_of(target))
+    share = expit(share_log_odds(target))
     return max(1.0, float(len(target) * target.var() / (share * (1 - share))))
-
-
-def _log_odds_of(target: Floats) -> float:
-    return float(logit((target.sum() + 1) / (len(target) + 2)))

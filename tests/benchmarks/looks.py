@@ -52,12 +52,12 @@ def without_truth(table, rng, teams=TEAMS, targets_kept=1.0):
         if len(votes) < 90 or not (votes.truth > 0).any():
             continue
         showing, blind = votes.showing, replace(votes, truth=0 * votes.truth)
-        learnt = calibrate_by_agreement(blind, TrainingConfig(), False)
-        signed = blind.answer * [vote.weight for vote in Team(learnt).weigh(blind)]
+        team = Team(calibrate_by_agreement(blind, TrainingConfig(), False))
+        signed = blind.answer * [vote.weight for vote in team.weigh(blind)]
         voters, truth = np.bincount(showing), np.sign(np.bincount(showing, votes.truth))
         leans = (
             np.bincount(showing, votes.answer),
-            Team(learnt).leans(np.bincount(showing, signed), voters),
+            team.leans(np.bincount(showing, signed), voters),
             dawid_skene(votes, showing),
         )
         errors = errors_of(np.array(leans) * truth)

@@ -58,7 +58,7 @@ class SessionState:
             self.apply(entry)
 
     def apply(self, entry: Entry) -> None:
-        if not isinstance(entry.event, events.RoutineEvent):  # the bulk of a log, and a trial's own
+        if not isinstance(entry.event, events.RoutineEvent):
             self._apply_to_session(entry)
         if (trial := getattr(entry.event, "trial", None)) and trial in self.trials:
             self._apply_to_trial(self.trials.edit(trial), entry.event)

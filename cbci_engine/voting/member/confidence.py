@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logit
 
-from cbci_engine.arrays import Floats, Ints, clipped, filled
+from cbci_engine.arrays import Bools, Floats, Ints, clipped, filled
 from cbci_engine.decoding.pooled import PooledLogistic
 from cbci_engine.voting.votes import SITTING, VoteTable
 
@@ -104,7 +104,12 @@ def target_log_odds(table: VoteTable) -> float:
 
 def _observed_log_odds(table: VoteTable) -> tuple[float, int]:
     truths = table.truth[np.unique(table.showing, return_index=True)[1]]
-    return float(logit(((truths > 0).sum() + 1) / (len(truths) + 2))), len(truths)
+    return share_log_odds(truths > 0), len(truths)
+
+
+def share_log_odds(target: Bools | Floats) -> float:
+    """Of a target, from whether each showing holds one or the chance that it does."""
+    return float(logit((target.sum() + 1) / (len(target) + 2)))
 
 
 def shrunk_to_even(observed: float, showings: float, bias: float = 0.0) -> float:
