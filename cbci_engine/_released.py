@@ -133,6 +133,15 @@ ATTRIBUTES = {
     "analysis.session.SavedSession": {"ledger": "state"},
     "protocol.remote.ClockMatch": {"hear": "add_round_trip"},
     "storage.session.folder.Session": {"ledger": "state"},
+    "storage.session.state.SessionState": {
+        "bad_electrodes": "team.bad_electrodes",
+        "benched": "team.benched",
+        "checks": "team.checks",
+        "erased": "team.erased",
+        "model_files": "models.files",
+        "reports": "models.reports",
+        "stakes": "settings.stakes",
+    },
     "voting.calibration.CalibratedMember": {"recipe": "config"},
 }
 # Today's parameter: its released name, where its annotation holds this word.

@@ -38,7 +38,7 @@ class TaskConditions:
         kind = "images" if profile.is_rsvp and not is_flashed else task.kind
         # A detector learns the response to any target, so its question makes no other task.
         question = "" if is_flashed else profile.question(run)
-        return TaskConditions(kind, question, pace, profile.decision.is_queue)
+        return TaskConditions(kind, question, pace, profile.is_queue)
 
     def __str__(self) -> str:
         return f"{self.kind} ({self.pace}{', in a queue' * self.is_queue})"

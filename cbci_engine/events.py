@@ -9,7 +9,10 @@ from typing import Literal, Self
 
 import msgspec
 
-SESSION_FORMAT = 2
+from cbci_engine.profile import Member
+
+SESSION_FORMAT = 3
+FOLDER_ALARM = "folder"  # the key of the alarm that the images cannot be read
 OUTSIDE = "outside the calibrated range"  # a reason for leaving evidence out of a vote
 UNCHECKED = "Learnt from the team's agreement, and not checked against any truth."
 MAY_ERR_TOGETHER = "The probabilities are unchecked: a team that errs together looks sure."
@@ -22,6 +25,7 @@ Purpose = Literal[
     "practice", "drill", "calibration", "triage", "check", "second look", "second answer", "viewing"
 ]
 JUDGED = ("triage", "check", "second look")  # the purposes for which the team decides
+WORK = ("triage", "second look", "viewing")  # those whose items are in the ledger
 AnswerProblem = Literal["", "unproven", "chance", "one answer", "swapped"]
 ANSWER_PROBLEMS: dict[AnswerProblem, str] = {
     "swapped": "Seems to have swapped the buttons: wrong far more often than chance allows.",
@@ -29,6 +33,7 @@ ANSWER_PROBLEMS: dict[AnswerProblem, str] = {
     "chance": "Answers are no better than chance.",
     "unproven": "Too few trials to show that the answers are better than chance.",
 }
+SettlingReason = Literal["", "sure", "everyone asked", "cannot judge", "budget", "file unusable"]
 Point = tuple[float, float]  # as shares of a picture's width and height
 Problem = Literal["railed", "flat", "offset", "bridged", "noisy", "mains"]
 
@@ -57,6 +62,10 @@ class WeightedVote(Record, frozen=True):
     def is_machine(self) -> bool:
         return self.used == ("probability",)
 
+    @property
+    def is_benched(self) -> bool:
+        return "weight" in self.missing
+
 
 class MemberReport(Record, frozen=True):
     """How a member's calibration went. Every AUC is cross-validated."""
@@ -84,7 +93,7 @@ class MemberReport(Record, frozen=True):
 
     @property
     def is_by_agreement(self) -> bool:
-        return self.verdict == UNCHECKED
+        return self.target_share is not None
 
     @property
     def needs_choice(self) -> bool:
@@ -175,6 +184,15 @@ class Place(Record, frozen=True):
         return [(x - 360 * round((x - self.outline[0][0]) / 360), y) for x, y in self.outline]
 
 
+class FoundItem(Record, frozen=True, array_like=True):
+    """An item of the work. A generated one has neither a fingerprint nor a stamp."""
+
+    name: str
+    fingerprint: str = ""  # of its files' content
+    stamp: int = 0  # of their sizes and times; while it holds, they need not be read again
+    place: Place | None = None
+
+
 class Look(Record, frozen=True):
     """An image after its latest showing, with the evidence of all its showings combined."""
 
@@ -208,6 +226,35 @@ class SessionOpened(Event, frozen=True):
 
 class SessionClosed(Event, frozen=True):
     hashes: dict[str, str] = {}  # SHA-256 of the files that this opening wrote
+
+
+class FormatUpgraded(Event, frozen=True):
+    """Comes before what a later release adds to an ended session. Its rules hold from here on."""
+
+    format: int
+
+
+class TeamChanged(Event, frozen=True):
+    """From here on this is the whole team, in place of the profile's."""
+
+    members: tuple[Member, ...]
+    peers: tuple[str, ...]
+    by: str
+
+
+class FolderChosen(Event, frozen=True):
+    """From here on the images and their truth are read from here, in place of the profile's."""
+
+    folder: str
+    truth: str
+    by: str
+
+
+class ItemsFound(Event, frozen=True):
+    """What is new or different in the work. Other content under a known name is a new item."""
+
+    items: tuple[FoundItem, ...]
+    gone: tuple[str, ...] = ()
 
 
 class MarkedSimulated(Event, frozen=True):
@@ -275,6 +322,8 @@ class RunEnded(Event, frozen=True):
 class ItemSkipped(Event, frozen=True):
     item: str
     reason: str
+    run: RunKind | None = None  # formats 1 and 2 did not say
+    is_empty: bool = False  # a tile with nothing on it, which needs no search
 
 
 class FolderRead(Event, frozen=True):
@@ -294,7 +343,12 @@ class TrialStarted(Event, frozen=True):
     cuts: tuple[Cut, ...] = ()
     place: Place | None = None
     analyst: str = ""  # in a queue, a trial is one member's look at the item
-    credit: float = 0.0  # the later looks that an answer earns the queue, or −1 if it spends one
+    credit: float = 0.0  # format 2 logged the queue's budget; it is now derived
+    share: float = 1.0  # how much of the budget the item earns, against an average one
+
+    @property
+    def is_queued(self) -> bool:
+        return bool(self.analyst)
 
 
 class CutSeen(Event, frozen=True):
@@ -374,6 +428,20 @@ class Settled(Event, frozen=True):
     """The queue will ask nobody else about these."""
 
     items: tuple[str, ...]
+    reason: SettlingReason = ""  # format 2 gave none
+
+
+class Reopened(Event, frozen=True):
+    """The queue may ask about these again, anyone who has not answered on them."""
+
+    items: tuple[str, ...]
+
+
+class SentAgain(Event, frozen=True):
+    """The operator wants these looked at again, whatever the effort."""
+
+    items: tuple[str, ...]
+    by: str
 
 
 class EffortSet(Event, frozen=True):
@@ -449,7 +517,8 @@ class Decided(Event, frozen=True):
     @property
     def is_against_everyone(self) -> bool:
         """Whether the people all gave one answer, and the decision is the other."""
-        people = [vote for vote in self.votes if not vote.is_machine] or self.votes
+        counted = [vote for vote in self.votes if vote.weight]
+        people = [vote for vote in counted if not vote.is_machine] or counted
         answers = {vote.answer for vote in people}
         return len(answers) == 1 and self.decision not in (*answers, "undecided")
 
@@ -461,9 +530,14 @@ class Decided(Event, frozen=True):
 
     @property
     def doubt(self) -> float:
-        """From 0 to one half, which it has with no person's vote, or against them all."""
-        is_unjudged = all(vote.is_machine for vote in self.votes)
-        return 0.5 if is_unjudged or self.is_against_everyone else min(self.lean, 1 - self.lean)
+        """The chance that the decision is wrong, with the stakes taken in.
+
+        It is 0.5 if no person's vote counts, or if the decision goes against them all.
+        """
+        is_judged = any(vote.weight and not vote.is_machine for vote in self.votes)
+        if not is_judged or self.is_against_everyone:
+            return 0.5
+        return min(self.lean, 1 - self.lean)
 
 
 class WarningAcknowledged(Event, frozen=True):
@@ -518,7 +592,7 @@ class TeamChosen(Event, frozen=True):
 
 class Reviewed(Event, frozen=True):
     item: str
-    verdict: Answer | None  # None takes an earlier one back
+    verdict: Answer | None  # None undoes the operator's verdict, however it was given
     by: str
 
 
@@ -589,6 +663,10 @@ class Overridden(Event, frozen=True):
 AnyEvent = (
     SessionOpened
     | SessionClosed
+    | FormatUpgraded
+    | TeamChanged
+    | FolderChosen
+    | ItemsFound
     | MarkedSimulated
     | RecordingStarted
     | StreamRecorded
@@ -612,6 +690,8 @@ AnyEvent = (
     | Abstained
     | LookReturned
     | Settled
+    | Reopened
+    | SentAgain
     | EffortSet
     | BreakStarted
     | BreakEnded

@@ -15,6 +15,8 @@ from typing import BinaryIO, Literal
 import platformdirs
 
 SIMULATED_PREFIX = "simulated-"  # of a model's file
+DRAFT_PREFIX = ".draft-"  # of a file that is being written
+LOCK = ".lock"  # in a session's folder, held by whoever writes there
 
 
 def home() -> Path:
@@ -72,7 +74,7 @@ def write_whole(path: Path, content: bytes) -> None:
 @contextmanager
 def whole_file(path: Path, only_if_changed: bool = False) -> Iterator[BinaryIO]:
     """Writes a private file so that a crash leaves the old content or the new, never a part."""
-    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=".draft-")
+    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=DRAFT_PREFIX)
     try:
         with os.fdopen(handle, "wb") as file:
             yield file

@@ -166,12 +166,6 @@ class Decision(Section, frozen=True):
     def __post_init__(self) -> None:
         if self.second_look[0] > self.second_look[1]:
             raise ValueError("second_look must run from the lower probability to the higher")
-        if self.is_queue and (self.fastest or self.close_at):
-            raise ValueError("a queue decides when to stop, so leave out fastest and close_at")
-
-    @property
-    def is_queue(self) -> bool:
-        return self.looks is not None or self.sure is not None
 
     @property
     def second_look_probabilities(self) -> tuple[float, ...]:
@@ -306,9 +300,11 @@ class Profile(Section, frozen=True):
             raise ValueError("partners see each other's rating, so task.rating must be true")
         if self.is_rsvp and self.calibration.target_share > 0.3:
             raise ValueError("calibration.target_share must be at most 0.3, to keep targets apart")
-        if self.decision.is_queue and self.task.kind in TOGETHER:
+        if self.is_queue and (self.decision.fastest or self.decision.close_at):
+            raise ValueError("a queue decides when to stop, so leave out fastest and close_at")
+        if self.is_queue and self.task.kind in TOGETHER:
             raise ValueError(f"the task {self.task.kind} is done together, so it cannot be a queue")
-        if self.decision.is_queue and self.markers:
+        if self.is_queue and self.markers:
             raise ValueError("a queue chooses each image, so it cannot follow [markers]")
         names = {CLASSIFIER} if self.images.classifier else set()
         wearers: dict[tuple[Source, int], str] = {}
@@ -320,6 +316,11 @@ class Profile(Section, frozen=True):
                 cap = (member.eeg.address, member.eeg.box or 1)
                 if (other := wearers.setdefault(cap, member.name)) != member.name:
                     raise ValueError(f"{other} and {member.name} both have the EEG of {member.eeg}")
+
+    @property
+    def is_queue(self) -> bool:
+        """Whether each member takes items at their own pace. Nothing else decides that."""
+        return self.decision.looks is not None or self.decision.sure is not None
 
     @property
     def is_rsvp(self) -> bool:

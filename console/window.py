@@ -31,6 +31,7 @@ from console.pages.review.page import ReviewPage
 from console.pages.setup import SetupPage
 from console.pages.signals import SignalsPage
 from console.pages.start import StartPage
+from console.pages.team import TeamWindow
 from console.pages.triage import TriagePage
 from console.pages.viewers import ViewersPage
 from console.widgets import theme
@@ -92,6 +93,9 @@ class MainWindow(QWidget):
             self.pages.addWidget(step.page)
             self._group.addButton(step, index)
         self._group.idClicked.connect(self._go_by_hand)
+        self.change_team = button("Change the team", "Ctrl+Shift+T", self._open_team)
+        self.team_window: TeamWindow | None = None
+        self._was_live = False
         self.end = two_step_button("End session", "Ctrl+W", live.end)
         self.setLayout(
             row(self._side(), (column(self.header, (self.pages, 1), margin=10), 1), spacing=0)
@@ -104,6 +108,8 @@ class MainWindow(QWidget):
         self._close_confirmed.setSingleShot(True)
         self.start.edit_requested.connect(self._edit_team)
         self.setup.start_requested.connect(self.start.start_profile)
+        self.start.offer_made.connect(lambda: self.go(self.start))
+        self.review.continue_requested.connect(self.start.continue_session)
         live.team_changed.connect(self._follow_session)
         live.changed.connect(self._refresh)
         self.go(self.start)
@@ -121,6 +127,8 @@ class MainWindow(QWidget):
             step.page.restyle()
 
     def shut_down(self) -> None:
+        if self.team_window:
+            self.team_window.close()
         for step in self.steps:
             step.page.finish()
         self.live.release()
@@ -156,9 +164,9 @@ class MainWindow(QWidget):
         side.setProperty("role", "side")
         side.setFixedWidth(_SIDE_WIDTH)
         light = button("Light or dark", "Ctrl+L", self.toggle_theme)
-        for each in (self.end, light):
+        for each in (self.change_team, self.end, light):
             each.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # a stray Space must not press them
-        foot = column(self.end, light, margin=10)
+        foot = column(self.change_team, self.end, light, margin=10, spacing=4)
         side.setLayout(
             column(
                 column(self.badges, margin=10),
@@ -174,6 +182,12 @@ class MainWindow(QWidget):
         self._leads_demo = False
         self.go(self.steps[index].page)
 
+    def _open_team(self) -> None:
+        if self.team_window:
+            self.team_window.close()
+        self.team_window = TeamWindow(self.live)
+        self.team_window.show()
+
     def _edit_team(self, path: Path | None) -> None:
         self.setup.edit(path)
         self.go(self.setup)
@@ -181,6 +195,9 @@ class MainWindow(QWidget):
     def _follow_session(self) -> None:
         """A demo leads from the traces to the decisions; a real session begins with any caps."""
         processes = self.live.processes
+        was_live, self._was_live = self._was_live, self.live.phase == "live"
+        if was_live and self._was_live:
+            return  # only its team has changed
         if processes is None:
             self.go(self.start)
         elif self.live.phase == "starting":
@@ -194,6 +211,7 @@ class MainWindow(QWidget):
             step.setVisible(step.page.applies)
         for number, step in enumerate((s for s in self.steps if s.page.applies), start=1):
             step.refresh(number)
+        self.change_team.setVisible(self.live.phase == "live")
         self.end.setVisible(self.live.phase in ("starting", "live"))
         state = self.live.state
         if self._leads_demo and (state.trials or state.screening.bursts):

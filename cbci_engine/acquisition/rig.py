@@ -31,7 +31,8 @@ class Polled:
 
 class Rig:
     def __init__(self, profile: Profile, keeps_traces: bool = False) -> None:
-        self.members = {m.name: MemberRig(m, profile, keeps_traces) for m in profile.members}
+        self._keeps_traces = keeps_traces
+        self.members: dict[str, MemberRig] = {}
         self.feeds: dict[Source, Feed] = {}
         self.readers: defaultdict[Feed, list[tuple[MemberRig, str]]] = defaultdict(list)
         self._feed_of: dict[tuple[str, str], Feed] = {}
@@ -39,14 +40,45 @@ class Rig:
         self._finder = StreamFinder()
         self._looked_t = self._looked_at_all_t = self._released_t = 0.0
         self._clashes: dict[tuple[str, str], str] = {}
-        for member in profile.members:
-            for signal in SIGNALS:
-                if source := getattr(member, signal):
-                    feed = self.want(source, sparse=signal in ("impedance", "markers"))
-                    self.readers[feed].append((self.members[member.name], signal))
-                    self._feed_of[member.name, signal] = feed
-                    feed.eeg = member.eeg if signal == "eeg" else feed.eeg
+        self.recorded_only: list[Feed] = []
+        self.set_team(profile)
+
+    def set_team(self, profile: Profile) -> list[str]:
+        """Returns those whose streams have been closed: who left, or has other devices now.
+
+        A stream that gains a reader is opened anew, so that its recording starts where their
+        filters do.
+        """
+        staying = {name: rig for name, rig in self.members.items() if rig.member in profile.members}
+        parted = [name for name in self.members if name not in staying]
+        self.members = {
+            member.name: staying.get(member.name) or MemberRig(member, profile, self._keeps_traces)
+            for member in profile.members
+        }
+        wanted = [
+            (rig, signal, source)
+            for rig in self.members.values()
+            for signal in SIGNALS
+            if (source := getattr(rig.member, signal))
+        ]
+        kept = {source.address for _, _, source in wanted}
+        kept |= {source.address for source in profile.storage.also_record}
+        kept -= {source.address for rig, _, source in wanted if rig.member.name not in staying}
+        for feed in {*self._feed_of.values(), *self.recorded_only}:
+            if feed.source not in kept:
+                self.feeds.pop(feed.source).close()
+                self._held.pop(feed, None)
+        self.readers.clear()
+        self._feed_of.clear()
+        for rig, signal, source in wanted:
+            feed = self.want(source, sparse=signal in ("impedance", "markers"))
+            self.readers[feed].append((rig, signal))
+            self._feed_of[rig.member.name, signal] = feed
+            if signal == "eeg":
+                feed.eeg = rig.member.eeg
         self.recorded_only = [self.want(source, None) for source in profile.storage.also_record]
+        self._find_clashes()
+        return parted
 
     def want(self, source: Source, sparse: bool | None) -> Feed:
         """A stream that no member reads is still recorded."""
@@ -89,7 +121,8 @@ class Rig:
 
     def unusable(self, member: str, signal: str, since_t: float) -> str:
         """Why this signal must not be used for anything after `since_t`, or ""."""
-        feed = self._feed_of[member, signal]
+        if (feed := self.feed_of(member, signal)) is None:
+            return "the member has left"
         if signal in self.members[member].problems:
             return "stream cannot be used"
         if feed.doubt or self.clash(member, signal):

@@ -87,7 +87,7 @@ def decide_items(
         name: unknown.features[name] for name in unknown.features if name == MACHINE_LOG_ODDS
     }
     quick = team.weigh(replace(unknown, features=machine)) if closes_early else votes
-    if looks is not None or profile.decision.is_queue:
+    if looks is not None or profile.is_queue:
         effort = (profile.decision.looks, profile.decision.sure) if looks is None else (looks, None)
         _require_queue(looks, calibrated, bool(closes_early))
         rows_of = _queued(team, votes, rows_of, unknown.is_machine, *effort)

@@ -1,7 +1,7 @@
 """Runs a session's recording through the live signal path again."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from cbci_engine import events
 from cbci_engine.acquisition.inlet import Chunk
 from cbci_engine.acquisition.member import MemberRig
 from cbci_engine.events import Entry, VoteCast
-from cbci_engine.profile import Decision, Rule
+from cbci_engine.profile import Decision, Member, Rule
 from cbci_engine.rsvp.calibration import TEAM, CalibratedViewer
 from cbci_engine.rsvp.flashes import Flash, Flashes, labelled_flashes
 from cbci_engine.rsvp.team import RsvpTeam
@@ -28,7 +28,7 @@ from cbci_engine.storage.session.state import SessionState
 from cbci_engine.tasks.names import CALIBRATION_PREFIX
 from cbci_engine.voting.calibration import CalibratedMember
 from cbci_engine.voting.team.decision import Team
-from cbci_engine.voting.team.rules import verdict
+from cbci_engine.voting.team.rules import verdict_of
 from cbci_engine.voting.votes import LabelledObservation, Observation
 
 
@@ -41,11 +41,9 @@ class Replayed:
 class Playback:
     """Follows the log in order, and gathers a vote's evidence from the recording when asked."""
 
-    def __init__(self, folder: Path, entries: list[Entry]) -> None:
+    def __init__(self, folder: Path, entries: Sequence[Entry]) -> None:
         self._folder = folder
-        self.erased = {e.event.member for e in entries if isinstance(e.event, events.Erased)}
-        if self.erased:
-            self.erased.add(TEAM)  # its model was made from their signals too
+        self.erased: set[str] = set()
         self.profile = load_profile(folder / PROFILE)
         self.state = SessionState()
         self.calibrated: dict[str, CalibratedMember] = {}
@@ -55,7 +53,9 @@ class Playback:
         self._ahead: dict[tuple[int, str], Observation] = {}
         self._missing: dict[int, dict[str, dict[str, str]]] = {}  # by trial, member and signal
         for event in (entry.event for entry in entries):
-            if isinstance(event, events.EvidenceGathered):
+            if isinstance(event, events.Erased):
+                self.erased |= {event.member, TEAM}  # the team's model holds their signals too
+            elif isinstance(event, events.EvidenceGathered):
                 self._missing[event.trial] = event.missing
             elif isinstance(event, events.Decided) and event.final:
                 self._missing[event.trial] = {v.member: v.missing for v in event.votes if v.missing}
@@ -71,6 +71,8 @@ class Playback:
                 self._rigs[event.member].takes_labels_as_given = self.state.format == 1
                 self._rigs[event.member].bind(event.signal, spec)
                 self._chunks[event.member, event.signal] = chunks
+            case events.TeamChanged():
+                self._follow_team(event.members)
             case events.ElectrodesMarked():
                 self._rigs[event.member].mark_bad(event.bad)
             case events.CalibrationDiscarded():
@@ -89,7 +91,7 @@ class Playback:
         settings = self.state.decision(self.profile)
         if rule not in (None, settings.rule):
             settings = Decision(rule=rule or settings.rule)
-        return Team(self.calibrated, settings, self.state.benched, self.state.format)
+        return Team(self.calibrated, settings, self.state.team.benched, self.state.format)
 
     def decide(
         self,
@@ -102,7 +104,7 @@ class Playback:
 
         `earlier` stand in for the logged votes of a queue's earlier looks.
         """
-        team, recent = self.team(rule), self.state.recent
+        team, recent = self.team(rule), self.state.team.recent
         votes = list(self.state.trials[trial].earlier if earlier is None else earlier)
         votes += [
             team.weigh_observation(each, rule is None, recent.get(each.vote.member, ()))
@@ -114,7 +116,7 @@ class Playback:
     def observe_trial(self, end: events.Decided | events.EvidenceGathered) -> list[Observation]:
         """Goes without what the live engine did, since a recording cannot show a late arrival."""
         cast = self.state.trials[end.trial].votes
-        members = [member for member in self.profile.member_names if member in cast]
+        members = [member for member in self.state.members if member in cast]
         return [self._observe_in_turn(cast[member]) for member in members]
 
     def observe_burst(self, end: events.BurstClosed) -> dict[str, list[EegEpochs | None]]:
@@ -129,6 +131,16 @@ class Playback:
             epochs[member] = signals.padded(len(record.started.items))
         return epochs
 
+    def _follow_team(self, members: tuple[Member, ...]) -> None:
+        """The rig of someone who has left stays, as a trial of theirs may still be open."""
+        self.profile = replace(self.profile, members=members)
+        for member in members:
+            if member.name not in self._rigs or self._rigs[member.name].member != member:
+                rig = self._rigs[member.name] = MemberRig(member, self.profile)
+                rig.mark_bad(self.state.team.bad_electrodes.get(member.name, rig.bad))
+                for signal in ("eeg", "gaze"):
+                    self._chunks.pop((member.name, signal), None)
+
     def _feed(self, member: str, signal: str) -> bool:
         if chunk := next(self._chunks.get((member, signal), iter(())), None):
             self._rigs[member].push(signal, Chunk(*chunk))
@@ -136,7 +148,9 @@ class Playback:
 
     def _observe_in_turn(self, vote: VoteCast) -> Observation:
         """A trial that waited for a team-mate may end after later ones, whose signals follow."""
-        unfinished = (self.state.trials[n].votes.get(vote.member) for n in self.state.unfinished)
+        unfinished = (
+            self.state.trials[n].votes.get(vote.member) for n in self.state.trials.unfinished
+        )
         for each in sorted(filter(None, unfinished), key=lambda each: each.onset_t):
             is_due = each.onset_t < vote.onset_t and each.trial in self._missing
             if is_due and (each.trial, each.member) not in self._ahead:
@@ -154,7 +168,7 @@ class Playback:
         return Observation(vote, collector.evidence())
 
 
-def replay_decisions(folder: Path, entries: list[Entry]) -> Iterator[Replayed]:
+def replay_decisions(folder: Path, entries: Sequence[Entry]) -> Iterator[Replayed]:
     """Each final decision, made again from the recording, the votes and the models."""
     playback = Playback(folder, entries)
     for entry in entries:
@@ -172,12 +186,12 @@ def _with_erased(
     """Takes from the log what needed an erased model: their votes, and the team's calibration."""
     pairs = zip(logged.votes, again.votes, strict=False)
     votes = tuple(new if new.member in playback.calibrated else old for old, new in pairs)
-    decision = verdict(logged.prior_log_odds, [events.sign(v.answer) * v.weight for v in votes])
+    decision = verdict_of(logged.prior_log_odds, votes, playback.state.format)
     return replace(logged, votes=votes, decision=decision)
 
 
 def replay_bursts(
-    folder: Path, entries: list[Entry]
+    folder: Path, entries: Sequence[Entry]
 ) -> Iterator[tuple[events.BurstClosed, tuple[events.Look, ...]]]:
     """Each judged burst, with its looks worked out again."""
     playback = Playback(folder, entries)
@@ -194,14 +208,14 @@ def replay_bursts(
         playback.follow(entry)
 
 
-def session_flashes(folder: Path, entries: list[Entry]) -> dict[str, Flashes]:
+def session_flashes(folder: Path, entries: Sequence[Entry]) -> dict[str, Flashes]:
     """Each member's flashes of known truth, but for practice."""
     listed = listed_flashes(folder, entries, ("calibration", "triage"))
     return {member: Flashes.of(own) for member, own in listed.items() if own}
 
 
 def listed_flashes(
-    folder: Path, entries: list[Entry], purposes: Collection[events.Purpose], from_seq: int = 0
+    folder: Path, entries: Sequence[Entry], purposes: Collection[events.Purpose], from_seq: int = 0
 ) -> defaultdict[str, list[Flash]]:
     playback = Playback(folder, entries)
     flashes: defaultdict[str, list[Flash]] = defaultdict(list)
@@ -217,7 +231,7 @@ def listed_flashes(
 
 def labelled_observations(
     folder: Path,
-    entries: list[Entry],
+    entries: Sequence[Entry],
     from_seq: int = 0,
     purposes: Collection[events.Purpose] = ("calibration", "triage", "check"),
 ) -> list[LabelledObservation]:
@@ -237,6 +251,8 @@ def labelled_observations(
                 # Format 1 let a calibration image have the name of another that was triaged.
                 if is_labelled and item in in_the_end.items and images.has_two_folders:
                     item = CALIBRATION_PREFIX + item
+                if (shown := in_the_end.ledger.shown_in(started)) and shown.is_replaced:
+                    item = f"{item} ({shown.fingerprint})"
                 labelled += [
                     LabelledObservation(each, item, started.truth)
                     for each in playback.observe_trial(event)
@@ -246,7 +262,7 @@ def labelled_observations(
     return labelled
 
 
-def untrained_calibration_start(entries: list[Entry]) -> int | None:
+def untrained_calibration_start(entries: Sequence[Entry]) -> int | None:
     """Where the latest calibration begins, if it has trials that nothing was trained on."""
     calibration = SessionState(entries).calibration
     return calibration.began.seq if calibration.began and not calibration.is_trained else None

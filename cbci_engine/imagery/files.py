@@ -2,7 +2,9 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from sys import intern
 from typing import Literal
 
 from cbci_engine.errors import InputError
@@ -34,9 +36,15 @@ _PICTURE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", 
 
 def all_files(folder: Path) -> dict[str, Path]:
     """By path within the folder, in natural order, with linked folders and without litter."""
+    found = unordered_files(folder)
+    return {name: Path(found[name]) for name in in_natural_order(found)}
+
+
+def unordered_files(folder: Path) -> dict[str, str]:
+    """As `all_files`, but fast enough to ask for again and again."""
     if not folder.is_dir():
         raise InputError(f"The folder {folder} does not exist.")
-    found: dict[str, Path] = {}
+    found: dict[str, str] = {}
     visited, refused = {folder.resolve()}, list[OSError]()
     for root, folders, files in os.walk(folder, onerror=refused.append, followlinks=True):
         for name in sorted(folders, key=lambda name: (Path(root, name).is_symlink(), name)):
@@ -44,21 +52,30 @@ def all_files(folder: Path) -> dict[str, Path]:
             if _LITTER.fullmatch(name.casefold()) or target in visited:
                 folders.remove(name)
             visited.add(target)
-        paths = (Path(root, name) for name in files if not _LITTER.fullmatch(name.casefold()))
-        found |= {_name_of(path, folder): path for path in paths}
+        within = "".join(f"{part}/" for part in Path(root).relative_to(folder).parts)
+        for name in files:
+            if not _LITTER.fullmatch(name.casefold()):
+                # Interned, since several listings of a large folder are held at once.
+                found[intern(_as_text(within + name))] = intern(f"{root}{os.sep}{name}")
         if len(found) > 3 * MAX_IMAGES:  # each may have sidecars
             raise too_many(folder)
-    found |= {_name_of(Path(each.filename), folder): Path(each.filename) for each in refused}
-    return {name: found[name] for name in sorted(found, key=_natural_order)}
+    for error in refused:
+        found[_as_text(Path(error.filename).relative_to(folder).as_posix())] = error.filename
+    return found
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=_natural_order)
 
 
 def too_many(folder: Path) -> InputError:
     return InputError(f"{folder} holds over {MAX_IMAGES:,} images or tiles. Split it up.")
 
 
-def is_sidecar(path: Path) -> bool:
+def is_sidecar(path: Path | str) -> bool:
     """Labels, georeferencing and the like, which nobody expects to see."""
-    return bool(_SIDECARS.fullmatch(path.name.casefold()))
+    name = path.name if isinstance(path, Path) else path.rpartition("/")[2]
+    return bool(_SIDECARS.fullmatch(name.casefold()))
 
 
 def format_of(path: Path) -> Format:
@@ -84,8 +101,8 @@ def format_of(path: Path) -> Format:
     raise InputError(f"{suffix or 'its format'} is not supported; save it as PNG, JPEG or TIFF")
 
 
-def _name_of(path: Path, folder: Path) -> str:
-    return os.fsencode(path.relative_to(folder).as_posix()).decode(errors="backslashreplace")
+def _as_text(name: str) -> str:
+    return name if name.isascii() else os.fsencode(name).decode(errors="backslashreplace")
 
 
 def _natural_order(name: str) -> tuple[list[str | int], str]:

@@ -63,10 +63,8 @@ class Picture:
 
 
 class EmptyTile(InputError):
-    REASON = "the tile is empty"
-
     def __init__(self) -> None:
-        super().__init__(self.REASON)
+        super().__init__("the tile is empty")
 
 
 def levels_of(image: Image.Image) -> list[tuple[int, int]]:

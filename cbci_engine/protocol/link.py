@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 import msgspec
 import psutil
 import zmq
+from filelock import BaseFileLock, FileLock, Timeout
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import Entry
@@ -30,12 +31,23 @@ class Ticket(msgspec.Struct, frozen=True):
     session: str
     console_key: str
     station_keys: dict[str, str]
+    opened_at: int = 0  # the first entry of the log that this engine wrote
 
     @staticmethod
-    def issue(address: str, session: Path, members: Sequence[str]) -> "Ticket":
-        keys = {member: secrets.token_hex(16) for member in members}
-        started = psutil.Process().create_time()
-        return Ticket(address, os.getpid(), started, str(session), secrets.token_hex(16), keys)
+    def issue(address: str, session: Path, members: Sequence[str], opened_at: int = 0) -> "Ticket":
+        return Ticket(
+            address=address,
+            pid=os.getpid(),
+            started=psutil.Process().create_time(),
+            session=str(session),
+            console_key=secrets.token_hex(16),
+            station_keys={},
+            opened_at=opened_at,
+        ).for_team(members)
+
+    def for_team(self, members: Sequence[str]) -> "Ticket":
+        keys = {name: self.station_keys.get(name) or secrets.token_hex(16) for name in members}
+        return msgspec.structs.replace(self, station_keys=keys)
 
     @property
     def path(self) -> Path:
@@ -46,14 +58,28 @@ class Ticket(msgspec.Struct, frozen=True):
 
     def withdraw(self) -> None:
         self.path.unlink(missing_ok=True)
+        with suppress(OSError):
+            self.path.with_suffix(".lock").unlink()
+
+    def lock(self) -> BaseFileLock:
+        """The engine holds it for as long as it runs."""
+        return FileLock(self.path.with_suffix(".lock"))
 
     def engine_is_alive(self) -> bool:
         try:
             process = psutil.Process(self.pid)
-            same_process = abs(process.create_time() - self.started) < 5
-            return same_process and process.status() != psutil.STATUS_ZOMBIE
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return False
+            if abs(process.create_time() - self.started) < 5:
+                return True
         except psutil.Error:
             return False
+        # Either another process has its number now, or the system's clock has been set.
+        try:
+            with self.lock().acquire(blocking=False):
+                return False
+        except Timeout:
+            return True
 
 
 def running_engines() -> list[Ticket]:
@@ -65,7 +91,7 @@ def running_engines() -> list[Ticket]:
             if ticket.engine_is_alive():
                 tickets.append(ticket)
             else:
-                path.unlink()
+                ticket.withdraw()
     return sorted(tickets, key=lambda ticket: -ticket.started)
 
 
@@ -159,10 +185,12 @@ class StationLink(LocalLink[messages.Cue]):
 class ConsoleLink(LocalLink[messages.Update]):
     """Delivers each entry of the log exactly once and in order, however late it attaches."""
 
-    def __init__(self, ticket: Ticket, wants_displays: bool, is_operator: bool = True) -> None:
+    def __init__(
+        self, ticket: Ticket, wants_displays: bool, is_operator: bool = True, entries_held: int = 0
+    ) -> None:
         super().__init__(ticket, ticket.console_key, messages.Update)
         self._role = (wants_displays, is_operator)
-        self._entries_held = 0
+        self._entries_held = entries_held
         self.watches_contact = False
 
     def updates(self, wait_s: float = 0.0) -> Iterator[messages.Update | Entry]:

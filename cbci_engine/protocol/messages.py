@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from cbci_engine.events import Answer, Entry, MemberContact, Record, RunKind
-from cbci_engine.profile import Cost, Looks, Profile, Share, Source, Sureness
+from cbci_engine.profile import Cost, Looks, Member, Profile, Share, Source, Sureness
 
 HEARTBEAT_S = 0.25
 SILENCE_S = 1.5
@@ -86,6 +86,20 @@ class SetEffort(Message, frozen=True):
     sure: Sureness | None
 
 
+class SetTeam(Message, frozen=True):
+    members: tuple[Member, ...]
+
+
+class ChooseFolder(Message, frozen=True):
+    """Where the session's images have been moved to."""
+
+    folder: str
+
+
+class SendAgain(Message, frozen=True):
+    items: tuple[str, ...]
+
+
 class StartRecording(Message, frozen=True):
     pass
 
@@ -149,6 +163,9 @@ Command = (
     | ReviewItem
     | SetStakes
     | SetEffort
+    | SetTeam
+    | ChooseFolder
+    | SendAgain
     | StartRecording
     | Pause
     | Resume
@@ -227,6 +244,7 @@ class Status(Message, frozen=True):
     awaiting_choice: tuple[str, ...]  # members whose calibration had too few errors
     dropped_messages: int = 0
     forecast: tuple[Forecast, ...] = ()
+    work_version: int = 0  # rises whenever the folder has been read again
 
     @property
     def main_run(self) -> RunKind:
@@ -234,6 +252,8 @@ class Status(Message, frozen=True):
 
 
 class Welcome(Message, frozen=True):
+    """Comes again whenever the team or the folder changes."""
+
     profile: Profile
     session: str
 

@@ -40,14 +40,16 @@ def stream_alarms(rig: Rig, now: float) -> Iterator[AlarmRaised]:
 
 
 def drift_alarms(state: SessionState) -> Iterator[AlarmRaised]:
-    for member, outcomes in state.checks.items():
-        if track(outcomes[-CHECKS_TO_JUDGE:]).is_drifting:
+    for member, outcomes in state.team.checks.items():
+        if member in state.team.names and track(outcomes[-CHECKS_TO_JUDGE:]).is_drifting:
             text = "Is wrong on check items more often than the model expects. Rest, or calibrate."
             yield AlarmRaised(f"drift/{member}", member, text)
 
 
 def shift_alarms(state: SessionState) -> Iterator[AlarmRaised]:
-    for member, votes in state.recent.items():
+    for member, votes in state.team.recent.items():
+        if member in state.team.former:
+            continue
         if text := describe_shift(list(islice(reversed(votes), _VOTES_TO_JUDGE))):
             yield AlarmRaised(f"shift/{member}", member, text)
 

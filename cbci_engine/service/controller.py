@@ -8,6 +8,7 @@ from cbci_engine import events
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.errors import InputError
 from cbci_engine.events import RunKind
+from cbci_engine.profile import TOGETHER
 from cbci_engine.protocol import messages
 from cbci_engine.service.displays import Displays
 from cbci_engine.service.marker_run import MarkerRun
@@ -29,6 +30,8 @@ class RunController:
         self.run: Run | None = None
         self.items_left: int | None = None
         self._is_restoring = self._has_run = False
+        self._work_version = 0
+        self._mark_bad_electrodes()
         self._restore_calibration()
 
     @property
@@ -64,13 +67,11 @@ class RunController:
         return model.charts if model else None
 
     def blocker(self, request: RunRequest) -> str:
-        context, triage = self._context, self._items.source_of("triage")
+        context = self._context
         if self.run:
             return f"The {self.run.kind} is running."
-        if reason := context.recorder.disk_stop() or self._items.source_of(request.kind).blocker:
+        if reason := context.recorder.disk_stop() or self._items.blocker(request.kind):
             return reason
-        if triage.is_pending:  # its names decide those of labelled images
-            return triage.blocker
         if self._is_restoring:
             return "Restoring the interrupted calibration…"
         if self.training_progress is not None:
@@ -89,6 +90,10 @@ class RunController:
         for run, read in self._session.state.folders.items():
             if read.warnings and not self._has_run:
                 yield events.AlarmRaised(f"images/{run}", "", " ".join(read.warnings))
+        if self._items.examples_problem and not self._has_run:
+            yield events.AlarmRaised("examples", "", self._items.examples_problem)
+        if self._items.work.problem and self._session.state.ledger:
+            yield events.AlarmRaised(events.FOLDER_ALARM, "", self._folder_stop())
         if self.run:
             yield from self.run.alarms()
             yield from self._displays.contact_alarms()
@@ -110,7 +115,7 @@ class RunController:
             case messages.Pause():
                 self._require_run().pause("Paused by the operator")
             case messages.Resume():
-                if reason := self._context.recorder.disk_stop():
+                if reason := self._reason_to_stop():
                     raise InputError(reason)
                 self._require_run().resume()
             case messages.Abort():
@@ -118,7 +123,7 @@ class RunController:
             case messages.Attach():
                 pass
             case _ if any(mode.handle_command(command) for mode in self._modes):
-                self.items_left = None
+                self.review()
             case _:
                 raise InputError("That needs a profile for rapid presentation.")
 
@@ -176,16 +181,52 @@ class RunController:
             self.run.abort()
 
     def tick(self, now: float) -> None:
+        work = self._items.work
+        # A burst names its images only as it closes, so none may change under it.
+        screening = self._mode_of.get("screening")
+        work.tick(now, may_change=not (screening and screening.in_flight.open))
+        if work.version != self._work_version:
+            self._work_version = work.version
+            self.review()
         if self.run:
-            if reason := self._context.recorder.disk_stop():
+            is_work = self.run.kind != "calibration"
+            if reason := self._reason_to_stop() or (work.loss if is_work else ""):
                 self.run.pause(reason)
             self.run.tick(now)
+        work.loss = ""
         for mode in self._modes:
             mode.tick(now)
         if self.run and self.run.finished:
             self._end(self.run)
-        if self.items_left is None and not self.run and self._items.source_of("triage").items:
-            self.items_left = len(self._items.items_left())
+        if self.items_left is None and not self.run and work.items:
+            self.items_left = self._items.count_left()
+
+    def review(self) -> None:
+        """Takes up a change of the work, the team or the effort."""
+        self.items_left = None
+        for mode in self._modes:
+            mode.review()
+        if self.run is None and self._session.state.ledger.counts.searched:
+            self._session.write_tables()
+
+    def follow_team(self) -> None:
+        self._mark_bad_electrodes()
+        self._displays.follow_team()
+        self.refresh_models()
+        for mode in self._modes:
+            mode.models.regroup()
+        self.review()
+
+    def require_team_can_change(self) -> None:
+        profile = self._session.profile
+        if self._is_restoring or self.training_progress is not None:
+            raise InputError("The team can change once the models are ready.")
+        if self.run and self.run.kind == "calibration":
+            raise InputError("The team can change once the calibration has ended.")
+        if self.run and (profile.markers or profile.task.kind in TOGETHER):
+            raise InputError(
+                "This task is done together, so the team can change only between runs."
+            )
 
     def close(self) -> None:
         """Decides with the evidence that is in, and ends the run."""
@@ -194,6 +235,21 @@ class RunController:
             self.tick(float("inf"))
         elif self._displays.contacts:
             self._session.log(self._displays.snapshot())
+
+    def _mark_bad_electrodes(self) -> None:
+        for member, bad in self._session.state.team.bad_electrodes.items():
+            if (rig := self._context.rig.members.get(member)) and rig.bad != bad:
+                rig.mark_bad(bad)
+
+    def _reason_to_stop(self) -> str:
+        """Why the run must pause, or ""."""
+        is_work = self.run is not None and self.run.kind != "calibration"
+        return self._context.recorder.disk_stop() or (self._folder_stop() if is_work else "")
+
+    def _folder_stop(self) -> str:
+        if problem := self._items.work.problem:
+            return f"{problem} Bring the images back, or choose where they are now."
+        return ""
 
     def _pacing_blocker(self, kind: RunKind) -> str:
         markers, server = self._session.profile.markers, self._context.server
@@ -214,6 +270,7 @@ class RunController:
         self._has_run |= run.kind != "calibration"
         self._session.log(self._displays.snapshot())
         self._session.log(events.RunEnded(run.kind, run.aborted))
+        self._mode_of[run.kind].end_run()
         self._session.write_tables()
         if run.kind == "calibration" and not run.aborted:
             self._calibrating.models.train(self._calibrating.training_data())
@@ -244,5 +301,5 @@ class RunController:
             mode.models.report_trouble(f"The interrupted calibration is lost: {reason}")
 
         self._is_restoring = True
-        read = partial(mode.read_calibration, self._session.writer.read(), calibration.began.seq)
+        read = partial(mode.read_calibration, self._session.writer.stored(), calibration.began.seq)
         self._context.background.run(read, restored, failed)

@@ -31,6 +31,11 @@ class Displays:
             self._checked_t[member] = now
             self._check_contact(member, now)
 
+    def follow_team(self) -> None:
+        self._checked_t = dict.fromkeys(self._rig.members, 0.0)
+        self.contacts.clear()
+        self._poor_since_t.clear()
+
     def snapshot(self) -> ContactChecked:
         return ContactChecked(tuple(self.contacts.values()))
 

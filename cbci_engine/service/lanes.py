@@ -165,9 +165,16 @@ class OwnLane(Lane):
         if (self.notice or not is_seated) and self._upcoming and self._upcoming.withdraw():
             self._upcoming = None
         super().tick(now, [member] * is_seated, is_paused)
-        if member in self._session.state.queue.on_break and not self.notice:
+        if member in self._session.state.team.on_break and not self.notice:
             self._session.log(events.BreakEnded(member))
         self._now, self._busy_t = now, now if self.is_working or self.notice else self._busy_t
+
+    def leave(self) -> None:
+        """The member has left the team, and whatever they held goes back."""
+        self.abort()
+        if self._upcoming:
+            self._upcoming.withdraw()
+            self._upcoming = None
 
     def take_break(self) -> None:
         if self._current:

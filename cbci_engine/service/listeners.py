@@ -35,14 +35,23 @@ class Route(NamedTuple):
 
 class Listeners:
     def __init__(self, members: Sequence[str]) -> None:
-        self._members = members
+        self._members: Sequence[str] = ()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._poller = zmq.Poller()
         self._listeners: dict[zmq.Socket[bytes], Listener] = {}
         self.address: str = self._open(None).socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.problems: dict[str, str] = {}  # member -> why their paired station cannot connect
+        self.set_team(members)
+
+    def set_team(self, members: Sequence[str]) -> None:
+        for member in set(self._members) - set(members):
+            self.problems.pop(member, None)
+            if listener := self._listener_of(member):
+                self._close_one(listener)
+        joining = [member for member in members if member not in self._members]
+        self._members = members
         known = pairing.remembered("engine")
-        for member in members:
+        for member in joining:
             if earlier := known.get(member.casefold()):
                 try:
                     self._open(Pairing(member, earlier.host, earlier.port, earlier.code))

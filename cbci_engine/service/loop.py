@@ -2,7 +2,9 @@
 
 import gc
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import msgspec
 
@@ -50,31 +52,39 @@ class Engine:
         profile, self._background = session.profile, Background()
         self.rig = Rig(profile, keeps_traces=True)
         self.recorder = Recorder(session, self.rig)
-        self._server = Server(session.folder, profile.member_names)
-        self._displays = Displays(self.rig, self._server)
+        self.server = Server(session.folder, profile.member_names, session.opened_at)
+        self._displays = Displays(self.rig, self.server)
         items = SessionItems(session, self._background)
         context = self._context = Context(
-            session, self.rig, self._server, self._background, self.recorder, items, repository
+            session, self.rig, self.server, self._background, self.recorder, items, repository
         )
         modes: list[Mode] = [RsvpMode(context)] if profile.is_rsvp else []
         self.controller = RunController(context, self._displays, [*modes, VotingMode(context)])
-        self._tallies = {
-            m: MarkerTally(profile.markers, not profile.is_rsvp) for m in self.rig.members
-        }
+        self._tallies = defaultdict[str, MarkerTally](
+            partial(MarkerTally, profile.markers, not profile.is_rsvp)
+        )
         self._stopping = False
         self._pull_t = self._updated_t = self._status_t = self._tables_t = 0.0
         self._busy_t = clock()
-        for member, bad in session.state.bad_electrodes.items():
-            self.rig.members[member].mark_bad(bad)
 
     def serve(self, until: Callable[[], bool] = lambda: False) -> None:
-        self._server.open(messages.Welcome(self._session.profile, str(self._session.folder)))
+        self.open()
         gc.freeze()  # a full collection would walk every library's objects, in mid-trial
         sys.setswitchinterval(_TURN_S)
         try:
             with staying_awake(screen_too=False):
                 while not (self._stopping or until()):
-                    self._tick()
+                    self.tick()
+        except BaseException:
+            self._close()
+            raise
+        self.close()
+
+    def open(self) -> None:
+        self.server.open(self._context.welcome)
+
+    def close(self) -> None:
+        try:
             self._finish_answered_trials()
         finally:
             self._close()
@@ -87,10 +97,10 @@ class Engine:
         deadline_t = clock() + _WIND_DOWN_S
         self.controller.abort()
         while self.controller.run and clock() < deadline_t:
-            self._tick()
+            self.tick()
 
-    def _tick(self) -> None:
-        for sender, message in self._server.receive(max(0.0, self._pull_t - clock())):
+    def tick(self) -> None:
+        for sender, message in self.server.receive(max(0.0, self._pull_t - clock())):
             if isinstance(sender, str):
                 self._handle_report(sender, message)
             else:
@@ -137,7 +147,7 @@ class Engine:
             self._session.log(gap)
         for marker in polled.markers:
             self._tallies[marker.member].add(marker.label, marker.at_t)
-            self._server.announce(marker, is_display=True)
+            self.server.announce(marker, is_display=True)
             self.controller.handle_marker(marker)
 
     def _mark_simulated(self, cause: str) -> None:
@@ -149,10 +159,10 @@ class Engine:
         if isinstance(report, messages.Seated):
             if report.simulated:
                 self._mark_simulated(f"the station of {member}")
-            self._server.cue(member, self._screen(member, report))
+            self.server.cue(member, self._screen(member, report))
 
     def _screen(self, member: str, beat: messages.Seated) -> messages.Screen:
-        markers = self.rig.want(station_source(self._server.ticket, member), sparse=True)
+        markers = self.rig.want(station_source(self.server.ticket, member), sparse=True)
         task = self._context.items.task
         return msgspec.structs.replace(
             self.controller.screen(member),
@@ -171,33 +181,34 @@ class Engine:
             else:
                 handle_command(self._context, self.controller, console, command)
         except (InputError, OSError) as error:
-            self._server.reply(console, messages.Refused(explain(error)))
+            self.server.reply(console, messages.Refused(explain(error)))
 
     def _report_status(self, now: float) -> None:
         self.controller.refresh_models()
+        self._session.tick(now)
         if self._session.tables_problem and self.controller.run is None and now > self._tables_t:
             self._tables_t = now + _TABLES_RETRY_S
             self._session.write_tables()
         alarms.reconcile(self._session, {alarm.key: alarm for alarm in self._alarms(now)})
         status = status_of(self._context, self.controller, self._displays, self._tallies, now)
-        self._server.announce(status)
+        self.server.announce(status)
         if status.busy or (status.run and status.run.stage == "running"):
             self._busy_t = now
-        unattended_s = now - max(self._busy_t, self._server.console_heard_t)
+        unattended_s = now - max(self._busy_t, self.server.console_heard_t)
         if self._linger_s is not None and unattended_s > self._linger_s:
             self.stop()
 
     def _alarms(self, now: float) -> Iterator[AlarmRaised]:
         yield from alarms.stream_alarms(self.rig, now)
-        for member in self._server.seats.keys() - self._server.seated():
+        for member in self.server.seats.keys() - self.server.seated():
             text = "The station is silent. The team goes on without it until it is back."
             yield AlarmRaised(f"station/{member}", member, text)
-        for member, text in self._server.listeners.problems.items():
+        for member, text in self.server.listeners.problems.items():
             yield AlarmRaised(f"pairing/{member}", member, text)
-        if now - self._server.dropped_t < _DROPS_ALARM_S:
+        if now - self.server.dropped_t < _DROPS_ALARM_S:
             yield AlarmRaised("messages", "", "Messages are being dropped: malformed, or keyless.")
-        for member, tally in self._tallies.items():
-            if text := tally.problem():
+        for member in self.rig.members:
+            if text := self._tallies[member].problem():
                 yield AlarmRaised(f"codes/{member}", member, text)
         if text := self._session.tables_problem:
             yield AlarmRaised("tables", "", text)
@@ -213,5 +224,5 @@ class Engine:
             self._session.close()
             self._context.share_log()
         finally:
-            self._server.close()
+            self.server.close()
             self.rig.close()

@@ -1,7 +1,7 @@
 """What voting and rapid presentation each plug into the controller and its two kinds of run."""
 
 import math
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -30,6 +30,10 @@ class Context:
     recorder: Recorder
     items: SessionItems
     repository: ModelRepository
+
+    @property
+    def welcome(self) -> messages.Welcome:
+        return messages.Welcome(self.session.profile, str(self.session.folder))
 
     def share_log(self) -> None:
         self.server.share_log(self.session.writer.read)
@@ -80,13 +84,17 @@ class Mode(Protocol):
     def prepare(self, request: RunRequest) -> None:
         """Comes once that run is sure to start."""
 
+    def review(self) -> None:
+        """Takes up a change of the work, the team or the effort."""
+
+    def end_run(self) -> None: ...
     def station_run(self, request: RunRequest) -> Run: ...
     def marker_reader(self, run: MarkerRun) -> MarkerReader: ...
 
     def handle_command(self, command: messages.Message) -> bool:
         """False for a command that is not this mode's."""
 
-    def read_calibration(self, entries: list[Entry], from_seq: int) -> dict[str, list[Any]]:
+    def read_calibration(self, entries: Sequence[Entry], from_seq: int) -> dict[str, list[Any]]:
         """`InFlight.calibration`, made again from the recording. May be slow."""
 
     def training_data(self) -> dict[str, Any]:

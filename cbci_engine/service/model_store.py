@@ -90,10 +90,15 @@ class ModelStore(Generic[M, T, C]):
 
     def refresh(self, rigs: Mapping[str, MemberRig]) -> None:
         """Finds the models still lacking, and retrains those that have become outdated."""
-        self._bad = {name: rig.bad for name, rig in rigs.items()}
+        team = self._session.state.team
+        # A replay has the models of those who have left, and they shape the team's calibration.
+        files = self._trainer.session_files()
+        former: list[str] = [member for member in team.former if member in files]
+        self._bad = {name: team.bad_electrodes.get(name, ()) for name in former}
+        self._bad |= {name: rig.bad for name, rig in rigs.items()}
         pipelines = {name: rig.signals.eeg for name, rig in rigs.items()}
         self._caps |= {m: (eeg.montage.scalp, eeg.reference) for m, eeg in pipelines.items() if eeg}
-        for member in rigs:
+        for member in (*rigs, *former):
             if member not in self.models:
                 self._find(member)
         outdated = self._trainer.outdated(self.models, self._bad)
@@ -113,7 +118,8 @@ class ModelStore(Generic[M, T, C]):
         for member in self._session.profile.member_names:
             if member in self.models and (text := self._doubts_about(member)):
                 found[member] = text
-        return found | self._trouble
+        former = self._session.state.team.former
+        return {name: text for name, text in (found | self._trouble).items() if name not in former}
 
     def report_trouble(self, text: str) -> None:
         self._trouble[""] = text
@@ -129,6 +135,19 @@ class ModelStore(Generic[M, T, C]):
         then = partial(self._await, only_await) if only_await else self._trained
         self._start(partial(self._trainer.train, trials, began.utc), then)
 
+    def train_newcomer(self, member: str, trials: T, if_too_few: Callable[[M], M]) -> None:
+        """The others keep their models, and nobody is asked to choose."""
+
+        def keep(training: Training[M, T]) -> None:
+            model = training.models[member]
+            if self._trainer.needs_choice(model):
+                model = if_too_few(model)
+            self._keep(member, model, training.trials[member])
+
+        began_utc = self._session.state.calibration.began_utc(member)
+        assert began_utc
+        self._start(partial(self._trainer.train, {member: trials}, began_utc), keep)
+
     def accept_awaited(self, amend: Callable[[M], M]) -> None:
         if not self.awaiting:
             raise InputError("No calibration is waiting for that choice.")
@@ -138,7 +157,8 @@ class ModelStore(Generic[M, T, C]):
 
     def discard(self, member: str, stored_too: bool) -> None:
         """Drops this session's calibration of the member. `stored_too` drops earlier ones."""
-        began, model = self._session.state.calibration.began, self.models.get(member)
+        began_utc = self._session.state.calibration.began_utc(member)
+        model = self.models.get(member)
         if stored_too:
             stored = self._repository.models(member, self._trainer.model_type, self._is_simulated)
             for each in stored:
@@ -146,9 +166,9 @@ class ModelStore(Generic[M, T, C]):
                     self._repository.forget(member, each)
             if model and model.simulated == self._is_simulated:
                 self._repository.forget(member, model)
-        elif began is None:
+        elif began_utc is None:
             raise InputError(f"{member} has not been calibrated in this session.")
-        elif model and model.date == began.utc:
+        elif model and model.date == began_utc:
             self._repository.discard(member, model)
         self._session.log(events.CalibrationDiscarded(member, stored_too, operator_name()))
         self.drop(member)

@@ -45,9 +45,10 @@ class Seat:
 
 
 class Server:
-    def __init__(self, session: Path, members: Sequence[str]) -> None:
+    def __init__(self, session: Path, members: Sequence[str], opened_at: int = 0) -> None:
         self.listeners = Listeners(members)
-        self.ticket = Ticket.issue(self.listeners.address, session, members)
+        self.ticket = Ticket.issue(self.listeners.address, session, members, opened_at)
+        self._alive = self.ticket.lock()
         self.consoles: dict[Route, Console] = {}
         self.seats: dict[str, Seat] = {}
         self.dropped, self.dropped_t = 0, -float("inf")
@@ -58,7 +59,21 @@ class Server:
 
     def open(self, welcome: messages.Welcome) -> None:
         self._welcome = welcome
+        self._alive.acquire()
         self.ticket.publish()
+
+    def follow(self, welcome: messages.Welcome) -> None:
+        """Takes up another team or folder. The station of someone who has left is closed."""
+        team = welcome.profile.member_names
+        for member in self.seats.keys() - set(team):
+            self.cue(member, messages.Goodbye())
+            del self.seats[member]
+        self.listeners.set_team(team)
+        self.ticket = self.ticket.for_team(team)
+        self.ticket.publish()
+        self._welcome = welcome
+        for console in self.consoles.values():
+            self.reply(console, welcome)
 
     def receive(
         self, wait_s: float
@@ -99,7 +114,8 @@ class Server:
         return [member for member in self.ticket.station_keys if member in present]
 
     def cue(self, member: str, cue: messages.Cue) -> None:
-        self.seats[member].route.send(msgspec.msgpack.encode(cue))
+        if seat := self.seats.get(member):
+            seat.route.send(msgspec.msgpack.encode(cue))
 
     def reply(self, console: Console, update: messages.Update) -> None:
         console.route.send(msgspec.msgpack.encode(update))
@@ -121,6 +137,7 @@ class Server:
                 del self.consoles[console.route]
 
     def close(self) -> None:
+        self._alive.release()
         self.ticket.withdraw()
         for route in (*self.consoles, *(seat.route for seat in self.seats.values())):
             route.send(msgspec.msgpack.encode(messages.Goodbye()))

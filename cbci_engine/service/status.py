@@ -41,10 +41,11 @@ def status_of(
         run=controller.run.status() if controller.run else None,
         busy="" if progress is None else f"Training the models: {progress:.0%}",
         blockers={kind: controller.blocker(RunRequest(kind)) for kind in controller.kinds},
-        lacks_items=tuple(k for k in controller.kinds if context.items.source_of(k).failed),
+        lacks_items=tuple(k for k in controller.kinds if context.items.has_failed(k)),
         items_left=controller.items_left,
         can_extend=controller.can_extend,
         awaiting_choice=controller.awaiting_choice,
         dropped_messages=context.server.dropped,
         forecast=controller.forecast,
+        work_version=context.items.work.version,
     )

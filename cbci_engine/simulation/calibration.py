@@ -91,7 +91,7 @@ def _sit(
         cast.append((vote, collector, item, scene.truth))
         until_t = collector.last_needed_t
         onset_t = max(until_t + 0.2, collector.answer_t + _BETWEEN_TRIALS_S)
-        if profile.decision.is_queue and number < len(scenes) - 1:
+        if profile.is_queue and number < len(scenes) - 1:
             onset_t = collector.answer_t + task.gap_s + task.fixation_s
             until_t = min(until_t, onset_t - _PREPARATION_S)
         _record(analyst, rig, until_t)

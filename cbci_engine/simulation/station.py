@@ -36,7 +36,7 @@ class SimulatedWorld:
         return scene
 
     def partners_answer(self, started: TrialStarted, member: str) -> Answer | None:
-        partner = partner_of(member, self.state.members)
+        partner = partner_of(member, self.state.team.names)
         first = self.state.trials[max(n for n in self.state.trials if n < started.trial)]
         return first.votes[partner].answer if partner in first.votes else None
 

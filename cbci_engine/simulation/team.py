@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from cbci_engine import events
 from cbci_engine.acquisition import lsl
+from cbci_engine.profile import Profile
 from cbci_engine.protocol import link, messages
 from cbci_engine.simulation import devices
 from cbci_engine.simulation.analyst import Analyst
@@ -41,33 +43,35 @@ class SimulatedStations:
     def __init__(
         self, ticket: link.Ticket, publishers: Sequence[Publisher], seed: int, negativity_uv: float
     ) -> None:
-        self.observer = link.ConsoleLink(ticket, wants_displays=False, is_operator=False)
+        self.observer = link.ConsoleLink(
+            ticket, wants_displays=False, is_operator=False, entries_held=ticket.opened_at
+        )
         self._analysts = {publisher.host: publisher.analyst for publisher in publishers}
         self._seed = seed
         self._stations: dict[str, SimulatedStation] = {}
         self._negativity_uv = negativity_uv
-        self._state = SessionState(archives=True)
+        self._state = SessionState()
 
     def tick(self, now: float, take_seats: bool) -> None:
         for update in self.observer.updates():
             if isinstance(update, events.Entry):
-                self._state.apply(update)
+                with suppress(KeyError):  # it names an item of an earlier day, which is not needed
+                    self._state.apply(update)
             elif isinstance(update, messages.Welcome) and take_seats:
-                for member in update.profile.members:
-                    analyst = (
-                        self._analysts.get(member.eeg.host.rpartition("/")[2])
-                        if member.eeg
-                        else None
-                    )
-                    if analyst and member.name not in self._stations:
-                        pace = pace_of(update.profile.task)
-                        world = SimulatedWorld(self._state, self._seed, self._negativity_uv, pace)
-                        station = SimulatedStation(
-                            self.observer.ticket, member.name, analyst, world
-                        )
-                        self._stations[member.name] = station
+                self._take_seats(update.profile)
         for station in self._stations.values():
             station.tick(now)
+
+    def _take_seats(self, profile: Profile) -> None:
+        """A newcomer's key is only in the engine's latest ticket."""
+        ticket = link.engine_of(Path(self.observer.ticket.session)) or self.observer.ticket
+        for name in self._stations.keys() - set(profile.member_names):
+            self._stations.pop(name).link.close()
+        world = SimulatedWorld(self._state, self._seed, self._negativity_uv, pace_of(profile.task))
+        for member in profile.members:
+            analyst = self._analysts.get(member.eeg.host.rpartition("/")[2]) if member.eeg else None
+            if analyst and member.name in ticket.station_keys.keys() - self._stations.keys():
+                self._stations[member.name] = SimulatedStation(ticket, member.name, analyst, world)
 
     def close(self) -> None:
         self.observer.close()

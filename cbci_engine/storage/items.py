@@ -12,7 +12,7 @@ from cbci_engine.storage.tables.labels import read_labels
 from cbci_engine.storage.tables.votes import read_truths
 from cbci_engine.tasks.catalogue import task_of
 from cbci_engine.tasks.examples import spare_examples
-from cbci_engine.tasks.images import ImageFolder, with_truths
+from cbci_engine.tasks.images import ImageFolder, Proven, with_truths
 from cbci_engine.tasks.items import Item, LabelledDeck
 from cbci_engine.tasks.labelling import with_boxes
 from cbci_engine.tasks.names import split_name
@@ -27,8 +27,11 @@ class FoundItems:
     folder: ImageFolder | None = None
 
 
-def find_items(profile: Profile, run: RunKind, seed: int) -> FoundItems:
+def find_items(
+    profile: Profile, run: RunKind, seed: int, proven: Proven | None = None
+) -> FoundItems:
     images, task = profile.images, task_of(profile, seed)
+    task.proven = proven
     if profile.markers:
         return FoundItems()
     task.check()

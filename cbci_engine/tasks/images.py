@@ -1,28 +1,38 @@
 """Folders of images as items, read as a person would expect to see them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, partial
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PureWindowsPath
 
 from PIL import Image
 
 from cbci_engine.errors import InputError
-from cbci_engine.events import Answer, PixelBox
+from cbci_engine.events import Answer, PixelBox, Place
 from cbci_engine.imagery import boxes, files, photos
 from cbci_engine.imagery.files import MAX_IMAGES as MAX_IMAGES
+from cbci_engine.imagery.fingerprints import stamp_of
 from cbci_engine.imagery.picture import LONGEST_SIDE as LONGEST_SIDE
 from cbci_engine.imagery.picture import MAX_PIXELS as MAX_PIXELS
 from cbci_engine.imagery.picture import Picture, levels_of
 from cbci_engine.imagery.places import Locator, places_of
 from cbci_engine.imagery.reading import open_pictures
 from cbci_engine.imagery.stretch import equalising_table
-from cbci_engine.profile import Images
+from cbci_engine.profile import MAX_MEMBERS, Images
 from cbci_engine.tasks.items import Item
-from cbci_engine.tasks.names import match_rows, page_name, some_of, split_name, tile_name
+from cbci_engine.tasks.names import (
+    group_name,
+    match_rows,
+    page_name,
+    some_of,
+    split_name,
+    tile_name,
+)
 
 _BLANK_LEVELS, _DARK_LEVEL = 8, 32
+# The places of a file's items, if an earlier scan found them in the same content.
+Proven = Callable[[str], Sequence[Place]]
 
 
 @dataclass(frozen=True)
@@ -36,13 +46,17 @@ class ImageFolder:
 
 
 def scan_folder(
-    folder: Path, truths: Mapping[str, Answer] | None = None, settings: Images | None = None
+    folder: Path,
+    truths: Mapping[str, Answer] | None = None,
+    settings: Images | None = None,
+    proven: Proven | None = None,
 ) -> ImageFolder:
     """Every picture below `folder` in natural order, each proven to decode, or the cause."""
     scan = _Scan(settings or Images())
-    for name, path in files.all_files(folder).items():
-        if not files.is_sidecar(path):
-            scan.add_file(name, path)
+    paths = files.unordered_files(folder)
+    for name in files.in_natural_order(paths):
+        if not files.is_sidecar(name):
+            scan.add_file(name, paths[name], proven(name) if proven else ())
         if len(scan.items) > MAX_IMAGES:
             raise files.too_many(folder)
     if not scan.items:
@@ -63,6 +77,15 @@ class _ReadAgain:
     def __call__(self) -> Image.Image:
         return open_pictures(Path(self.path), self.settings)[0].whole()
 
+    def crop(self, box: PixelBox) -> Image.Image:
+        return _kept_open(self, stamp_of([self.path])).tile(box)
+
+
+@lru_cache(maxsize=MAX_MEMBERS)
+def _kept_open(photograph: _ReadAgain, stamp: int) -> Picture:
+    """An analyst who zooms asks for many parts of one photograph."""
+    return open_pictures(Path(photograph.path), photograph.settings)[0]
+
 
 class _Scan:
     def __init__(self, settings: Images) -> None:
@@ -76,9 +99,15 @@ class _Scan:
         self._shapes: dict[tuple[int, int], tuple[tuple[int, int], PixelBox]] = {}  # for sharing
         self._scenes: dict[str, Item] = {}
 
-    def add_file(self, file: str, path: Path) -> None:
+    def add_file(self, file: str, path: str, proven: Sequence[Place]) -> None:
+        if len(proven) == 1 and _is_photograph(proven[0], file):
+            again = _ReadAgain(path, self._settings)
+            crop = again.crop if max(proven[0].size) > LONGEST_SIDE else None
+            item = Item(proven[0].scene, None, again, place=proven[0], crop=crop)
+            self.items.append(adjusted(item, self._settings))
+            return
         try:
-            pictures = open_pictures(path, self._settings)
+            pictures = open_pictures(Path(path), self._settings)
         except InputError as error:
             self.unreadable[file] = str(error)
             return
@@ -86,8 +115,9 @@ class _Scan:
             name = page_name(file, page) if len(pictures) > 1 else file
             try:
                 is_plain = len(pictures) == 1 and type(picture) is Picture
-                whole = _ReadAgain(str(path), self._settings) if is_plain else picture.whole
-                self._add_picture(name, picture, whole)
+                whole = _ReadAgain(path, self._settings) if is_plain else picture.whole
+                known = [place.box for place in proven if place.scene == name]
+                self._add_picture(name, picture, whole, known)
             except InputError as error:
                 self.unreadable[name] = str(error)
 
@@ -98,13 +128,19 @@ class _Scan:
         remarks = (tuple(notes), tuple(blank))
         return ImageFolder(self.items, self.unreadable, *remarks, self._locators, self._scenes)
 
-    def _add_picture(self, name: str, picture: Picture, whole: Callable[[], Image.Image]) -> None:
+    def _add_picture(
+        self, name: str, picture: Picture, whole: Callable[[], Image.Image], proven: list[PixelBox]
+    ) -> None:
         settings, notes, size = self._settings, picture.notes, picture.size
         if not picture.holds_data:
             raise InputError("every pixel is no-data")
         if is_tiled := settings.tile_px and max(picture.size) > settings.tile_px:
             every = boxes.tile_boxes(picture.size, settings.tile_px or 0, settings.tile_overlap)
-            empty = picture.empty_tiles(every) if len(every) <= MAX_IMAGES else set()
+            empty: set[PixelBox] = set()
+            if proven:
+                empty = set(every) - set(proven)
+            elif len(every) <= MAX_IMAGES:
+                empty = picture.empty_tiles(every)
             if not (parts := [box for box in every if box not in empty]):
                 raise InputError("every tile of it is empty")
             self._empty_tiles += len(empty)
@@ -116,7 +152,7 @@ class _Scan:
                 notes.append(
                     f"scaled down to {LONGEST_SIDE} pixels a side (`tile_px` keeps the detail)"
                 )
-        if _is_blank(picture.sample()) and (is_tiled or _is_blank(picture.whole())):
+        if not proven and _is_blank(picture.sample()) and (is_tiled or _is_blank(picture.whole())):
             self._blank.append(name)
         table = _table_of(picture)
         for place in places_of(name, size, parts, picture.locator):
@@ -129,6 +165,11 @@ class _Scan:
             self._noted[note].append(name)
         if picture.locator:
             self._locators[name] = picture.locator
+
+
+def _is_photograph(place: Place, file: str) -> bool:
+    """Whether the place is a whole file that no map's labels could be laid on."""
+    return place.scene == file and place.is_whole and (place.by_camera or not place.outline)
 
 
 def with_truths(found: ImageFolder, truths: Mapping[str, Answer] | None) -> ImageFolder:
@@ -159,8 +200,7 @@ def grouped(found: ImageFolder) -> dict[str, list[Item]]:
     """`door.left.png` and `door.right.png` are the parts of the item `door`, in name order."""
     groups: dict[str, list[Item]] = {}
     for item in found.items:
-        path = PurePosixPath(item.name).with_suffix("")
-        groups.setdefault(str(path.with_suffix("")) if path.suffix else item.name, []).append(item)
+        groups.setdefault(group_name(item.name), []).append(item)
     return groups
 
 

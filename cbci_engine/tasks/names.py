@@ -6,12 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import PurePosixPath
 from typing import Generic, TypeVar
 
 from cbci_engine.errors import InputError
 
 T = TypeVar("T")
 CALIBRATION_PREFIX = "calibration: "  # for a labelled image that has a triage image's name
+TONES_PREFIX = "tones-"  # for a generated sound that stands in for speech
 
 
 def tile_name(image: str, left: int, top: int) -> str:
@@ -34,6 +36,12 @@ def split_name(item: str) -> tuple[str, int | None, tuple[int, int] | None]:
     assert found
     corner = (int(found[3]), int(found[4])) if found[3] else None
     return found[1], int(found[2]) if found[2] else None, corner
+
+
+def group_name(part: str) -> str:
+    """`door.left.png` is a part of `door`."""
+    path = PurePosixPath(part).with_suffix("")
+    return str(path.with_suffix("")) if path.suffix else part
 
 
 def some_of(names: Collection[str], most: int = 6) -> str:

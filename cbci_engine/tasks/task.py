@@ -11,7 +11,7 @@ import numpy as np
 from cbci_engine.events import Answer, Purpose, RunKind
 from cbci_engine.profile import Profile
 from cbci_engine.protocol.messages import Step, Timeline
-from cbci_engine.tasks.images import ImageFolder, scan_folder
+from cbci_engine.tasks.images import ImageFolder, Proven, scan_folder
 from cbci_engine.tasks.items import Item, block_truths
 from cbci_engine.tasks.schedule import Deck, Notice, PlannedTrial, Schedule
 
@@ -38,6 +38,7 @@ class Task:
 
     def __init__(self, profile: Profile, seed: int) -> None:
         self.profile, self.settings, self.seed = profile, profile.task, seed
+        self.proven: Proven | None = None  # spares `read_folder` the files that it knows
         self.examples: dict[RunKind, bytes] = {}  # a picture for the instructions
 
     @property
@@ -53,7 +54,7 @@ class Task:
         return None
 
     def read_folder(self, folder: Path, truths: Mapping[str, Answer] | None) -> ImageFolder:
-        return scan_folder(folder, truths, self.profile.images)
+        return scan_folder(folder, truths, self.profile.images, self.proven)
 
     def steps(self) -> list[Step]:
         """What follows the fixation cross."""
@@ -77,11 +78,7 @@ class Task:
         return [Notice("Instructions", text, self.examples.get(run, b""), shows_keys=True)]
 
     def calibration(self, deck: Deck, rng: np.random.Generator) -> Schedule:
-        plan, schedule = self.profile.calibration, self.opening("calibration")
-        if plan.practice_trials:
-            schedule += self.trials(self.block(plan.practice_trials, deck, rng), "practice")
-            schedule.append(Notice("Practice is over", "From here on, your answers count."))
-        return schedule + self.blocks(plan.blocks, deck, rng)
+        return self.practice(deck, rng) + self.blocks(self.profile.calibration.blocks, deck, rng)
 
     def blocks(self, count: int, deck: Deck, rng: np.random.Generator) -> Schedule:
         schedule: Schedule = []
@@ -103,8 +100,18 @@ class Task:
         return [step for item in items for step in self.trial(item, purpose, "calibration")]
 
     def triage(self, items: Sequence[tuple[Item, Purpose]]) -> Schedule:
-        trials = [step for item, purpose in items for step in self.trial(item, purpose, "triage")]
-        return self.opening("triage") + trials
+        return self.opening("triage") + self.triage_trials(items)
+
+    def triage_trials(self, items: Sequence[tuple[Item, Purpose]]) -> Schedule:
+        return [step for item, purpose in items for step in self.trial(item, purpose, "triage")]
+
+    def practice(self, deck: Deck, rng: np.random.Generator) -> Schedule:
+        """With the instructions before it."""
+        schedule = self.opening("calibration")
+        if count := self.profile.calibration.practice_trials:
+            schedule += self.trials(self.block(count, deck, rng), "practice")
+            schedule.append(Notice("Practice is over", "From here on, your answers count."))
+        return schedule
 
     def timeline(self, run: RunKind) -> Timeline:
         task = self.settings

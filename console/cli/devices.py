@@ -168,14 +168,19 @@ def record(
     from cbci_engine.service.loop import Engine
     from cbci_engine.service.recording import record_for
     from cbci_engine.storage.models.repository import ModelRepository
-    from cbci_engine.storage.session.folder import Session, claimed, require_unused
+    from cbci_engine.storage.session.folder import (
+        Session,
+        claimed,
+        make_session_folder,
+        require_unused,
+    )
     from console.cli.live import stop_on_signals
 
     require_unused(out)
     lsl.allow_peers(peer or ())
     sources = list(discovery.resolve(*map(Source.parse, stream)))
     network, storage = Network(peers=tuple(peer or ())), Storage(also_record=tuple(sources))
-    with claimed(out):
+    with claimed(make_session_folder(out)):
         session = Session.create(out, Profile(name="recording", network=network, storage=storage))
         say(f"Recording {', '.join(map(str, sources))} for {seconds:g} s. Ctrl+C ends early.")
         alarms = record_for(

@@ -12,6 +12,7 @@ from cbci_engine.protocol.link import ConsoleLink
 from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.rsvp_state import likely_side
 from cbci_engine.storage.session.state import SessionState
+from cbci_engine.tasks.names import TONES_PREFIX
 from console.cli.output import print_table, say
 from console.client.processes import SessionProcesses
 
@@ -23,7 +24,7 @@ def triage_headless(processes: SessionProcesses) -> None:
         "Starting the engine"
         + (", and calibrating the simulated team…" if processes.calibrator else "…")
     )
-    link, state = _attach(processes), SessionState(archives=True)
+    link, state = _attach(processes)
     try:
         _follow(processes, link, state)
     finally:
@@ -40,8 +41,10 @@ def triage_headless(processes: SessionProcesses) -> None:
             ("item", "decision", "probability", "majority"),
             ((item, d.decision, f"{d.probability:.3f}", d.majority) for item, d in decided if d),
         )
-    if state.queue.items:
+    if state.ledger.budget.first_looks:
         say(queue_summary(state))
+    if state.ledger.is_listed:
+        say(state.ledger.counts.in_words())
     print(f"{'Simulated session' if state.simulated else 'Session'}: {processes.session}")
     if processes.engine and (failure := processes.engine.failure()):
         raise InputError(failure)
@@ -52,7 +55,7 @@ def calibrate_headless(
 ) -> list[events.MemberReport | events.ViewerReport]:
     """With nobody to ask, a member who made too few errors gets the RT-only model."""
     say("Starting the engine…")
-    link, state = _attach(processes), SessionState()
+    link, state = _attach(processes)
     try:
         _start_calibration(processes, link, state)
         return _await_models(processes, link, state)
@@ -60,10 +63,11 @@ def calibrate_headless(
         link.close()
 
 
-def _attach(processes: SessionProcesses) -> ConsoleLink:
+def _attach(processes: SessionProcesses) -> tuple[ConsoleLink, SessionState]:
+    state, entries = processes.earlier_state()
     while (ticket := processes.ticket()) is None:
         time.sleep(0.05)
-    return ConsoleLink(ticket, wants_displays=False)
+    return ConsoleLink(ticket, wants_displays=False, entries_held=entries), state
 
 
 def _updates(
@@ -182,17 +186,20 @@ def _report(event: events.Event, state: SessionState, quiet: bool) -> None:
             say(f"Skipping {event.item}: {event.reason}")
         case events.AlarmRaised() if not quiet or event.key.startswith("model/"):
             say(f"Alarm: {event.member + ': ' if event.member else ''}{event.text}")
-        case events.TrialStarted() if not quiet and event.item.startswith("tones-"):
+        case events.TrialStarted() if not quiet and event.item.startswith(TONES_PREFIX):
             say("Playing tone patterns, as espeak-ng is not installed.")
         case events.BurstClosed() if not quiet:
             say(f"Burst {event.burst}: {len(event.looks)} images scored")
         case events.RunPaused() if not quiet:
             say(f"Paused: {event.reason}")
-        case events.Decided(final=True) if not (quiet or state.trials[event.trial].started.analyst):
+        case events.Decided(final=True) if not (
+            quiet or state.trials[event.trial].started.is_queued
+        ):
             _say_decision(state.trials[event.trial])
         case events.Settled() if not quiet:
             for item in event.items:
-                _say_decision(state.items[item])
+                if state.ledger[item].voters:
+                    _say_decision(state.items[item])
 
 
 def _say_decision(record: TrialRecord) -> None:

@@ -29,7 +29,7 @@ def preview(
     from cbci_engine.imagery.picture import EmptyTile
     from cbci_engine.storage import items, profiles
     from cbci_engine.storage.session.folder import require_unused
-    from cbci_engine.storage.session.results import PLACE_COLUMNS, place_cells
+    from cbci_engine.storage.session.place_cells import PLACE_COLUMNS, place_cells
     from cbci_engine.storage.tables.sheets import write_csv
     from cbci_engine.tasks.bursts import LONGEST_SIDE
     from cbci_engine.tasks.catalogue import task_of
@@ -49,10 +49,13 @@ def preview(
         found = items.read_with_truth(
             task, str(folder), str(truth or images.truth * is_this(images.folder))
         )
-    skipped, rows = dict(found.unreadable), []
+    skipped, empty, rows = dict(found.unreadable), [], []
     for done, item in enumerate(found.items, start=1):
         try:
             png = item.png(LONGEST_SIDE if settings.is_rsvp else None)
+        except EmptyTile:
+            empty.append(item.name)
+            continue
         except InputError as error:
             skipped[item.name] = str(error)
             continue
@@ -61,8 +64,7 @@ def preview(
         rows.append((item.name, item.truth, item.x, *place_cells(item.place)))
         if not done % _SAY_EVERY:
             say(f"{done} of {len(found.items)}")
-    empty = [name for name, why in skipped.items() if why == EmptyTile.REASON]
-    lines = [f"Skipped {name}: {why}." for name, why in skipped.items() if why != EmptyTile.REASON]
+    lines = [f"Skipped {name}: {why}." for name, why in skipped.items()]
     lines += [f"Empty tiles skipped in large scenes: {len(empty)}."] * bool(empty)
     print(
         *found.notes,

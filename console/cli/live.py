@@ -1,6 +1,7 @@
 """Commands that run a session, whole or one process at a time."""
 
 import signal
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +19,7 @@ app = typer.Typer()
 
 ProfileName = Annotated[str | None, Argument(metavar="PROFILE", help="A TOML file, or its name.")]
 Out = Annotated[Path | None, Option(help="The session's folder: new, or empty.")]
-Resume = Annotated[Path | None, Option(help="Carry on this interrupted session.")]
+Resume = Annotated[Path | None, Option(help="Continue this session, ended or not.")]
 ImageFolder = Annotated[Path | None, Option(help="The folder of images to triage.")]
 Truth = Annotated[Path | None, Option(help="A table of item and truth, or boxes in any format.")]
 Headless = Annotated[bool, Option("--headless", help="Triage at once, with no window.")]
@@ -29,30 +30,47 @@ SessionFolder = Annotated[Path | None, Option(help="The running session to join.
 
 @app.command()
 def demo(
-    profile: Annotated[str, Option(help="The task's profile.")] = "bars",
-    members: Annotated[int, Option(min=1, max=32, help="Simulated members.")] = 4,
+    profile: Annotated[str | None, Option(help="The task's profile. [default: bars]")] = None,
+    members: Annotated[
+        int | None, Option(min=1, max=32, help="Simulated members. [default: 4]")
+    ] = None,
     trials: Trials = None,
     images: ImageFolder = None,
     truth: Truth = None,
-    seed: Annotated[int, Option(min=0, max=2**32, help="The same seed gives the same people.")] = 0,
+    seed: Annotated[
+        int | None, Option(min=0, max=2**32, help="The same seed gives the same people.")
+    ] = None,
     headless: Headless = False,
     out: Out = None,
     seat: Annotated[bool, Option("--seat", help="Vote yourself, at a real station.")] = False,
     looks: Looks = None,
     calibrated: Annotated[bool, Option(help="Whether the team arrives calibrated.")] = True,
+    resume: Resume = None,
 ) -> None:
     """Run a simulated team through the real engine, over real LSL."""
-    from console.client.launch import load_team_profile, start_demo
+    from console.client import launch
 
     if seat and headless:
         raise InputError("--seat opens a window, so it cannot go with --headless.")
     if not headless:
         require_display()
-    chosen = load_team_profile(profile, images, truth, looks)
-    if chosen.is_rsvp and not calibrated:
-        raise InputError("Rapid presentation needs a calibration.")
-    limit = trials or ({"rsvp": 100, "film": 1}.get(chosen.task.kind, 20) if headless else None)
-    _attend(start_demo(chosen, members, limit, seed, seat, out, calibrated), headless)
+    if resume:
+        _refuse_with_resume(out=out)
+        first = launch.first_profile(resume)
+        changes = launch.Changes(images=images, truth=truth, looks=looks)
+        processes = launch.resume_demo(resume, members, seat, calibrated, changes)
+        if profile or seed is not None:
+            say("The demo keeps its own task and people, whatever --profile and --seed say.")
+        processes.triage_limit = _demo_limit(trials, first.task.kind, headless)
+    else:
+        chosen = launch.load_team_profile(profile or "bars", images, truth, looks)
+        if chosen.is_rsvp and not calibrated:
+            raise InputError("Rapid presentation needs a calibration.")
+        remark = _about_earlier_work(chosen.images.folder, "demo")
+        limit = _demo_limit(trials, chosen.task.kind, headless)
+        processes = launch.start_demo(chosen, members or 4, limit, seed or 0, seat, out, calibrated)
+        processes.remark = remark
+    _attend(processes, headless)
 
 
 @app.command()
@@ -67,15 +85,24 @@ def run(
     looks: Looks = None,
 ) -> None:
     """Run a real session: the engine, and the console attached to it."""
-    from console.client.launch import load_team_profile, resume_session, start_session
+    from console.client import launch
 
-    _require_one_of(profile, resume, [images, truth, out, looks])
+    _require_one_of(profile, resume, out)
     if not headless:
         require_display()
     if resume:
-        processes = resume_session(resume)
+        team = launch.load_team_profile(profile) if profile else None
+        processes = launch.resume_session(resume, launch.Changes(team, images, truth, looks))
+        if team:
+            processes.remark = (
+                f"The team is now {', '.join(team.member_names)}. The session keeps its own task, "
+                "images and effort, whatever the profile says."
+            )
     else:
-        processes = start_session(load_team_profile(str(profile), images, truth, looks), out)
+        chosen = launch.load_team_profile(str(profile), images, truth, looks)
+        remark = _about_earlier_work(chosen.images.folder, "run")
+        processes = launch.start_session(chosen, out)
+        processes.remark = remark
     processes.triage_limit, processes.starts_triage = trials, headless
     _attend(processes, headless)
 
@@ -90,19 +117,29 @@ def engine(
         int | None, Option(min=0, max=2**32, help="For generated items and orders.")
     ] = None,
     linger: Annotated[float | None, Option(min=0, help="End after so many idle seconds.")] = None,
+    images: ImageFolder = None,
+    truth: Truth = None,
+    looks: Looks = None,
 ) -> None:
     """Run the engine alone. Consoles and stations attach to it."""
     from cbci_engine.acquisition.lsl import allow_peers
     from cbci_engine.service.loop import Engine
     from cbci_engine.storage.models.repository import ModelRepository
-    from cbci_engine.storage.session.folder import Session, claimed, new_session_path
+    from cbci_engine.storage.session import folder as sessions
+    from cbci_engine.storage.session.changes import resume_with
     from console.client.launch import load_team_profile, require_members
 
-    _require_one_of(profile, resume, [out])
-    chosen = None if resume else require_members(load_team_profile(str(profile)))
-    folder = resume or out or new_session_path(chosen.name if chosen else "")
-    with claimed(folder):
-        session = Session.create(folder, chosen, seed) if chosen else Session.resume(folder)
+    _require_one_of(profile, resume, out)
+    if resume:
+        folder = sessions.require_session(resume)
+        team = require_members(load_team_profile(profile)) if profile else None
+        open_session = partial(resume_with, folder, team, images, truth, looks)
+    else:
+        chosen = require_members(load_team_profile(str(profile), images, truth, looks))
+        folder = sessions.make_session_folder(out or sessions.new_session_path(chosen.name))
+        open_session = partial(sessions.Session.create, folder, chosen, seed)
+    with sessions.claimed(folder):
+        session = open_session()
         allow_peers(session.profile.network.peers)
         print(session.folder, flush=True)
         stop_on_signals(Engine(session, ModelRepository(models), linger)).serve()
@@ -166,6 +203,8 @@ def stop_on_signals(engine: "Engine") -> "Engine":
 def _attend(processes: "SessionProcesses", headless: bool) -> None:
     from console.cli.headless import triage_headless
 
+    if processes.remark:
+        say(processes.remark)
     try:
         if headless:
             triage_headless(processes)
@@ -175,8 +214,29 @@ def _attend(processes: "SessionProcesses", headless: bool) -> None:
         processes.stop()
 
 
-def _require_one_of(profile: str | None, resume: Path | None, extras: list[object]) -> None:
-    if resume and (profile or any(extras)):
-        raise InputError("A resumed session keeps its own profile, images, effort and folder.")
-    if not (resume or profile):
+def _require_one_of(profile: str | None, resume: Path | None, out: Path | None) -> None:
+    if resume:
+        _refuse_with_resume(out)
+    elif not profile:
         raise InputError("Name a profile, or a session to --resume.")
+
+
+def _refuse_with_resume(out: Path | None) -> None:
+    if out:
+        raise InputError("A resumed session keeps its own folder, so leave out --out.")
+
+
+def _demo_limit(trials: int | None, task: str, headless: bool) -> int | None:
+    """With nobody to end it, a demo stops soon."""
+    return trials or ({"rsvp": 100, "film": 1}.get(task, 20) if headless else None)
+
+
+def _about_earlier_work(images: str, command: str) -> str:
+    from cbci_engine.analysis.review.listing import earlier_work_on
+
+    if (earlier := earlier_work_on(images, simulated=command == "demo")) is None:
+        return ""
+    return (
+        f"{earlier.about_its_work()} This one starts afresh. To continue that one instead, end "
+        f'this and run: cbci {command} --resume "{earlier.folder}"'
+    )

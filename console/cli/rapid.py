@@ -83,7 +83,7 @@ def study(
 
     if unknown := set(part or ()) - set(PARTS):
         raise InputError(f"--part is {unknown.pop()}. Allowed: {', '.join(PARTS)}.")
-    saved = SavedSession.of(session)
+    saved = SavedSession.sound(session)
     analyses = Study(session_flashes(session, saved.entries), saved.profile)
     for name in part or PARTS:
         say(f"Working on {name}")

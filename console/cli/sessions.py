@@ -1,4 +1,4 @@
-"""Commands that work on finished sessions."""
+"""Commands that work on saved sessions."""
 
 import os
 from pathlib import Path
@@ -14,6 +14,21 @@ from console.cli.output import print_json, print_table, require_suffix, say
 app = typer.Typer()
 
 SessionFolder = Annotated[Path, Argument(help="The session's folder.")]
+
+
+@app.command()
+def status(
+    session: SessionFolder,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say how far a job is: what has been searched, what has not, and what was found."""
+    from cbci_engine.analysis.review.status import status_of_session
+
+    found = status_of_session(session)
+    if as_json:
+        print_json(found.as_json())
+    else:
+        print("\n".join(found.in_words()))
 
 
 @app.command()
@@ -44,11 +59,16 @@ def report(
     from cbci_engine.analysis.review.report import render_report
     from cbci_engine.analysis.session import SavedSession
     from cbci_engine.folders import write_whole
+    from cbci_engine.storage.session.folder import damage_in
 
     require_suffix("--out", out, (".html", ".htm"))
-    page = render_report(SavedSession.of(session), erps)
+    saved = SavedSession.of(session)
+    page = render_report(saved, erps and not saved.altered_line)
     write_whole(out, page.encode())
     print(f"The report is {out}")
+    if saved.altered_line:
+        say(f"{damage_in(session, saved.altered_line)} Do not rely on the report.")
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -83,7 +103,7 @@ def export(
             "Name a folder with --bids, --fif, --bdf, --csv or --images, "
             "or a file with --xlsx, --geojson or --coco."
         )
-    exporter = Exporter(saved := SavedSession.of(session), pseudonymise, say)
+    exporter = Exporter(saved := SavedSession.sound(session), pseudonymise, say)
     for folder in folders:
         require_unused(folder)
     os.umask(0o077)  # the libraries write these files, and EEG is personal data
@@ -96,15 +116,15 @@ def export(
         exporter.tables(csv)
     if xlsx:
         exporter.workbook(xlsx if xlsx.suffix.lower() == ".xlsx" else xlsx / "results.xlsx")
-    if geojson and (
-        lacking := results.write_geojson(exporter.records, saved.state.simulated, geojson)
-    ):
+    if geojson and (lacking := results.write_geojson(saved, exporter.records, geojson)):
         say(f"Items with no place on the map, and so left out: {lacking}.")
-    if coco:
-        results.write_coco(exporter.records, saved.state.simulated, coco)
-    if images and (failed := results.write_chosen(saved, exporter.records, images)):
-        for item, reason in failed.items():
-            say(f"{item} is left out: {reason}")
+    left_out = results.write_coco(saved, coco) if coco else {}
+    if images:
+        left_out |= results.write_chosen(saved, exporter.records, images)
+    for item, reason in left_out.items():
+        say(f"{item} is left out: {reason}")
+    if saved.coverage:
+        print(saved.coverage)
     print(f"Exported to {', '.join(map(str, folders))}")
 
 
@@ -133,7 +153,7 @@ def what_if(
     chosen = next((each for each in get_args(Rule) if each == rule), None)
     if rule and chosen is None:
         raise InputError(f"--rule is {rule}. Allowed: {', '.join(get_args(Rule))}.")
-    saved = SavedSession.of(session)
+    saved = SavedSession.sound(session)
     decisions = analysis.what_if(saved, chosen, without or ())
     print(f"{analysis.tell_outcome(saved, decisions)}\n")
     changed = [
@@ -156,7 +176,7 @@ def erps(
     from cbci_engine.analysis.session import SavedSession
 
     require_suffix("--out", out, (".png", ".svg", ".pdf"))
-    saved = SavedSession.of(session)
+    saved = SavedSession.sound(session)
     contrasts = session_contrasts(saved)
     if channel != "Pz" and channel.casefold() not in map(str.casefold, contrasts[0].labels):
         raise InputError(f"Not every member has a clean {channel}. Try {contrasts[0].labels[0]}.")
@@ -176,7 +196,7 @@ def alertness(
     from cbci_engine.analysis.review.members import ALERTNESS_TITLES
     from cbci_engine.analysis.session import SavedSession
 
-    state = SavedSession.of(session).state
+    state = SavedSession.sound(session).state
     charts, rows = review_alertness(state)
     if as_json:
         print_json({"simulated": state.simulated, "charts": to_builtins(charts), "rows": rows})
@@ -192,21 +212,26 @@ def erase(
     yes: Annotated[bool, Option("--yes", help="Do not ask.")] = False,
 ) -> None:
     """Erase a member's signals and models for good: from all saved sessions, unless told which."""
-    from cbci_engine.analysis.review.amendments import erase_from_session
+    from cbci_engine.analysis.review.amendments import erase_from_session, same_name
     from cbci_engine.analysis.review.listing import list_sessions
     from cbci_engine.analysis.session import SavedSession
-    from cbci_engine.folders import stored_model_kind
+    from cbci_engine.protocol import pairing
     from cbci_engine.storage.models.repository import ModelRepository
     from cbci_engine.storage.session.folder import saved_sessions
     from cbci_engine.storage.session.results import TablesHeld
 
-    folders = session or [
-        each.folder for each in list_sessions(saved_sessions()) if member in each.members
-    ]
+    def is_among(names: tuple[str, ...]) -> bool:
+        return any(same_name(name, member) for name in names)
+
+    listed = [] if session else list_sessions(saved_sessions(), is_quick=False)
+    folders = session or [each.folder for each in listed if is_among(each.members)]
+    unread = [each for each in listed if not each.started or each.damaged_line]
     for folder in folders:
-        if member not in SavedSession.of(folder, to_amend=True).state.members:
+        if not is_among(SavedSession.of(folder, to_amend=True).state.members):
             raise InputError(f"{member} is not a member of {folder}.")
-    if not (folders or stored_model_kind(member)):
+    for each in unread:
+        say(f"{each.folder} is {each.state}. If {member} was in it, delete it by hand.")
+    if not (folders or ModelRepository().holds(member)):
         raise InputError(f"Nothing is stored about {member}.")
     what = (
         f"{member}'s signals and models in {counted(len(folders), 'session')}"
@@ -221,4 +246,5 @@ def erase(
             say(str(held))
     if not session:
         ModelRepository().erase(member)
+        pairing.remember("engine", member, None)
     print(f"Erased {what}.")

@@ -2,7 +2,10 @@
 
 import time
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -16,15 +19,18 @@ from cbci_engine.protocol import messages
 from cbci_engine.protocol.link import ConsoleLink
 from cbci_engine.signals.history import History
 from cbci_engine.signals.markers import kind_of
+from cbci_engine.storage.session.folder import was_closed
 from cbci_engine.storage.session.state import SessionState
 from console.client.pictures import Pictures
 from console.client.processes import SessionProcesses
 from console.client.results import Results
+from console.client.worker import Worker
 
 LONGEST_SPAN_S = 30
 TRACES_BEHIND_S = 1.5 * messages.TRACES_EVERY_S  # samples come in pieces, and must not run out
 _POLL_MS = 40  # for heartbeats; a message wakes the console by itself
 _DISPLAY_SAMPLES = 256 * LONGEST_SPAN_S
+_NAMES_A_MESSAGE = 200
 _SLICE_S = 0.02  # how long one poll may hold the window
 
 Phase = Literal["idle", "starting", "live", "ending"]
@@ -37,7 +43,7 @@ class Signal:
 
 
 class Live(QObject):
-    team_changed = pyqtSignal(arguments=[])  # a session began or ended
+    team_changed = pyqtSignal(arguments=[])  # a session began or ended, or its team changed
     changed = pyqtSignal(arguments=[])
     logged = pyqtSignal(object, arguments=["event"])  # an event
     charts_came = pyqtSignal(object, arguments=["charts"])
@@ -54,6 +60,10 @@ class Live(QObject):
         self._notifier = QSocketNotifier(QSocketNotifier.Type.Read, self)
         self._notifier.activated.connect(self._poll)
         self.pictures = Pictures(lambda item, side: self.send(messages.FetchPicture(item, side)))
+        self._entries_held: int | None = 0  # None while an earlier day's are being read
+        self._reader = Worker()
+        self._reader.done.connect(lambda earlier: self._take_earlier(*earlier))
+        self._reader.failed.connect(self._give_up)
         self._forget()
         self._poller = QTimer(self)
         self._poller.timeout.connect(self._poll)
@@ -79,11 +89,14 @@ class Live(QObject):
 
     @property
     def is_queue(self) -> bool:
-        return bool(self.profile and self.profile.decision.is_queue)
+        return bool(self.profile and self.profile.is_queue)
 
     def attend(self, processes: SessionProcesses) -> None:
         self._forget()
         self.processes, self.phase = processes, "starting"
+        if processes.earlier_length:
+            self._entries_held = None
+            self._reader.start(partial(_read_earlier, processes))
         self._poller.start(_POLL_MS)
         self.team_changed.emit()
         self.changed.emit()
@@ -92,6 +105,10 @@ class Live(QObject):
         if self._link:
             self._link.send(command)
             QTimer.singleShot(0, self._poll)
+
+    def send_again(self, items: Sequence[str]) -> None:
+        for start in range(0, len(items), _NAMES_A_MESSAGE):
+            self.send(messages.SendAgain(tuple(items[start : start + _NAMES_A_MESSAGE])))
 
     def end(self) -> None:
         """Asks the engine to close its session, without waiting for it."""
@@ -103,6 +120,7 @@ class Live(QObject):
     def release(self) -> None:
         """Waits until every process of the session has ended."""
         self._poller.stop()
+        self._reader.cancel()
         self._notifier.setEnabled(False)
         if self._link:
             self._link.close()
@@ -118,6 +136,7 @@ class Live(QObject):
         self.status: messages.Status | None = None
         self.state = SessionState()
         self.results = Results(self.state)
+        self._entries_held = 0
         self.pictures.clear()
         self.signals: dict[tuple[str, str], Signal] = {}
         self.contacts: dict[str, messages.Contacts] = {}
@@ -148,24 +167,34 @@ class Live(QObject):
 
     def _connect(self, processes: SessionProcesses) -> None:
         try:
-            if ticket := processes.ticket():
-                self._link = ConsoleLink(ticket, wants_displays=True)
+            if (ticket := processes.ticket()) and self._entries_held is not None:
+                self._link = ConsoleLink(
+                    ticket, wants_displays=True, entries_held=self._entries_held
+                )
                 self._notifier.setSocket(sip.voidptr(self._link.descriptor))
                 self._notifier.setEnabled(True)
         except InputError as error:
-            cancelled = self.phase == "ending"
-            self.release()
-            self.notice.emit("" if cancelled else str(error))
+            self._give_up(str(error))
+
+    def _give_up(self, reason: str) -> None:
+        cancelled = self.phase == "ending"
+        self.release()
+        self.notice.emit("" if cancelled else reason)
+
+    def _take_earlier(self, results: Results, entries: int) -> None:
+        self.state, self.results, self._entries_held = results.state, results, entries
 
     def _wind_up(self, processes: SessionProcesses, closed: bool) -> None:
         failure = processes.engine.failure() if processes.engine else ""
+        counts = self.state.ledger.counts
         self.release()
         if closed and not failure:
-            self.notice.emit(f"The session has ended. It is saved in {processes.session}")
-        elif closed and "--repair" in failure:  # only a table could not be written
+            left = f", with {counts.not_searched:,} not searched" if counts.not_searched else ""
+            self.notice.emit(f"The session has ended{left}. It is saved in {processes.session}")
+        elif closed and _is_saved(processes.session):  # only a table could not be written
             self.notice.emit(f"The session has ended, and is saved. {failure}")
         else:
-            kept = "Nothing logged is lost: resume the session from the Start page."
+            kept = "Nothing logged is lost: continue the session from the Start page."
             self.notice.emit(f"The engine has stopped. {failure} {kept}")
 
     def _report_failures(self, processes: SessionProcesses) -> None:
@@ -185,7 +214,6 @@ class Live(QObject):
         match update:
             case events.Entry():
                 self.state.apply(update)
-                self.results.follow(update.event)
                 self._mark(update.event)
                 self.logged.emit(update.event)
             case messages.Traces():
@@ -210,10 +238,25 @@ class Live(QObject):
                 while processes.seats_to_open:
                     processes.open_station(processes.seats_to_open.pop(), None)
                 self.team_changed.emit()
+                if processes.remark:
+                    self.notice.emit(processes.remark)
+            case messages.Welcome():
+                self._take_profile(update.profile)
             case messages.Status():
                 self._take_status(update, processes)
 
+    def _take_profile(self, profile: Profile) -> None:
+        before, self.profile = self.profile, profile
+        if before and before.members != profile.members:
+            self.status = None  # it describes the team as it was
+            self.contacts.clear()
+            self.signals.clear()
+            self.team_changed.emit()
+
     def _take_status(self, status: messages.Status, processes: SessionProcesses) -> None:
+        if self.status and self.status.work_version != status.work_version:
+            self.pictures.clear()  # a name may stand for another picture now
+            self.pictures.came.emit()
         self.status, self._clock_offset_s = status, status.now_t - time.perf_counter()
         for member in status.members:
             if member.electrodes_to_fix is None and member.name in self.contacts:
@@ -236,3 +279,15 @@ class Live(QObject):
             self.markers.append(messages.Marker(event.member, "image", event.onset_t))
         elif isinstance(event, events.VoteCast):
             self.markers.append(messages.Marker(event.member, event.answer, event.answer_t))
+
+
+def _read_earlier(processes: SessionProcesses) -> tuple[Results, int]:
+    state, entries = processes.earlier_state()
+    return Results(state), entries
+
+
+def _is_saved(session: Path) -> bool:
+    try:
+        return was_closed(session)
+    except OSError:
+        return False

@@ -12,8 +12,12 @@ import psutil
 
 from cbci_engine.errors import InputError
 from cbci_engine.protocol import link, messages
+from cbci_engine.storage.session.folder import LOG
+from cbci_engine.storage.session.log import unchecked_entries
+from cbci_engine.storage.session.state import SessionState
 
 _CLOSING_S = 20.0
+_CLOSED_BYTES_A_SECOND = 3e6  # of the log; a long session's tables take a while to write
 # A group of their own keeps a terminal's Ctrl+C, or its closing, from killing a recording.
 _DETACHED: dict[str, Any] = (
     {"creationflags": 0x0800_0200} if os.name == "nt" else {"start_new_session": True}
@@ -81,6 +85,8 @@ class SessionProcesses:
         self.simulator: ChildProcess | None = None
         self.calibrator: ChildProcess | None = None
         self.stations: dict[str, ChildProcess] = {}
+        self.earlier_length = 0  # of the log, in bytes, when this session was taken up
+        self.remark = ""  # for the operator, once the console is open
         self.seats_to_open: list[str] = []
         self.starts_triage = False
         self.triage_limit: int | None = None
@@ -97,6 +103,16 @@ class SessionProcesses:
         if ticket is None and not (self.engine and self.engine.running):
             raise InputError("The engine has ended.")
         return ticket
+
+    def earlier_state(self) -> tuple[SessionState, int]:
+        """What the log held before, and in how many entries. The disk is faster than the engine."""
+        state, count = SessionState(), 0
+        if self.earlier_length:
+            with suppress(LookupError):  # the log is damaged, and the engine will say so
+                for entry in unchecked_entries(self.session / LOG, self.earlier_length):
+                    state.apply(entry)
+                    count += 1
+        return state, count
 
     def require_health(self) -> None:
         children = {"engine": self.engine, "simulator": self.simulator, "demo": self.calibrator}
@@ -140,8 +156,14 @@ class SessionProcesses:
         """Waits for the engine to close its session. Safe to call twice."""
         self.ask_to_stop()
         if self.engine:
-            self.engine.end(_CLOSING_S)
+            self.engine.end(_CLOSING_S + self._log_length() / _CLOSED_BYTES_A_SECOND)
         for child in filter(None, (self.simulator, self.calibrator, *self.stations.values())):
             child.end(0)
         if self.scratch:
             self.scratch.cleanup()
+
+    def _log_length(self) -> int:
+        try:
+            return (self.session / LOG).stat().st_size
+        except OSError:
+            return 0

@@ -1,38 +1,66 @@
-"""A session's items by rank and by place, with their tally. Each change costs only its own item."""
+"""The ledger's items by rank and by place. Each change costs only its own item."""
 
 from bisect import bisect_left, insort
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cbci_engine import events
 from cbci_engine.events import Answer, Place, Verdict
-from cbci_engine.storage.session.results import result_record
+from cbci_engine.ledger.records import ItemRecord
+from cbci_engine.ledger.status import NOT_SEARCHED, Status, status_of
 from cbci_engine.storage.session.state import SessionState
 
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    item: str
-    probability: float
-    decision: Verdict
-    majority: Verdict
-    review: Answer | None  # the operator's, by a review or an override
-    truth: Answer | None
-    is_in_doubt: bool
-    is_settled: bool
-    place: Place | None
-    look: events.Look | None  # where it was flashed
+    """An item's record, in the terms that the pages show."""
+
+    record: ItemRecord
+    status: Status
+
+    @property
+    def item(self) -> str:
+        return self.record.name
+
+    @property
+    def place(self) -> Place | None:
+        return self.record.place
+
+    @property
+    def look(self) -> events.Look | None:
+        return self.record.flash
+
+    @property
+    def probability(self) -> float:
+        return self.record.decision.probability if self.record.decision else 0.0
+
+    @property
+    def review(self) -> Answer | None:
+        """The operator's verdict."""
+        return self.record.verdict.decision if self.record.verdict else None
 
     @property
     def final(self) -> Verdict:
-        return self.review or self.decision
+        return self.record.final or "undecided"
+
+    @property
+    def is_searched(self) -> bool:
+        return self.status not in NOT_SEARCHED
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return self.status is Status.IN_DOUBT
+
+    @property
+    def is_settled(self) -> bool:
+        return not self.record.is_waiting
 
 
-def rank_key(result: Result) -> tuple[float, str]:
-    return -result.probability, result.item
+def rank_key(result: Result) -> tuple[int, float, str]:
+    """What the operator has confirmed comes first, and what they have rejected last."""
+    return {"yes": 0, None: 1, "no": 2}[result.review], -result.probability, result.item
 
 
 def place_in(ranking: Sequence[Result], result: Result) -> int:
@@ -41,7 +69,7 @@ def place_in(ranking: Sequence[Result], result: Result) -> int:
 
 
 class SceneTiles:
-    """Those of one scene that have a result."""
+    """The tiles of one scene."""
 
     def __init__(self, size: tuple[int, int]) -> None:
         self.size = size
@@ -65,70 +93,34 @@ class SceneTiles:
 
 
 class Results:
+    """It follows the ledger by itself. `ranking` has the items with a decision."""
+
     def __init__(self, state: SessionState) -> None:
         self.state = state
         self.by_item: dict[str, Result] = {}
         self.scenes: dict[str, SceneTiles] = {}
-        self.counts = Counter[str]()
-        for item in dict.fromkeys([*state.screening.looks, *state.items]):
-            self._take(item)
-        self.ranking = sorted(self.by_item.values(), key=rank_key)
+        for record in state.ledger.records():
+            self._take(Result(record, status_of(record)))
+        decided = (result for result in self.by_item.values() if result.record.decision)
+        self.ranking = sorted(decided, key=rank_key)
         self.changes = 0
+        state.ledger.watchers.append(self._follow)
 
-    def follow(self, event: events.Event) -> None:
-        """Call it once the state has taken the event."""
-        items: Iterable[str] = ()
-        match event:
-            case events.Decided(final=True) | events.Overridden():
-                record = self.state.trials[event.trial]
-                items = [record.started.item] * record.is_triaged
-            case events.Reviewed():
-                items = [event.item]
-            case events.Settled():
-                items = event.items
-            case events.BurstClosed():
-                items = [look.item for look in event.looks]
-        for item in items:
-            if old := self.by_item.get(item):
-                del self.ranking[place_in(self.ranking, old)]
-            if new := self._take(item):
-                insort(self.ranking, new, key=rank_key)
-            self.changes += 1
+    def not_searched(self) -> list[Result]:
+        return sorted((r for r in self.by_item.values() if not r.is_searched), key=rank_key)
 
-    def _take(self, item: str) -> Result | None:
-        record = result_record(self.state, item)
-        if not (record and (final := record.final)):
-            return None
-        look, place = self.state.screening.looks.get(item), record.started.place
-        comes_again = bool(look and look.again and item not in self.state.items)
-        review = record.override.decision if record.override else None
-        is_in_doubt = not review and (
-            comes_again or final.uncertain or final.decision == "undecided"
-        )
-        found = (final.probability, final.decision, final.majority, review, record.started.truth)
-        result = Result(item, *found, is_in_doubt, record.is_settled, place, look)
-        if old := self.by_item.get(item):
-            self._count(old, -1)
-        self._count(result, 1)
-        self.by_item[item] = result
-        if place and not place.is_whole:
-            if place.scene not in self.scenes:
+    def _follow(self, before: ItemRecord | None, record: ItemRecord) -> None:
+        old, new = self.by_item.get(record.name), Result(record, status_of(record))
+        if old and old.record.decision:
+            del self.ranking[place_in(self.ranking, old)]
+        if record.decision:
+            insort(self.ranking, new, key=rank_key)
+        self._take(new)
+        self.changes += 1
+
+    def _take(self, result: Result) -> None:
+        self.by_item[result.item] = result
+        if (place := result.place) and not place.is_whole:
+            if place.scene not in self.scenes or self.scenes[place.scene].size != place.size:
                 self.scenes[place.scene] = SceneTiles(place.size)
             self.scenes[place.scene].take(result, place.box)
-        return result
-
-    def _count(self, result: Result, change: int) -> None:
-        """Errors are counted in halves, since a tie is half of one."""
-        counts = self.counts
-        counts["found"] += change * (result.final == "yes")
-        counts["in doubt"] += change * result.is_in_doubt
-        if truth := result.truth:
-            counts[f"truth {truth}"] += change
-            for who, said in (("team", result.decision), ("majority", result.majority)):
-                counts[f"{who} wrong on {truth}"] += change * (
-                    (said != truth) * 2 - (said == "undecided")
-                )
-
-    def errors(self, who: str, truth: str) -> float:
-        """`who` is "team" or "majority". The operator's corrections count for neither."""
-        return self.counts[f"{who} wrong on {truth}"] / 2

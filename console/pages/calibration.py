@@ -28,9 +28,9 @@ def calibration_progress(live: Live) -> tuple[bool, str]:
         return False, f"{status.run.done} of {status.run.total} images"
     if status.busy or status.awaiting_choice:
         return False, status.busy or "Needs your choice"
-    if any(report.is_by_agreement for report in live.state.reports.values()):
+    if any(report.is_by_agreement for report in live.state.models.reports.values()):
         return False, "Learning from agreement"
-    if failed := sum(report.has_failed for report in live.state.reports.values()):
+    if failed := sum(report.has_failed for report in live.state.models.reports.values()):
         return False, f"Failed for {failed} of {len(status.members)}"
     ready = sum(member.has_model for member in status.members)
     return ready == len(status.members), f"{ready} of {len(status.members)} have a model"
@@ -107,7 +107,7 @@ class CalibrationPage(SessionPage):
             self._collecting = False
         elif isinstance(event, events.VoteCast):
             started = self.live.state.trials[event.trial].started
-            if started.purpose == "calibration":
+            if started.purpose == "calibration" and self._collecting:
                 self._answered[event.member] += 1
                 self._errors[event.member] += event.answer != started.truth
 
@@ -126,7 +126,7 @@ class CalibrationPage(SessionPage):
         if self.isVisible() and (
             member := self.results.chosen or next(iter(self.live.members), "")
         ):
-            wanted = (member, self.live.state.reports.get(member))
+            wanted = (member, self.live.state.models.reports.get(member))
             if wanted != self._pictured:
                 self._pictured = wanted
                 self.live.send(messages.FetchCharts(member))
@@ -145,18 +145,20 @@ class CalibrationPage(SessionPage):
             return (
                 "The calibration stopped early. Its trials are kept: add a block to train on all."
             )
-        if failed := [name for name, each in self.live.state.reports.items() if each.problem]:
+        if failed := [
+            name for name, each in self.live.state.models.reports.items() if each.problem
+        ]:
             return (
                 f"Nothing is kept for {', '.join(failed)}: see the verdict. Add a block, which "
                 "leaves a failed run out, or discard it to go back to an earlier model."
             )
-        if any(report.more_trials_help for report in self.live.state.reports.values()):
+        if any(report.more_trials_help for report in self.live.state.models.reports.values()):
             return "The models are saved. More trials should still improve them."
         return "The models are saved, and have stopped improving: more trials will no longer help."
 
     def _describe(self, member: str) -> list[Cell | str]:
         name = Cell(member, swatch=theme().member(self.live.members.index(member)))
-        report = self.live.state.reports.get(member)
+        report = self.live.state.models.reports.get(member)
         if self._collecting:
             count = self._answered[member]
             errors = f"{self._errors[member] / count:.0%}" if count else ""
@@ -164,7 +166,7 @@ class CalibrationPage(SessionPage):
         if report is None:
             shared = (
                 "No model yet: votes get the team's shared one."
-                if self.live.state.model_files
+                if self.live.state.models.files
                 else "No model yet."
             )
             return [name, *[""] * 7, Cell(shared, theme().muted)]

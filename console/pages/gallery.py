@@ -57,6 +57,8 @@ class GalleryPage(SessionPage):
     def session_progress(self) -> tuple[bool, str]:
         status, count = self.live.status, len(self.live.state.screening.looks)
         blocker = status.blockers.get("screening", "") if status else ""
+        if count and (left := self.live.state.ledger.counts.not_searched):
+            return False, f"{count} ranked, {left} not searched"
         is_done = bool(count) and self.live.state.run is None
         return is_done, f"{count} ranked" if count else blocker or "Ready"
 
@@ -93,7 +95,7 @@ class GalleryPage(SessionPage):
         look = chosen.look if chosen else None
         score = look.scores.get(member) if look else None
         late = screening.late[member]
-        burst = screening.bursts[screening.last_burst[look.item]] if look else None
+        burst = screening.bursts[chosen.record.burst] if chosen and look else None
         return [
             Cell(member, swatch=theme().member(self.live.members.index(member))),
             "" if look is None else "lost" if score is None else f"{score:+.1f} SD",

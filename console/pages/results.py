@@ -12,7 +12,10 @@ class ResultsPage(SessionPage):
 
     def __init__(self, live: Live) -> None:
         super().__init__(live)
-        self.view = ResultsView(lambda item, verdict: live.send(messages.ReviewItem(item, verdict)))
+        self.view = ResultsView(
+            review=lambda item, verdict: live.send(messages.ReviewItem(item, verdict)),
+            send_again=live.send_again,
+        )
         self.set_content(column(self.view))
 
     @property
@@ -21,10 +24,13 @@ class ResultsPage(SessionPage):
         return not (self.live.profile and self.live.profile.task.kind in ("rsvp", "film"))
 
     def session_progress(self) -> tuple[bool, str]:
-        counts = self.live.results.counts
+        counts = self.live.state.ledger.counts
         if not self.live.results.ranking:
             return False, "Nothing is decided yet"
-        return not counts["in doubt"], f"{counts['found']} found, {counts['in doubt']} in doubt"
+        if counts.not_searched:
+            return False, f"{counts.found:,} found, {counts.not_searched:,} not searched"
+        is_done = counts.is_complete and not counts.in_doubt
+        return is_done, f"{counts.found:,} found, {counts.in_doubt:,} in doubt"
 
     def show_team(self) -> None:
         self.view.show_session(self.live.results, self.live.pictures, self.live.profile)

@@ -233,7 +233,9 @@ class SetupPage(Page):
             return None
         self._path = path
         self.problem.clear()
-        later = " It applies from the next session." * (self.live.phase != "idle")
+        later = " It applies from the next session. For this one, use Change the team." * (
+            self.live.phase != "idle"
+        )
         self.live.notice.emit(f"Saved as {path}.{later}")
         self.live.changed.emit()
         return path

@@ -1,4 +1,4 @@
-"""The first page: try the demo, start a saved team, or take up an unfinished session."""
+"""The first page: try the demo, start a saved team, or continue a session."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,10 +7,12 @@ from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QCheckBox, QSpinBox
 
+from cbci_engine.analysis.review.listing import SessionListing, earlier_work_on, list_sessions
 from cbci_engine.errors import InputError, explain
+from cbci_engine.profile import Profile
 from cbci_engine.protocol import link
 from cbci_engine.storage.profiles import bundled_profiles, load_profile, saved_profiles
-from cbci_engine.storage.session.folder import interrupted_sessions
+from cbci_engine.storage.session.folder import saved_sessions
 from console.client import launch
 from console.client.live import Live
 from console.client.processes import SessionProcesses
@@ -33,6 +35,7 @@ class StartPage(Page):
     edit_requested = pyqtSignal(
         object, arguments=["path"]
     )  # a profile's path, or None for a new team
+    offer_made = pyqtSignal(arguments=[])
 
     def __init__(self, live: Live) -> None:
         super().__init__(live)
@@ -53,11 +56,17 @@ class StartPage(Page):
         self._no_teams = label(
             "No team is saved yet. Set one up, or drop a folder of images on this window.", "muted"
         )
-        self.unfinished = Table({"Session": 0, "State": 200}, lambda each: [each[0].name, each[1]])
-        self.resume = button("Take it up", "Ctrl+U", self._resume)
-        self._unfinished_card = card(
-            label("Unfinished sessions", "heading"), self.unfinished, row(self.resume, STRETCH)
+        titles = {"Session": 260, "State": 170, "So far": 330, "Team": 0}
+        self.sessions = Table(titles, self._describe_session)
+        self.resume = button("Continue", "Ctrl+U", self._continue_chosen)
+        self._sessions_card = card(
+            label("Continue a session", "heading"), (self.sessions, 1), row(self.resume, STRETCH)
         )
+        self._offered: tuple[Profile, SessionListing] | None = None
+        self.offer_text = label(role="notice", wrap=True)
+        self.accept = button("Continue it, with this team", "Ctrl+J", self._accept_offer, "primary")
+        self.afresh = button("Start afresh", "Ctrl+K", self._decline_offer)
+        self.offer = card(self.offer_text, row(self.accept, self.afresh, STRETCH))
         demo = row(
             self.demo,
             label("Task"),
@@ -72,6 +81,7 @@ class StartPage(Page):
             column(
                 label("cbci", "title"),
                 label(_PURPOSE, "muted", wrap=True),
+                self.offer,
                 card(label("Demo", "heading"), label(_DEMO, wrap=True), demo),
                 (
                     card(
@@ -82,7 +92,7 @@ class StartPage(Page):
                     ),
                     3,
                 ),
-                (self._unfinished_card, 2),
+                (self._sessions_card, 3),
                 spacing=12,
             )
         )
@@ -100,22 +110,18 @@ class StartPage(Page):
 
     def refresh(self) -> None:
         idle = self.live.phase == "idle"
-        running = [
-            (Path(ticket.session), "Running, with no console") for ticket in link.running_engines()
-        ]
-        cut_off = [
-            (path, "Interrupted") for path in interrupted_sessions() if path not in dict(running)
-        ]
-        for table, records in (
-            (self.teams, saved_profiles()),
-            (self.unfinished, running + cut_off),
-        ):
+        self._offered = self._offered if idle else None
+        self.offer.setVisible(self._offered is not None)
+        running = [Path(ticket.session) for ticket in link.running_engines()]
+        listed = list_sessions(dict.fromkeys([*running, *saved_sessions()])) if idle else []
+        usable = [each for each in listed if each.started and not each.damaged_line]
+        for table, records in ((self.teams, saved_profiles()), (self.sessions, usable)):
             table.show_records(records)
             if table.chosen is None:
                 table.selectRow(0)
         has_teams = bool(self.teams.records)
         self._no_teams.setVisible(not has_teams)
-        self._unfinished_card.setVisible(idle and bool(self.unfinished.records))
+        self._sessions_card.setVisible(bool(usable) and self._offered is None)
         self.demo.setEnabled(idle)
         self.start.setEnabled(idle and has_teams)
         self._edit.setEnabled(has_teams)
@@ -128,7 +134,34 @@ class StartPage(Page):
             self.live.notice.emit(explain(error))
 
     def start_profile(self, path: Path) -> None:
-        self.launch(lambda: launch.start_session(load_profile(path)))
+        """Asks first, if its folder has been worked on."""
+        try:
+            profile = load_profile(path)
+        except (InputError, OSError) as error:
+            self.live.notice.emit(explain(error))
+            return
+        if earlier := earlier_work_on(profile.images.folder):
+            self._offered = (profile, earlier)
+            self.offer_text.setText(
+                f"{earlier.about_its_work()} Continuing keeps that work and its settings, with "
+                f"{', '.join(profile.member_names)} as the team. Starting afresh shows every "
+                "image again."
+            )
+            self.offer_made.emit()
+            self.refresh()
+        else:
+            self.launch(lambda: launch.start_session(profile))
+
+    def continue_session(self, session: Path) -> None:
+        self.launch(lambda: launch.continue_session(session))
+
+    def _accept_offer(self) -> None:
+        if offered := self._offered:
+            self.launch(lambda: launch.continue_session(offered[1].folder, team=offered[0]))
+
+    def _decline_offer(self) -> None:
+        if offered := self._offered:
+            self.launch(lambda: launch.start_session(offered[0]))
 
     def _start_demo(self) -> None:
         count, seat = self.members.value(), self.seat.isChecked()
@@ -142,9 +175,15 @@ class StartPage(Page):
         if self.teams.chosen:
             self.start_profile(self.teams.chosen)
 
-    def _resume(self) -> None:
-        if self.unfinished.chosen:
-            self.launch(lambda: launch.resume_session(self.unfinished.chosen[0]))
+    def _continue_chosen(self) -> None:
+        if self.sessions.chosen:
+            self.continue_session(self.sessions.chosen.folder)
+
+    @staticmethod
+    def _describe_session(each: SessionListing) -> list[str]:
+        state = f"{each.state}, simulated" if each.simulated else each.state
+        team = each.progress.team if each.progress else each.members
+        return [each.folder.name, state, each.outcome, ", ".join(team)]
 
     @staticmethod
     def _describe_team(path: Path) -> list[str]:

@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QLineEdit, QTabWidget
 
 from cbci_engine import events
 from cbci_engine.events import Answer
+from cbci_engine.ledger.status import Status
 from cbci_engine.protocol import messages
 from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.words import counted
@@ -19,12 +20,12 @@ from console.pages.triage_panels import ChecksTable, EffortPanel, SecondLookPane
 from console.widgets.basics import button, card, clipped_label, column, retitle, row
 from console.widgets.decision import DecisionView, PictureView
 from console.widgets.folders import FolderTable
-from console.widgets.history import BRIEF_COLUMNS, NewestFirst, describe_briefly
+from console.widgets.history import BRIEF_COLUMNS, describe_briefly
 from console.widgets.mosaic import MosaicView
 from console.widgets.results import tile_overlap
 from console.widgets.run_bar import RunBar
 from console.widgets.strips import paint_strip
-from console.widgets.table import Table
+from console.widgets.table import Cell, Table
 from console.widgets.tally import Tally
 from console.widgets.vote_bars import VoteBars
 
@@ -40,9 +41,10 @@ class TriagePage(SessionPage):
     def __init__(self, live: Live) -> None:
         super().__init__(live)
         self.record: TrialRecord | None = None
-        self._newest: TrialRecord | None = None
-        self._decided: list[TrialRecord] = []
-        self._places: dict[object, int] = {}
+        self._trials: list[int] = []  # the one that each row of the history shows
+        self._rows: dict[int, int] = {}  # by `_row_key`
+        self._newest_row: int | None = None
+        self._shown_row: int | None = None
         self._held = self._has_led_to_map = False
         self._shown_t = 0.0
         self.bar, self.tally = RunBar(live, "triage", self._start), Tally(live)
@@ -55,7 +57,7 @@ class TriagePage(SessionPage):
         self.reason = QLineEdit()
         self.reason.setMaxLength(2000)
         self.reason.setPlaceholderText("Reason for an override (Ctrl+O)")
-        self.reason.textEdited.connect(lambda: self._hold(self.record))
+        self.reason.textEdited.connect(lambda: self._hold(self._shown_row))
         QShortcut(QKeySequence("Ctrl+O"), self, self._begin_override)
         self.to_yes = button("Override: yes", "Ctrl+J", lambda: self._override("yes"))
         self.to_no = button("Override: no", "Ctrl+K", lambda: self._override("no"))
@@ -79,16 +81,31 @@ class TriagePage(SessionPage):
     def session_progress(self) -> tuple[bool, str]:
         status = self.live.status
         assert status
+        counts, is_film = self.live.state.ledger.counts, self._is_film
+        done = (
+            f"{counted(counts.searched, 'clip')} viewed"
+            if is_film
+            else f"{counts.searched:,} searched"
+        )
         if status.run and status.run.kind == "triage":
-            return False, f"{len(self.live.state.items)} decided, {status.run.stage}"
-        if self.live.state.viewed:
-            return status.items_left == 0, f"{counted(len(self.live.state.viewed), 'clip')} viewed"
-        if status.items_left == 0 and self.live.state.items:
-            return True, f"All {len(self.live.state.items)} decided"
+            return False, f"{done}, {status.run.stage}"
+        if counts.searched and counts.not_searched and not self.live.is_rsvp:
+            return False, f"{done}, {counts.not_searched:,} not"
+        if status.items_left == 0 and (self.live.state.items or is_film):
+            return True, done if is_film else f"All {len(self.live.state.items)} decided"
         return False, status.blockers["triage"] or "Ready"
 
+    @property
+    def _is_film(self) -> bool:
+        return bool(self.live.profile and self.live.profile.task.kind == "film")
+
     def show_team(self) -> None:
-        self._decided, self._places, self.record, self._newest = [], {}, None, None
+        """The history begins with each item's latest decision from before."""
+        self._trials, self._rows, self.record = [], {}, None
+        self._newest_row = self._shown_row = None
+        for item in map(self.live.state.ledger.__getitem__, self.live.state.items):
+            if trial := item.vote_trial:
+                self._fill_row(item.showings[0] if self.live.is_queue else trial, trial)
         self._held = self._has_led_to_map = False
         members = self.live.profile.members if self.live.profile else ()
         self.votes.has_strips = any(member.eeg or member.gaze for member in members)
@@ -103,7 +120,7 @@ class TriagePage(SessionPage):
 
     def _side_tabs(self) -> QTabWidget:
         live, self.tabs = self.live, QTabWidget()
-        self.map, self.history = MosaicView(), Table(BRIEF_COLUMNS, describe_briefly)
+        self.map, self.history = MosaicView(), Table(BRIEF_COLUMNS, self._describe_row)
         self.queue, self.effort = SecondLookPanel(live), EffortPanel(live)
         self.checks, self.stakes = ChecksTable(live), StakesPanel(live)
         self._skipped_list = FolderTable(live)
@@ -117,9 +134,9 @@ class TriagePage(SessionPage):
             "Images": self._skipped_list,
         }.items():
             self.tabs.addTab(tab, title)
-        self.map.picked.connect(lambda item: self._hold(live.state.items.get(item)))
+        self.map.picked.connect(self.hold_item)
         self.history.picked.connect(self._hold)
-        self.queue.table.picked.connect(self._hold)
+        self.queue.table.picked.connect(self.hold_item)
         return self.tabs
 
     def _start(self) -> None:
@@ -136,6 +153,7 @@ class TriagePage(SessionPage):
             self.decision.repaint()  # ahead of the rest, which takes many times as long
         shown = events.Decided | events.Flagged | events.Overridden | events.ItemSkipped
         more = events.RunEnded | events.FolderRead | events.Settled | events.Reviewed
+        more |= events.ItemsFound | events.Reopened | events.SentAgain
         if isinstance(event, shown | more) and not self._redraw.isActive():
             self._redraw.start(200 * self.live.is_queue)  # once, however many came together
 
@@ -143,25 +161,35 @@ class TriagePage(SessionPage):
         """In a queue, an item has one row, which its latest look fills."""
         if is_final and record.is_triaged and not record.is_later_look:
             self.tally.note_item(record.utc)
-        if is_final or not record.started.analyst:
-            place = self._places.setdefault(_row_key(record), len(self._decided))
-            self._decided[place : place + 1], self._newest = [record], record
+        if is_final or not record.started.is_queued:
+            self._fill_row(self._row_key(record), record.started.trial)
+
+    def _row_key(self, record: TrialRecord) -> int:
+        item = self.live.state.ledger.shown_in(record.started)
+        return item.showings[0] if item and record.started.is_queued else record.started.trial
+
+    def _fill_row(self, key: int, trial: int) -> None:
+        row = self._newest_row = self._rows.setdefault(key, len(self._trials))
+        self._trials[row : row + 1] = [trial]
+
+    def _describe_row(self, row: int) -> list[Cell | str]:
+        return describe_briefly(self.live.state.trials[self._trials[row]])
 
     def _status_changed(self) -> None:
         if self.isVisible():
             self.tally.refresh()
-            if self.live.is_queue and self.record is not self._due_record():
-                self._show(self._due_record())
+            if self.live.is_queue and self._shown_row != self._due_row():
+                self._show(self._due_row())
 
-    def _due_record(self) -> TrialRecord | None:
+    def _due_row(self) -> int | None:
         is_being_read = self.live.is_queue and time.monotonic() < self._shown_t + _DWELL_S
-        if self.record and (self._held or is_being_read):
-            return self._decided[self._places[_row_key(self.record)]]
-        return self._newest
+        if self._shown_row is not None and (self._held or is_being_read):
+            return self._shown_row
+        return self._newest_row
 
     def _refresh(self) -> None:
         live, tabs = self.live, self.tabs
-        self.history.show_records(NewestFirst(self._decided), key=_row_key)
+        self.history.show_records(range(len(self._trials))[::-1])
         for part in (self._skipped_list, self.queue, self.checks, self.tally):
             part.refresh()
         tabs.setTabVisible(tabs.indexOf(self._skipped_list), bool(self._skipped_list.records))
@@ -171,14 +199,15 @@ class TriagePage(SessionPage):
             self._has_led_to_map = True
             tabs.setCurrentWidget(self.map)
         skipped = live.state.skipped
-        self.skipped.setVisible(bool(skipped) and not self._decided)
+        self.skipped.setVisible(bool(skipped) and not self._trials)
         self.skipped.setText(f"Skipped ({len(skipped)}): {', '.join(islice(skipped, 20))}")
-        self._show(self._due_record())
+        self._show(self._due_row())
 
-    def _show(self, record: TrialRecord | None) -> None:
-        if not (record and self.record and _row_key(record) == _row_key(self.record)):
+    def _show(self, row: int | None) -> None:
+        if row != self._shown_row:
             self._shown_t = time.monotonic()
-        self.record, results = record, self.live.results
+        record = None if row is None else self.live.state.trials[self._trials[row]]
+        self._shown_row, self.record, results = row, record, self.live.results
         self._caption.setText(record.started.item if record else "No decision yet")
         self.decision.show_trial(record)
         self.votes.show_trial(record, self.live.members)
@@ -202,22 +231,27 @@ class TriagePage(SessionPage):
     def _show_picture(self) -> None:
         """Never the last trial's image beside this decision."""
         live, image, text = self.live, None, ""
-        if self.record and self.isVisible():
+        if self.record and self.record.status is Status.REPLACED:
+            text = "Its file holds another picture now."
+        elif self.record and self.isVisible():
             image = live.pictures.get(self.record.started.item, messages.LARGE_PICTURE)
             text = "" if image is None else "This image is not at hand."
         elif live.profile and not self.record:
-            is_film = live.profile.task.kind == "film"
             text = (
                 "Clips play on the stations."
-                if is_film
+                if self._is_film
                 else "Each image appears with its first vote."
             )
         self.picture.show_image(image, text)
         self.map.update()
 
-    def _hold(self, record: TrialRecord | None) -> None:
-        self._held = record is not None
-        self._show(record)
+    def hold_item(self, item: str) -> None:
+        record = self.live.state.items.get(item)
+        self._hold(self._rows.get(self._row_key(record)) if record else None)
+
+    def _hold(self, row: int | None) -> None:
+        self._held = row is not None
+        self._show(row)
 
     def _follow(self) -> None:
         self._held, self._shown_t = False, 0.0
@@ -229,7 +263,7 @@ class TriagePage(SessionPage):
             self.live.send(messages.Flag(self.record.started.trial, not self.record.flagged))
 
     def _begin_override(self) -> None:
-        self._hold(self.record)
+        self._hold(self._shown_row)
         self.reason.setFocus()
 
     def _override(self, decision: Answer) -> None:
@@ -245,11 +279,3 @@ class TriagePage(SessionPage):
             self.live.notice.emit("")
             self.reason.clear()
             self._follow()
-
-
-def _row_key(record: TrialRecord) -> object:
-    return (
-        record.started.item
-        if record.started.analyst and record.is_triaged
-        else record.started.trial
-    )

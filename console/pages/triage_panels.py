@@ -9,7 +9,7 @@ from cbci_engine.voting.team.drift import track
 from cbci_engine.voting.team.routing import Effort, usual_efforts
 from console.client.live import Live
 from console.widgets.basics import STRETCH, button, column, label, row
-from console.widgets.history import BRIEF_COLUMNS, NewestFirst, describe_briefly
+from console.widgets.history import BRIEF_COLUMNS, describe_briefly
 from console.widgets.table import Cell, Table
 from console.widgets.tally import duration_in_words
 from console.widgets.theme import theme
@@ -26,7 +26,7 @@ class SecondLookPanel(QWidget):
     def __init__(self, live: Live) -> None:
         super().__init__()
         self._live = live
-        self.table = Table(BRIEF_COLUMNS, describe_briefly)
+        self.table = Table(BRIEF_COLUMNS, self._describe)  # of items' names
         again = messages.StartTriage(second_look=True)
         self.show_again = button("Show these again", "F10", lambda: live.send(again))
         self._band = label(role="muted", wrap=True)
@@ -37,12 +37,13 @@ class SecondLookPanel(QWidget):
         if isinstance(event, events.StakesSet):
             self.refresh()
 
+    def _describe(self, item: str) -> list[Cell | str]:
+        record = self._live.state.items.get(item)  # its file may just have been replaced
+        return describe_briefly(record) if record else [item, *[""] * (len(BRIEF_COLUMNS) - 1)]
+
     def refresh(self) -> None:
         live = self._live
-        due = NewestFirst(
-            list(live.state.second_looks.numbers.values()), live.state.trials.__getitem__
-        )
-        self.table.show_records(due, key=lambda r: r.started.item)
+        self.table.show_records(list(live.state.second_looks)[::-1])
         self.show_again.setVisible(not live.is_queue)
         self.show_again.setEnabled(bool(self.table.records) and live.state.run is None)
         if live.profile:
@@ -128,10 +129,12 @@ class ChecksTable(Table):
         self._live = live
 
     def refresh(self) -> None:
-        self.show_records([name for name in self._live.members if name in self._live.state.checks])
+        self.show_records(
+            [name for name in self._live.members if name in self._live.state.team.checks]
+        )
 
     def _describe(self, member: str) -> list[Cell | str]:
-        record = track(self._live.state.checks[member])
+        record = track(self._live.state.team.checks[member])
         drift = Cell("✕ worse", theme().bad) if record.is_drifting else "✓ as expected"
         name = Cell(member, swatch=theme().member(self._live.members.index(member)))
         rates = (f"{record.accuracy:.0%}", f"{record.mean_confidence:.0%}", f"{record.brier:.2f}")

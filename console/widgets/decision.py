@@ -101,21 +101,30 @@ class DecisionView(QWidget):
         self.record = record
         self.update()
 
-    def paintEvent(self, event: QPaintEvent | None) -> None:
-        if not (self.record and (decided := self.record.decided)):
-            return
-        colours, width, height = theme(), self.width(), self.height()
+    def headline(self) -> tuple[str, str]:
+        """Whose answer stands, and that answer."""
+        assert self.record and self.record.decided
+        decided, verdict = self.record.decided, self.record.override
+        if verdict and verdict.decision == decided.decision:
+            return "Operator: confirmed", verdict.decision
+        if verdict:
+            return f"Operator: the team said {decided.decision}", verdict.decision
         stage = "final" if decided.final else "provisional, on RT alone"
         if decided.final and not self.record.is_settled:
             stage = "so far, not settled"
         elif decided.final and decided.is_against_everyone:
             stage = "against every member, look again"
-        if override := self.record.override:
-            stage = f"overridden to {override.decision}"
+        return f"Team: {stage}", decided.decision
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        if not (self.record and (decided := self.record.decided)):
+            return
+        colours, width, height = theme(), self.width(), self.height()
+        caption, answer = self.headline()
         yes = sum(vote.answer == "yes" for vote in decided.votes)
         tally = f"{yes} yes, {len(decided.votes) - yes} no"
         parts = (
-            (0.0, 0.44, f"Team: {stage}", decided.decision.upper(), decided.decision, 1.0),
+            (0.0, 0.44, caption, answer.upper(), answer, 1.0),
             (
                 0.44,
                 0.28,

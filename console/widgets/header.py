@@ -4,9 +4,11 @@ from PyQt6.QtCore import QRectF, Qt
 from PyQt6.QtGui import QColor, QFont, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
-from cbci_engine.protocol.messages import MemberStatus
+from cbci_engine.events import FOLDER_ALARM
+from cbci_engine.protocol.messages import ChooseFolder, MemberStatus
 from console.client.live import Live
 from console.widgets.basics import button, column, label, row, set_role
+from console.widgets.path_field import browse
 from console.widgets.theme import theme
 
 _CHIP_HEIGHT = 38
@@ -63,7 +65,7 @@ class TeamStrip(QWidget):
         mood = colours.bad if failing else colours.good
         if self._live.is_unresponsive:
             state, mood = "unknown", colours.muted
-        elif member.name in self._live.state.queue.on_break and not failing:
+        elif member.name in self._live.state.team.on_break and not failing:
             state, mood = "on a break", colours.muted
         lines = ((member.name, 13, colours.text), (state, 11, mood))
         for number, (text, size, colour) in enumerate(lines):
@@ -88,9 +90,15 @@ class Header(QWidget):
         self.alarms = label(role="alarm", wrap=True)
         self.notice = label(role="notice", wrap=True)
         self.notice.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.find_folder = button("Find the folder…", "Ctrl+F", self._browse)
         self._dismiss = button("Dismiss", "Esc", lambda: self.show_notice(""))
         self.setLayout(
-            column(self._strip, self.alarms, row((self.notice, 1), self._dismiss), spacing=4)
+            column(
+                self._strip,
+                row((self.alarms, 1), self.find_folder),
+                row((self.notice, 1), self._dismiss),
+                spacing=4,
+            )
         )
         live.changed.connect(self.refresh)
         live.notice.connect(self.show_notice)
@@ -114,6 +122,10 @@ class Header(QWidget):
         more = f"  (+{len(lines) - _ALARMS_SHOWN} more: see Signals)" * (len(lines) > _ALARMS_SHOWN)
         self.alarms.setText("\n".join(f"⚠ {line}" for line in lines[:_ALARMS_SHOWN]) + more)
         self.alarms.setVisible(bool(lines))
+        self.find_folder.setVisible(FOLDER_ALARM in self._live.state.alarms)
+
+    def _browse(self) -> None:
+        browse(self, True, "", lambda folder: self._live.send(ChooseFolder(folder)))
 
 
 class Badges(QWidget):

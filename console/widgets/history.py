@@ -1,8 +1,6 @@
 """Decided trials as rows of a table."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
-
+from cbci_engine.ledger.status import Status
 from cbci_engine.storage.session.records import TrialRecord
 from console.widgets.decision import percent, verdict_cell
 from console.widgets.table import Cell
@@ -23,31 +21,15 @@ HISTORY_COLUMNS = {
 BRIEF_COLUMNS = {"Item": 150, "Decision": 84, "Of yes": 62, "Votes": 54, "Notes": 0}
 
 
-class NewestFirst(Sequence[TrialRecord]):
-    """A growing list as it is now, reversed, without a copy. `record_of` looks its entries up."""
-
-    def __init__(
-        self, records: list[Any], record_of: Callable[[Any], TrialRecord] = lambda record: record
-    ) -> None:
-        self._records, self._count, self._record_of = records, len(records), record_of
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, place: Any) -> Any:
-        if not 0 <= place < self._count:
-            raise IndexError(place)
-        return self._record_of(self._records[self._count - 1 - place])
-
-
 def describe_trial(record: TrialRecord) -> list[Cell | str]:
     started, decided, override = record.started, record.decided, record.override
     assert decided
     settled = decided.final and decided.decision != "undecided"
     remarks = {
         "⚑ flagged": record.flagged,
-        f"overridden to {override.decision}: {override.reason}" if override else "": override,
+        _about_verdict(record): override,
         started.purpose: started.purpose != "triage",
+        "its file was replaced": record.status is Status.REPLACED,
         "not settled": not record.is_settled,
         f"{len(record.abstained)} cannot judge": record.abstained,
         "uncertain": decided.final and decided.uncertain,
@@ -62,13 +44,21 @@ def describe_trial(record: TrialRecord) -> list[Cell | str]:
     return [
         str(started.trial),
         started.item,
-        verdict_cell(decided.decision),
+        verdict_cell(override.decision if override else decided.decision),
         percent(decided.probability),
         verdict_cell(decided.majority),
         str(len(decided.votes)),
         started.truth or "",
         Cell(notes, theme().warning if decided.final else theme().muted),
     ]
+
+
+def _about_verdict(record: TrialRecord) -> str:
+    if not (record.override and record.decided):
+        return ""
+    is_same = record.override.decision == record.decided.decision
+    what = "confirmed" if is_same else f"changed from {record.decided.decision}"
+    return f"{what}: {record.override.reason}"
 
 
 def describe_briefly(record: TrialRecord) -> list[Cell | str]:

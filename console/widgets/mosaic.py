@@ -4,6 +4,7 @@ import math
 
 from PyQt6.QtCore import QPointF, QRectF, QSizeF, Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import (
+    QBrush,
     QColor,
     QFont,
     QImage,
@@ -17,6 +18,7 @@ from PyQt6.QtGui import (
 )
 from PyQt6.QtWidgets import QWidget
 
+from cbci_engine.ledger.status import Status
 from cbci_engine.protocol.messages import LARGE_PICTURE
 from console.client.pictures import Pictures
 from console.client.results import Result, SceneTiles
@@ -29,6 +31,7 @@ _MOST_DRAWN = 600  # tiles that get their own picture and outline; beyond it, th
 _TINTED_AT_ONCE = 1000  # a large map fills in over several frames, and the window stays live
 _LABELLED_PX, _LARGEST_TILE_PX = 44, 1400
 _UNDECIDED = QColor(0, 0, 0, 170)
+_NEED_A_REMEDY = (Status.CANNOT_JUDGE, Status.SKIPPED)
 _PANS: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Left: (-1, 0),
     Qt.Key.Key_Right: (1, 0),
@@ -44,6 +47,8 @@ _ZOOMS: dict[int, float] = {
 
 
 def tint_of(result: Result) -> QColor:
+    if not result.is_searched or result.status is Status.EMPTY:
+        return _UNDECIDED
     colour = QColor(DARK.yes)  # on imagery, whatever the theme
     colour.setAlphaF(0.6 * {"yes": 1.0, "no": 0.0, None: result.probability}[result.review])
     return colour
@@ -185,9 +190,15 @@ class MosaicView(QWidget):
             self._tint.fill(_UNDECIDED)
         with QPainter(self._tint) as painter:
             painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_Source)
-            painter.scale(self._tint.width() / tiles.size[0], self._tint.height() / tiles.size[1])
+            to_tint: QTransform = QTransform.fromScale(
+                self._tint.width() / tiles.size[0], self._tint.height() / tiles.size[1]
+            )
             for place in (changes := tiles.changes[self._tinted : self._tinted + _TINTED_AT_ONCE]):
-                painter.fillRect(self._core_of(tiles.results[place]), tint_of(tiles.results[place]))
+                result = tiles.results[place]
+                core = to_tint.mapRect(self._core_of(result))
+                painter.fillRect(core, tint_of(result))
+                if not result.is_searched:
+                    _hatch(painter, core, result)
         self._tinted += len(changes)
         if self._tinted < len(tiles.changes):
             QTimer.singleShot(0, self.update)
@@ -223,8 +234,11 @@ class MosaicView(QWidget):
             style = Qt.PenStyle.SolidLine if result.is_settled else Qt.PenStyle.DashLine
             painter.setPen(QPen(QColor(DARK.yes), 2, style))
             painter.drawRect(box.adjusted(1, 1, -1, -1))
-        is_labelled = result.final == "yes" and box.width() > _LABELLED_PX
-        text = f"{percent(result.probability) * is_labelled} {state_mark(result)}".strip()
+        text = state_mark(result)
+        if result.final == "yes" and not result.review and box.width() > _LABELLED_PX:
+            text = f"{percent(result.probability)} {text}".strip()
+        elif result.status in _NEED_A_REMEDY and box.width() > 2 * _LABELLED_PX:
+            text = result.status.value
         if text and box.width() > 16:
             font = QFont(self.font())
             font.setPixelSize(11)
@@ -233,6 +247,16 @@ class MosaicView(QWidget):
             painter.fillRect(tag := QRectF(box.topLeft(), QSizeF(width, 14)), _UNDECIDED)
             painter.setPen(QColor("white"))
             painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text)
+
+
+def _hatch(painter: QPainter, box: QRectF, result: Result) -> None:
+    """Crossed where showing it again would not help."""
+    needs_remedy = result.status in _NEED_A_REMEDY
+    style = Qt.BrushStyle.DiagCrossPattern if needs_remedy else Qt.BrushStyle.BDiagPattern
+    painter.save()
+    painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_SourceOver)
+    painter.fillRect(box, QBrush(QColor(255, 255, 255, 230 if needs_remedy else 110), style))
+    painter.restore()
 
 
 def _box_of(result: Result) -> QRectF:

@@ -5,10 +5,20 @@ from datetime import datetime
 
 from PyQt6.QtWidgets import QFrame, QLabel
 
+from cbci_engine.events import Answer
 from console.client.live import Live
 from console.widgets.basics import column, label, row
 
-_TITLES = ("decided", "found", "in doubt", "images a minute", "time left", "misses", "false alarms")
+_TITLES = (
+    "searched",
+    "not searched",
+    "found",
+    "in doubt",
+    "images a minute",
+    "time left",
+    "misses",
+    "false alarms",
+)
 _RECENT_ITEMS, _FEWEST_FOR_A_RATE = 60, 5
 
 
@@ -40,24 +50,25 @@ class Tally(QFrame):
         self._begun_s.append(datetime.fromisoformat(utc).timestamp())
 
     def refresh(self) -> None:
-        live, results = self._live, self._live.results
-        run = live.status.run if live.status else None
+        live, ledger = self._live, self._live.state.ledger
+        counts, run = ledger.counts, live.status.run if live.status else None
         is_running = run and run.kind == "triage" and run.stage == "running"
         rate = self._rate() if is_running else None
-        under_way = len(live.state.queue.open)
-        left = max(run.total - run.done - under_way, 0) if run and run.total else None
+        left = max(run.total - run.done - counts.unsettled, 0) if run and run.total else None
         texts = {
-            "decided": str(len(results.ranking)),
-            "found": str(results.counts["found"]),
-            "in doubt": str(results.counts["in doubt"]),
+            "searched": f"{counts.searched:,}",
+            "not searched": f"{counts.not_searched:,}",
+            "found": f"{counts.found:,}",
+            "in doubt": f"{counts.in_doubt:,}",
             "images a minute": f"{rate:.0f}" if rate else "–",
             "time left": duration_in_words(left / rate) if rate and left is not None else "–",
         }
-        has_truth = bool(results.counts["truth yes"] + results.counts["truth no"])
-        for title, truth in (("misses", "yes"), ("false alarms", "no")):
-            ours, theirs = (results.errors(who, truth) for who in ("team", "majority"))
-            texts[title] = f"{ours:g} of {results.counts[f'truth {truth}']}" * has_truth
-            self._captions[title].setText(f"{title} (majority: {theirs:g})" * has_truth)
+        self.figures["not searched"].setToolTip(counts.causes())
+        errors, kinds = ledger.errors, dict[str, Answer]({"misses": "yes", "false alarms": "no"})
+        for title, truth in kinds.items():
+            ours, theirs = errors.on(truth, by="team"), errors.on(truth, by="majority")
+            texts[title] = f"{ours:g} of {errors.truths[truth]}" if errors.known else ""
+            self._captions[title].setText(f"{title} (majority: {theirs:g})" if errors.known else "")
         for title, text in texts.items():
             self.figures[title].setText(text)
 

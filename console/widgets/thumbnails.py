@@ -40,6 +40,16 @@ def state_mark(result: Result) -> str:
     return {"yes": "✓", "no": "✕", None: "?" * result.is_in_doubt}[result.review]
 
 
+def card_text(result: Result) -> str:
+    """The team's probability is left out where the operator's verdict stands in its place."""
+    if not result.is_searched:
+        return result.status.value
+    if result.review:
+        return "confirmed" if result.review == "yes" else "rejected"
+    word = "tie" if result.final == "undecided" else result.final
+    return f"{word}  {percent(result.probability)}"
+
+
 class ThumbnailGrid(QAbstractScrollArea):
     moved = pyqtSignal(int, arguments=["place"])  # the user wants this card
 
@@ -140,8 +150,7 @@ class ThumbnailGrid(QAbstractScrollArea):
         line = QRectF(box.left(), picture.bottom() + 3, box.width(), 18)
         painter.setPen(QColor(colours.verdict(result.final)))
         arrow = {"left": "◀", "right": "▶", "": ""}[side]
-        word = result.final if result.final != "undecided" else "tie"
-        painter.drawText(line, f"{word}  {percent(result.probability)}  {arrow}")
+        painter.drawText(line, f"{card_text(result)}  {arrow}")
         painter.setPen(QColor(colours.text))
         painter.drawText(line, Qt.AlignmentFlag.AlignRight, state_mark(result))
         if result.look:

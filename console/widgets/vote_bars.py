@@ -240,7 +240,7 @@ def _absence(record: TrialRecord | None, member: str) -> str:
         return ""
     if member in record.abstained:
         return "cannot judge"
-    if record.started.analyst:
+    if record.started.is_queued:
         return ""
     return "no answer: left out" if record.decided.final else "waiting…"
 

@@ -83,7 +83,8 @@ def test_a_members_misses_and_false_alarms_are_their_own(session):
         cells = dict(zip(MEMBER_TITLES, row, strict=True))
         pairs = [(r.votes[row[0]].answer, r.started.truth) for r in saved.records]
         for title, wrong, truth in (("Misses", "no", "yes"), ("False alarms", "yes", "no")):
-            assert cells[title] == f"{np.mean([a == wrong for a, t in pairs if t == truth]):.0%}"
+            own = [a == wrong for a, t in pairs if t == truth]
+            assert cells[title] == f"{np.mean(own):.0%} of {len(own)}"
 
 
 def held_out(table, confidence=0.8, prior=0.0):

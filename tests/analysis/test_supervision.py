@@ -98,7 +98,7 @@ def test_the_summary_and_its_interval(session):
         in trials.team_summary(opened.records)[1]
     )
     right = np.mean([r.votes["=B"].answer == r.started.truth for r in opened.records[:30]])
-    assert member_rows([opened, opened])[1][:3] == ["=B", "72", f"{right:.0%}"]
+    assert member_rows([opened, opened])[1][:3] == ["=B", "72", f"{right:.0%} of 60"]
 
 
 def test_the_report_stands_alone_lists_every_decision_and_keeps_text_as_text(session):

@@ -15,8 +15,8 @@ from PIL import Image
 from cbci_engine.acquisition.lsl import clock
 from cbci_engine.profile import Decision, Images, Member, Profile, TaskSettings
 from cbci_engine.protocol import link, messages
-from cbci_engine.voting.team.router import Router
 from tests.support.operating import Lab, store_models
+from tests.support.queues import Queue
 
 MEMBERS, ITEMS = [f"m{n}" for n in range(32)], 200_000
 TASK = TaskSettings(fixation_s=0, exposure_s="until answered", gap_s=0, answer_within_s=30)
@@ -24,14 +24,14 @@ TASK = TaskSettings(fixation_s=0, exposure_s="until answered", gap_s=0, answer_w
 
 def choosing(rng):
     """The worst case: one member has worked alone, so every item waits."""
-    router, times_s = Router(MEMBERS, [], 2.5, credit=1.5 * ITEMS), []
-    for item in range(ITEMS):
-        router.restore(str(item), MEMBERS[:1], rng.uniform(0, 0.5))
-    for member in rng.choice(MEMBERS[1:], 2000):
+    queue, times_s = Queue(MEMBERS, range(ITEMS), looks=2.5), []
+    while look := queue.router.assign(MEMBERS[0]):
+        queue.answer(look, rng.uniform(0, 0.5))
+    for member in rng.choice(MEMBERS[1:], 2000).tolist():
         start = time.perf_counter()
-        look = router.assign(member)
+        look = queue.router.assign(member)
         times_s.append(time.perf_counter() - start)
-        router.complete(look, rng.uniform(0, 0.5))
+        queue.answer(look, rng.uniform(0, 0.5))
     print(
         "Choosing, median and 95th: {:.2f}, {:.2f} ms".format(
             *1000 * np.percentile(times_s, [50, 95])

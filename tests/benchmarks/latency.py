@@ -139,7 +139,7 @@ def decisions(trials=100):
         for trial, record in state.trials.items()
         if len(record.votes) == len(profile.members)  # or else the deadline was waited for
     }
-    trusted = sum("eeg" in report.uses for report in state.reports.values())
+    trusted = sum("eeg" in report.uses for report in state.models.reports.values())
     delays_ms = [1000 * (onlooker.shown_t[trial] - needed_t[trial]) for trial in needed_t]
     median, high, worst = np.percentile(delays_ms, [50, 95, 100])
     print(f"{len(needed_t)} decisions, with the EEG of {trusted} members in use")

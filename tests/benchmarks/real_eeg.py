@@ -43,7 +43,7 @@ def _live(lab, paths):
     while any(player.poll() is None for player in players) and clock() < deadline_t:
         operator.idle(1)
     operator.end()
-    for report in operator.state.reports.values():
+    for report in operator.state.models.reports.values():
         print(f"{report.member}: {report.trials} trials, AUC {report.auc:.2f}, uses {report.uses}")
     pairs = recorded.live_and_offline(operator, profile, paths)
     gaps = [abs(live.confidence - offline.confidence) for live, offline in pairs]

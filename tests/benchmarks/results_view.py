@@ -23,9 +23,10 @@ def decision_of(tile, trial, rng):
     box = (left, top, left + SIDE, top + SIDE)
     place, probability = events.Place("scene", (COLUMNS * SIDE, ROWS * SIDE), box), rng.beta(0.3, 1)
     verdict = "yes" if probability > 0.5 else "no"
+    votes = (events.WeightedVote("A", verdict, 1.0, 0.8, 1.0),)
     return (
         events.TrialStarted(trial, f"scene#x={left},y={top}", "triage", None, place=place),
-        events.Decided(trial, True, verdict, probability, 0.0, verdict, ()),
+        events.Decided(trial, True, verdict, probability, 0.0, verdict, votes),
     )
 
 
@@ -57,7 +58,6 @@ def run():
     def log(*logged):
         for event in logged:
             state.apply(events.Entry(0, "", event))
-            results.follow(event)
 
     def decide(turn):
         log(*decision_of(int(rng.integers(COLUMNS * ROWS)), len(state.trials) + 1, rng))

@@ -37,7 +37,7 @@ def run():
 
     def open_one():
         opened = SavedSession.of(session.folder)
-        return trials.team_summary(opened.records), timeline.timeline(opened.entries)
+        return trials.team_summary(opened.records), timeline.timeline(opened.happenings)
 
     print(f"Listing 50: {median_seconds(lambda: list_sessions(saved_sessions())):.2f} s")
     print(f"Opening 1,400 trials of ten members: {median_seconds(open_one, 3):.2f} s")

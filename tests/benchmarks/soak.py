@@ -24,7 +24,7 @@ from tests.support.operating import QUICK, Lab, cbci
 
 
 def soak(lab, faults, rng, decision):
-    hosts = {name: unique(name) for name in "ABC"[: 2 + decision.is_queue]}
+    hosts = {name: unique(name) for name in "ABC"[: 2 + Profile(decision=decision).is_queue]}
     members = tuple(simulated_member(name, f"{host}-1") for name, host in hosts.items())
     profile = Profile(
         task=replace(QUICK, gap_s=0.2, generated_items=5000), members=members, decision=decision
@@ -73,7 +73,7 @@ def soak(lab, faults, rng, decision):
     finals = sum(isinstance(e, events.Decided) and e.final for e in acknowledged.values())
     print(f"{faults} kills: {dict(Counter(victim.split()[0] for victim in victims))}")
     print(f"Acknowledged {votes} votes and {finals} decisions; {lost} entries lost")
-    if decision.is_queue:
+    if Profile(decision=decision).is_queue:
         seen = Counter((e.analyst, e.item) for e in logged if isinstance(e, events.TrialStarted))
         print(f"Images given to the same member twice: {sum(n > 1 for n in seen.values())}")
     verified = cbci("verify", session)

@@ -58,9 +58,9 @@ def test_the_demo_fills_a_map_and_leaves_nothing_behind_for_a_real_session(windo
     until(lambda: triage.isVisible() and triage.map.isVisible() and len(live.results.ranking) > 6)
     assert window.badges.recording.text() == "● RECORDING"
     until(lambda: triage.tally.figures["images a minute"].text().isdecimal())
-    assert int(triage.tally.figures["decided"].text()) >= 5
+    assert int(triage.tally.figures["searched"].text()) >= 5
 
-    picked = triage.map.tiles.results[0]
+    picked = live.results.ranking[0]
     QTest.mouseClick(
         triage.map, Qt.MouseButton.LeftButton, pos=triage.map.point_of(picked).toPoint()
     )

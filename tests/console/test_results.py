@@ -10,7 +10,9 @@ from cbci_engine.storage.session.state import SessionState
 from cbci_engine.voting.team.marks import merge_marks
 from console.client.pictures import Pictures
 from console.client.results import Results
+from console.widgets.decision import DecisionView
 from console.widgets.results import ResultsView
+from console.widgets.thumbnails import card_text
 from console.widgets.vote_bars import VoteBars, parts_of
 
 
@@ -20,13 +22,13 @@ class Log:
 
     def add(self, event):
         self.results.state.apply(events.Entry(0, "", event))
-        self.results.follow(event)
 
     def decide(self, tile, probability, truth=None, majority="no"):
         place = events.Place("scene", (400, 100), (100 * tile, 0, 100 * tile + 100, 100))
         trial, decision = len(self.results.state.trials) + 1, "yes" if probability > 0.5 else "no"
         self.add(events.TrialStarted(trial, f"tile{tile}", "triage", truth, place=place))
-        self.add(events.Decided(trial, True, decision, probability, 0.0, majority, ()))
+        votes = (events.WeightedVote("A", decision, 1.0, 0.8, 1.0),)
+        self.add(events.Decided(trial, True, decision, probability, 0.0, majority, votes))
 
 
 @pytest.fixture
@@ -48,14 +50,11 @@ def test_the_tally_follows_changed_decisions_and_gives_the_operator_no_credit():
     log.decide(1, 0.1, "yes")
     log.add(events.Reviewed("tile1", "yes", "me"))
     results = log.results
-    assert (len(results.ranking), results.counts["found"]) == (2, 2)
-    assert [results.errors(who, t) for who in ("team", "majority") for t in ("yes", "no")] == [
-        1,
-        1,
-        1,
-        0.5,
-    ]
-    assert Results(results.state).counts == results.counts
+    ledger = results.state.ledger
+    assert (len(results.ranking), ledger.counts.found) == (2, 2)
+    errors = [ledger.errors.on(truth, by) for by in ("team", "majority") for truth in ("yes", "no")]
+    assert errors == [1, 1, 1, 0.5]
+    assert Results(results.state).ranking == results.ranking
 
 
 def test_a_key_never_lands_on_another_item_as_the_ranking_moves(shown):
@@ -127,3 +126,53 @@ def test_a_vote_with_no_bar_says_so(qtbot):
     qtbot.addWidget(bars := VoteBars())
     bars.show_trial(record, ["A"])
     assert bars.texts(0) == ["A", "no", "2.30 s", "73%", "no weight"]
+
+
+def test_undo_takes_back_the_latest_verdict_and_not_the_neighbours(shown):
+    log, view = shown
+    log.add(events.Reviewed("tile2", "yes", "me"))
+    log.add(events.Reviewed("tile1", "yes", "me"))
+    view.choose_item("tile1")
+    view.reject.click()
+    assert view.chosen.item == "tile2"
+    view.undo.click()
+    assert {r.item: r.review for r in log.results.ranking if r.review} == {"tile2": "yes"}
+    assert view.chosen.item == "tile1"
+    view.choose_item("tile2")
+    view.undo.click()
+    assert not any(result.review for result in log.results.ranking)
+
+
+def test_the_headline_the_rank_and_the_card_follow_the_operators_verdict(shown, qtbot):
+    log, view = shown
+    log.add(events.Overridden(1, "yes", "a wake", "me"))
+    log.add(events.Reviewed("tile1", "no", "me"))
+    view.refresh()
+    assert [(result.item, card_text(result)) for result in view.shown] == [
+        ("tile0", "confirmed"),
+        ("tile2", "yes  60%"),
+        ("tile1", "rejected"),
+    ]
+    qtbot.addWidget(headline := DecisionView())
+    headline.show_trial(log.results.state.items["tile0"])
+    assert headline.headline() == ("Operator: the team said no", "yes")
+    view.choose_item("tile0")
+    view.undo.click()
+    assert log.results.by_item["tile0"].final == "no"
+
+
+def test_what_is_not_searched_is_counted_listed_and_hatched_on_the_map(shown):
+    log, view = shown
+    place = events.Place("scene", (400, 100), (300, 0, 400, 100))
+    log.add(events.ItemsFound((events.FoundItem("tile3", place=place),)))
+    view.filter.setCurrentText("Not searched")
+    assert "1 not searched" in view.coverage.text() and view.chosen.item == "tile3"
+    assert "Not searched" in view.finding.text() and not view.confirm.isEnabled()
+    view.switch.click()
+    image = view.map.grab().toImage()
+
+    def shades_in(item):
+        at = view.map.point_of(log.results.by_item[item]).toPoint()
+        return len({image.pixelColor(at.x() + step, at.y()).red() for step in range(20)})
+
+    assert shades_in("tile3") > shades_in("tile0") == 1

@@ -29,7 +29,7 @@ def test_from_the_list_to_the_reason_for_a_wrong_decision_in_three_clicks(
     until(lambda: page.saved)
     qtbot.keyClick(trials.filter, Qt.Key.Key_Down)
     click(qtbot, trials.table, 0)
-    assert is_wrong(trials.table.chosen)
+    assert is_wrong(page.saved.records[trials.table.chosen])
     assert "response time" in " ".join(trials.votes.texts(n)[-1] for n in range(3))
     until(lambda: len(trials.charts.charts) == 2 and not trials.picture.image.isNull())
 
@@ -96,7 +96,7 @@ def test_tabs_draw_themselves_and_a_result_is_rejected_for_good(window, until, q
     until(lambda: page.members.charts.charts and page.timeline.records[-1].kind == "review")
     assert [len(each.x) for each in page.members.charts.charts[0].series] == [2, 2, 2]
     finals = {row["item"]: row["final"] for row in read_csv(session / "items.csv")}
-    assert (first.decision, finals[first.item]) == ("yes", "no")
+    assert (first.record.decision.decision, finals[first.item]) == ("yes", "no")
     assert cbci("verify", session).returncode == 0
 
     page.tabs.setCurrentWidget(page.alertness)

@@ -59,7 +59,7 @@ def test_a_team_is_set_up_checked_and_kept_without_editing_a_file(window, until,
     contact.fixes.selectRow(0)
     contact.mark.click()
     until(lambda: not contact.fixes.records and contact.mark.text() == "Use again")
-    assert window.live.state.bad_electrodes == {"Zoë & <i>": ("Cz",)}
+    assert window.live.state.team.bad_electrodes == {"Zoë & <i>": ("Cz",)}
 
     signals = window.signals
     window.go(signals)
@@ -81,14 +81,14 @@ def test_a_dead_engine_is_reported_and_its_session_taken_up(window, until):
     until(lambda: live.status)
     live.processes.engine.process.kill()
     until(lambda: "engine has stopped" in window.header.notice.text())
-    assert window.start.unfinished.texts(0)[1] == "Interrupted"
+    assert window.start.sessions.texts(0)[1] == "interrupted"
     window.start.resume.click()
     until(lambda: live.status)
     assert [live.processes.session] == saved_sessions()
     window.end.click()
     window.end.click()
     until(lambda: "has ended" in window.header.notice.text())
-    assert not window.start.unfinished.records
+    assert window.start.sessions.texts(0)[1] == "ended"
 
 
 def test_a_new_console_attaches_to_an_engine_that_lost_its_own(window, until, lab):
@@ -157,7 +157,7 @@ def test_the_gallery_ranks_reviews_exports_and_sends_its_top_to_a_vote(
     view.choose(0)
     view.reject.click()
     view.confirm.click()
-    until(lambda: len(live.state.screening.reviews) == 2 and not view.picture.image.isNull())
+    until(lambda: live.state.ledger.counts.checked == 2 and not view.picture.image.isNull())
     page.export(str(tmp_path / "list.csv"))
     assert [row["review"] for row in read_csv(tmp_path / "list.csv")[:3]] == ["no", "yes", ""]
     page.top.setValue(1)

@@ -30,7 +30,7 @@ def test_ties_get_a_second_look_under_new_stakes_and_checks_stay_out_of_the_resu
     assert [record.final.decision for record in operator.state.second_looks.values()] == [
         "undecided"
     ] * 3
-    assert len(operator.state.checks["A"]) == 3
+    assert len(operator.state.team.checks["A"]) == 3
 
     operator.link.send(messages.SetStakes(None, 5.0))
     operator.link.send(messages.StartTriage(second_look=True))
@@ -64,7 +64,10 @@ def test_a_classifier_votes_and_a_sure_team_does_not_wait(lab, tmp_path):
         ("A", "yes"),
         ("classifier", "yes"),
     ]
-    assert (operator.state.reports["classifier"].trials, messages.Dismiss(1) in slow.cues) == (
+    assert (
+        operator.state.models.reports["classifier"].trials,
+        messages.Dismiss(1) in slow.cues,
+    ) == (
         40,
         True,
     )
@@ -90,7 +93,7 @@ def test_a_returning_member_builds_on_their_trials_and_a_cut_calibration_is_rest
     resumed.until(lambda: resumed.status.can_extend and not resumed.status.blockers["calibration"])
     resumed.link.send(messages.ExtendCalibration())
     resumed.until(lambda: resumed.logged(events.ModelsTrained))
-    assert [report.trials for report in resumed.state.reports.values()] == [120 + 16, 16]
+    assert [report.trials for report in resumed.state.models.reports.values()] == [120 + 16, 16]
     resumed.end()
     findings = json.loads(cbci("evaluate", operator.folder, "--json").stdout)
     assert (findings["people"], findings["items"]) == (2, 16)

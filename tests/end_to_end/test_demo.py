@@ -1,4 +1,6 @@
+import json
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -11,9 +13,10 @@ from PIL import Image
 
 from cbci_engine.analysis.playback import replay_decisions
 from cbci_engine.storage import xdf
-from cbci_engine.storage.session.folder import read_session_log
+from cbci_engine.storage.session.folder import read_session_log, saved_sessions
 from tests.support.operating import assert_decisions_follow_from_votes, cbci, read_csv
 from tests.support.tables import as_csv, random_votes
+from tests.support.virtual import draw, search
 
 
 def test_the_headless_demo_leaves_a_whole_session_that_replays(tmp_path):
@@ -112,3 +115,25 @@ def test_bad_input_gets_one_line_and_exit_code_2(tmp_path, arguments, cause):
     done = cbci(*(word.replace("{}", str(tmp_path)) for word in arguments.split()))
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
     assert cause in done.stderr.splitlines()[-1]
+
+
+def test_a_demo_is_continued_with_one_more_member_through_what_its_folder_now_holds(tmp_path):
+    search(tmp_path, images=6)
+    options = ("--profile", "queue", "--images", tmp_path / "images", "--looks", 1)
+    first = cbci("demo", "--headless", *options, "--members", 1, "--trials", 3)
+    assert "3 not searched" in first.stderr
+    (session,) = saved_sessions()
+    draw(tmp_path / "images" / "0.png", 99)
+    shutil.move(tmp_path / "images", tmp_path / "moved")
+    again = cbci(
+        "demo", "--headless", "--resume", session, "--members", 2, "--images", tmp_path / "moved"
+    )
+    assert again.returncode == 0, again.stderr
+    counts = json.loads(cbci("status", session, "--json").stdout)
+    assert (counts["searched"], counts["replaced"], counts["team"]) == (6, 1, ["Sim 1", "Sim 2"])
+    assert "7 decisions replay" in cbci("verify", session).stdout
+
+
+def test_a_real_session_is_not_continued_by_simulated_people(session):
+    done = cbci("demo", "--headless", "--resume", session)
+    assert done.returncode == 2 and "is no demo" in done.stderr

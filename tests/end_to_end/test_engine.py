@@ -57,7 +57,7 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     operator.until(lambda: operator.status.awaiting_choice)
 
     assert operator.status.awaiting_choice == ("A", "B")
-    reports = operator.state.reports
+    reports = operator.state.models.reports
     assert (reports["B"].trials, reports["B"].errors, reports["A"].verdict[:7]) == (
         20,
         3,
@@ -68,7 +68,8 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     operator.link.send(messages.ExtendCalibration())
     operator.until(
         lambda: (
-            operator.status.awaiting_choice == ("A",) and operator.state.reports["B"].trials == 30
+            operator.status.awaiting_choice == ("A",)
+            and operator.state.models.reports["B"].trials == 30
         )
     )
     operator.link.send(messages.AcceptRtOnly())
@@ -81,8 +82,8 @@ def test_a_calibration_from_instructions_to_kept_models(lab, tmp_path):
     assert len(read_csv(operator.folder / "calibration.csv")) == 60
 
     tomorrow = lab.engine(profile)
-    tomorrow.until(lambda: len(tomorrow.state.model_files) == 2)
-    assert tomorrow.state.reports["B"].trials == 30
+    tomorrow.until(lambda: len(tomorrow.state.models.files) == 2)
+    assert tomorrow.state.models.reports["B"].trials == 30
 
 
 def test_late_votes_are_left_out_and_the_operator_has_the_last_word(lab):

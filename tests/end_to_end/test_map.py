@@ -7,7 +7,7 @@ import pyogrio
 import pytest
 from msgspec.structs import replace
 from PIL import Image
-from rasterio import warp
+from rasterio import Affine, warp
 
 from cbci_engine import events
 from cbci_engine.profile import Calibration, Images, Member, Profile
@@ -16,6 +16,7 @@ from cbci_engine.service.classifier import load_classifier
 from cbci_engine.storage.items import find_items
 from tests.support.operating import QUICK, cbci, read_csv
 from tests.support.scenes import UTM, pattern, write_raster
+from tests.support.virtual import TASK, Room
 
 BOATS = {(0, 0), (128, 64)}  # the corners of the triage tiles that hold one
 
@@ -47,7 +48,7 @@ def test_tiles_go_from_boxes_to_a_map_on_which_they_lie_where_they_should(lab, t
     station = operator.seat("A", operator.answers(wrong_every=4))
     operator.until(lambda: "dark.png" in str(operator.state.alarms.get("images/triage")))
     operator.start("calibration")
-    operator.until(lambda: operator.state.reports)
+    operator.until(lambda: operator.state.models.reports)
     station.answer = operator.answers()
     operator.start("triage")
     operator.finish_run()
@@ -93,3 +94,35 @@ def test_a_detectors_boxes_are_calibrated_on_the_labelled_scene_and_score_each_t
 def test_a_session_with_no_places_is_not_exported_as_an_empty_map(session, tmp_path):
     done = cbci("export", session, "--geojson", path := tmp_path / "a.geojson")
     assert done.returncode and "has a place on the map" in done.stderr and not path.exists()
+
+
+def exported_rings(tmp_path, **georeference):
+    """Of a scene of two tiles, of which only the first is searched."""
+    scene = np.tile((255 * pattern(64)).astype(np.uint8), (1, 2))
+    write_raster(tmp_path / "work" / "bay.tif", scene, **georeference)
+    images = Images(folder=str(tmp_path / "work"), tile_px=64, tile_overlap=0)
+    with Room(tmp_path / "session") as room:
+        room.begin(Profile(task=TASK, images=images, members=(Member(name="A"),)))
+        room.seat().start(limit=1).work()
+    cbci("export", room.folder, "--geojson", tmp_path / "a.json")
+    content = json.loads((tmp_path / "a.json").read_text())
+    assert [each["properties"]["status"] for each in content["features"]] == ["settled", "unseen"]
+    assert content["counts"]["not_searched"] == 1
+    return [np.array(each["geometry"]["coordinates"][0]) for each in content["features"]]
+
+
+@pytest.mark.parametrize("metres_down", [-0.5, 0.5])
+def test_a_ring_runs_anticlockwise_whichever_way_up_its_scene_is(tmp_path, metres_down):
+    transform = Affine(0.5, 0, 500_000, 0, metres_down, 5_000_000)
+    for ring in exported_rings(tmp_path, crs=UTM["crs"], transform=transform):
+        x, y = (ring - ring[0]).T
+        assert x[:-1] @ y[1:] > x[1:] @ y[:-1]
+
+
+def test_a_tile_on_the_180th_meridian_stays_small_and_is_centred_there(tmp_path):
+    (east,), (north,) = warp.transform("EPSG:4326", "EPSG:32660", [180.0], [10.0])
+    transform = Affine(0.5, 0, east - 16, 0, -0.5, north)
+    ring, _ = exported_rings(tmp_path, crs="EPSG:32660", transform=transform)
+    assert np.ptp(ring[:, 0]) < 0.001
+    (row,) = read_csv(tmp_path / "session" / "items.csv")
+    assert abs(float(row["longitude"])) == pytest.approx(180, abs=0.0001)

@@ -52,10 +52,10 @@ def test_a_model_serves_only_its_own_task_and_stays_beside_those_of_others(lab, 
     operator = lab.engine(images)
     operator.seat("A")
     assert "is for bars (shown for 50 ms), and this is images" in alarm(operator, "model/A")
-    assert not operator.state.model_files
+    assert not operator.state.models.files
 
     store_models(images)
-    operator.until(lambda: len(operator.state.model_files) == 2 and not operator.state.alarms)
+    operator.until(lambda: len(operator.state.models.files) == 2 and not operator.state.alarms)
     listed = [line.split() for line in cbci("models").stdout.splitlines() if line.startswith("A")]
     assert [row[2] for row in listed] == ["bars", "images"]
     assert cbci("forget", "A", listed[0][1]).returncode == 0
@@ -76,7 +76,7 @@ def test_an_old_model_or_one_of_unknown_origin_is_used_and_said(lab):
     operator = lab.engine(PAIR)
     assert "dates from 2020-03-01" in alarm(operator, "model/A")
     assert "neither its task nor its date" in alarm(operator, "model/B")
-    assert len(operator.state.model_files) == 2
+    assert len(operator.state.models.files) == 2
 
 
 def test_a_detector_for_another_cap_screens_nothing(lab, bench):
@@ -117,12 +117,12 @@ def test_swapped_buttons_are_named_and_spoil_neither_the_shelf_nor_the_repeat(la
 
     swapping.answer = operator.answers()
     operator.extend()
-    operator.until(lambda: operator.state.reports["A"].trials == 160)
+    operator.until(lambda: operator.state.models.reports["A"].trials == 160)
     operator.until(lambda: "model/B" not in operator.state.alarms)
-    assert operator.state.reports["B"].trials == 140
+    assert operator.state.models.reports["B"].trials == 140
 
     operator.link.send(messages.DiscardCalibration("A"))
-    operator.until(lambda: getattr(operator.state.reports.get("A"), "trials", 0) == 120)
+    operator.until(lambda: getattr(operator.state.models.reports.get("A"), "trials", 0) == 120)
     operator.link.send(messages.DiscardCalibration("B", stored_too=True))
     operator.until(lambda: not operator.status.members[1].has_model)
     assert (
@@ -148,8 +148,8 @@ def test_the_choice_about_too_few_errors_outlives_a_restart(lab):
     for member in "AB":
         resumed.seat(member, resumed.answers())
     resumed.extend()
-    resumed.until(lambda: resumed.state.reports["A"].trials == 40)
-    assert resumed.state.reports["B"].trials == 160
+    resumed.until(lambda: resumed.state.models.reports["A"].trials == 40)
+    assert resumed.state.models.reports["B"].trials == 160
     resumed.link.send(messages.AcceptRtOnly())
     resumed.until(lambda: resumed.status.members[0].has_model)
 

@@ -63,9 +63,10 @@ def test_a_team_works_at_its_own_paces_and_the_log_replays(lab):
     saved = SavedSession.of(operator.folder)
     rows = [dict(zip(MEMBER_TITLES, row, strict=True)) for row in member_rows([saved])]
     checks = len(read_csv(operator.folder / "checks.csv"))
-    assert sum(int(row["Votes"]) for row in rows) == 30 + checks
+    assert sum(int(row["Triage votes"]) for row in rows) == len(votes)
+    assert sum(int(row["Right"].split()[-1]) for row in rows if row["Right"] != "–") == 30 + checks
     assert sum(int(row["Later looks"].strip("–") or 0) for row in rows) == len(votes) - 30
-    assert sum(map(len, saved.state.recent.values())) == 30 + checks
+    assert sum(map(len, saved.state.team.recent.values())) == 30 + checks
     assert what_if(saved, "majority", ()) == {row["item"]: row["majority"] for row in items}
     assert "later looks are left out" in cbci("evaluate", operator.folder).stderr
 
@@ -77,11 +78,13 @@ def test_breaks_absences_overrides_and_a_kill_lose_nothing_and_repeat_nothing(la
     operator.start("triage")
     operator.until(lambda: b.shown)
     b.gets_ready = False
-    operator.until(lambda: "B" in operator.state.queue.on_break)
+    operator.until(lambda: "B" in operator.state.team.on_break)
     assert [member for member, _ in looks_of(operator)].count("B") == 2
     a.gets_ready = False
     a.link.send(messages.BreakAsked())
-    operator.until(lambda: operator.status.run.stage == "waiting" and not operator.state.unfinished)
+    operator.until(
+        lambda: operator.status.run.stage == "waiting" and not operator.state.trials.unfinished
+    )
     overridden = next(iter(operator.state.items.values())).started
     operator.link.send(messages.Override(overridden.trial, "yes", "seen on foot"))
     operator.link.send(messages.Abort())
@@ -136,7 +139,7 @@ def test_an_uncalibrated_team_starts_by_majority_and_learns_who_is_reliable(lab,
     operator.link.send(messages.Override(1, "yes", "confirmed"))
     operator.start("triage", limit=19)
     operator.finish_run()
-    operator.until(lambda: len(operator.state.model_files) == 4)
+    operator.until(lambda: len(operator.state.models.files) == 4)
     operator.start("triage")
     operator.finish_run()
     first, last = operator.finals[0], operator.finals[-1]

@@ -91,7 +91,7 @@ def test_the_whole_job_on_replayed_recordings(request, lab, tmp_path, profile_fi
     recorded.replay(lab, profile, rests)
     operator.start("calibration")
     operator.until(lambda: operator.logged(events.ModelsTrained))
-    assert all(120 < report.trials <= 126 for report in operator.state.reports.values())
+    assert all(120 < report.trials <= 126 for report in operator.state.models.reports.values())
     operator.start("triage")
     operator.until(lambda: sum(len(final.votes) == 2 for final in operator.finals) >= 3)
     operator.end()

@@ -45,7 +45,7 @@ def held(monkeypatch):
 
 
 def erased(session):
-    return SessionState(read_session_log(session).entries).erased
+    return SessionState(read_session_log(session).entries).team.erased
 
 
 def test_an_erasure_happens_though_excel_holds_a_table(session, held):

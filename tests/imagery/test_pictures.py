@@ -216,3 +216,9 @@ def test_real_scenes_show_and_lie_where_they_should(data):
     trees = next(item.place.outline for item in found.items if item.name == "OSBS_029.tif")
     assert np.min(trees, axis=0) == pytest.approx([-81.99010, 29.69232], abs=1e-5)
     assert np.max(trees, axis=0) == pytest.approx([-81.98968, 29.69269], abs=1e-5)
+
+
+def test_true_colour_keeps_its_balance_when_it_is_stretched(tmp_path):
+    write_raster(tmp_path / "forest.tif", np.array([DEEP // 3, DEEP, DEEP // 3]), photometric="RGB")
+    red, green, _ = np.asarray(scan_folder(tmp_path).items[0].draw()).mean(axis=(0, 1))
+    assert green > 2 * red

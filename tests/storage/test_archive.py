@@ -4,6 +4,7 @@ import gc
 import tracemalloc
 
 from cbci_engine import events
+from cbci_engine.analysis.session import SavedSession
 from cbci_engine.profile import Member, Profile
 from cbci_engine.storage.session.folder import Session, read_session_log
 from cbci_engine.storage.session.results import session_tables
@@ -38,7 +39,7 @@ def test_a_decision_costs_under_a_kilobyte_of_memory(tmp_path):
     assert grown / 1000 < 1000
 
 
-def test_old_trials_can_be_amended_resumed_and_written_out(tmp_path):
+def test_old_trials_can_be_amended_resumed_and_written_out(tmp_path, monkeypatch):
     session = Session.create(tmp_path / "session", TEAM)
     decide(session, [1], "check")
     decide(session, range(2, 1200))
@@ -49,8 +50,22 @@ def test_old_trials_can_be_amended_resumed_and_written_out(tmp_path):
     session.write_tables()
     session.close()
     (resumed := Session.resume(session.folder)).close()
+    monkeypatch.setattr("cbci_engine.storage.session.archive.IN_MEMORY", 10**6)
     whole = SessionState(read_session_log(session.folder).entries)
     assert session_tables(resumed.state) == session_tables(session.state) == session_tables(whole)
     first, second, third = read_csv(session.folder / "items.csv")[:3]
     assert (first["final"], second["flagged"], third["truth"]) == ("no", "yes", "no")
     assert len(read_csv(session.folder / "checks.csv")) == 10
+
+
+def test_an_opened_session_holds_under_two_kilobytes_an_item(tmp_path, monkeypatch):
+    monkeypatch.setattr("cbci_engine.storage.session.archive.IN_MEMORY", 10)
+    session = Session.create(tmp_path / "session", TEAM)
+    decide(session, range(1, 1001))
+    session.close()
+    tracemalloc.start()
+    saved = SavedSession.of(session.folder)
+    gc.collect()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert len(saved.records) == 1000 and held / 1000 < 2000

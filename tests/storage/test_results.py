@@ -45,7 +45,7 @@ def test_a_second_look_keeps_the_first_showings_flag_and_override(log, tmp_path)
     log(*shown(1, "triage"), events.Flagged(1, True, "x"), events.Overridden(1, "yes", "why", "x"))
     item = log(*shown(2, "second look"))
     assert (item["trial"], item["flagged"], item["override"]) == ("2", "yes", "yes")
-    assert "overrode 1 and flagged 1" in SavedSession.of(tmp_path / "s").summary[0]
+    assert "changed 1, confirmed 0 and flagged 1" in SavedSession.of(tmp_path / "s").summary[1]
 
 
 def test_marking_the_first_showing_afterwards_marks_the_item(log):

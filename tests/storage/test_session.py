@@ -69,7 +69,9 @@ def test_a_changed_or_removed_line_breaks_the_chain(folder):
 def test_a_session_is_never_overwritten_and_a_newer_one_is_refused(folder):
     with pytest.raises(InputError, match="already holds"):
         Session.create(folder, Profile())
-    (folder / LOG).write_bytes((folder / LOG).read_bytes().replace(b'"format":2', b'"format":7'))
+    (folder / LOG).write_bytes(
+        (folder / LOG).read_bytes().replace(b'"format":%d' % events.SESSION_FORMAT, b'"format":7')
+    )
     with pytest.raises(InputError, match="has format 7"):
         read_log(folder / LOG)
 

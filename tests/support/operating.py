@@ -26,7 +26,8 @@ from tests.support.tables import random_votes
 
 PATIENCE_S = 60  # only a failing test waits this long
 OFFLINE = {"decide", "detect", "erase", "evaluate", "export", "film", "forget", "inspect"}
-OFFLINE |= {"models", "preview", "study", "verify"}
+OFFLINE |= {"alertness", "erps", "truth", "what-if"}
+OFFLINE |= {"models", "preview", "report", "status", "study", "verify"}
 QUICK = TaskSettings(
     kind="bars", fixation_s=0.05, exposure_s=0.05, mask_s=0, gap_s=0, answer_within_s=20
 )
@@ -69,6 +70,8 @@ def assert_decisions_follow_from_votes(folder):
         total = float(item["prior_log_odds"])
         total += sum(float(v["weight"]) * (1 if v["answer"] == "yes" else -1) for v in own)
         expected = "undecided" if not own or abs(total) < 1e-9 else "yes" if total > 0 else "no"
+        if not any(float(vote["weight"]) or vote["answer"] == expected for vote in own):
+            expected = "undecided"
         assert item["decision"] == expected
 
 

@@ -65,7 +65,7 @@ def replay(lab, profile, paths):
 
 def live_and_offline(operator, profile, paths):
     """Each decided vote, beside the same vote as weighed from the file by the session's models."""
-    files = operator.state.model_files
+    files = operator.state.models.files
     team = Team({m: load(operator.folder / file, CalibratedMember) for m, file in files.items()})
     live = {
         (vote.member, operator.state.trials[final.trial].started.item): vote

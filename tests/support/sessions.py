@@ -15,6 +15,7 @@ from cbci_engine.simulation.members import simulated_member
 from cbci_engine.simulation.people import Scene
 from cbci_engine.storage.models.files import save
 from cbci_engine.storage.session.folder import Session
+from cbci_engine.storage.session.listing import KnownItems, list_work
 from cbci_engine.storage.xdf_writer import XdfWriter
 from cbci_engine.voting.calibration import calibrate_team
 from cbci_engine.voting.config import TrainingConfig
@@ -48,8 +49,11 @@ def write_session(root, trials=36):
             rig.bind(signal, spec)
         seats[member.name] = (Analyst(0, place, 1, 100.0, 256), rig, streams)
     for trial in range(1, trials + 1):
+        Image.new("L", (16, 16), trial).save(root / "images" / f"{trial}.png")
+    for event in list_work(profile, 0, KnownItems.of(session.state)).as_events():
+        session.log(event)
+    for trial in range(1, trials + 1):
         scene, onset_t = Scene.of(item := f"{trial}.png", None, 1, share=0.4), 100.0 + 3 * trial
-        Image.new("L", (16, 16), trial).save(root / "images" / item)
         session.log(
             events.TrialStarted(trial, item, "triage", scene.truth if trial <= trials - 6 else None)
         )
@@ -63,7 +67,7 @@ def write_session(root, trials=36):
             )
         )
         team = Team(calibrated)
-        recent = session.state.recent
+        recent = session.state.team.recent
         votes = [team.weigh_observation(o, True, recent.get(o.vote.member, ())) for o in observed]
         session.log(team.decide(trial, votes, True))
     session.log(events.Overridden(2, "yes", "<img src=x onerror=alert(1)>", "operator"))

@@ -13,6 +13,7 @@ from cbci_engine.storage.session.folder import Session
 from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.voting.member import alertness
 from cbci_engine.voting.member.alertness import StateModel, TrialSeries
+from tests.support.virtual import members
 
 TRUE = StateModel(0.0, 0.98, 0.06, ((-0.3, -0.2, 0.04), (2.0, 0.4, 0.25)))
 
@@ -68,21 +69,23 @@ def test_a_session_gets_every_variant_for_every_member(session):
     assert (len(charts), len(rows), sum("best" in row[1] for row in rows)) == (3, 12, 3)
 
 
+@pytest.mark.parametrize("is_queue", [False, True])
 @pytest.mark.parametrize("bench", [False, True])
-def test_a_fading_member_gets_a_break_and_is_benched_only_if_allowed(tmp_path, bench):
-    session = Session.create(tmp_path / "s", Profile(alertness=Alertness(bench=bench)))
+def test_a_fading_member_gets_a_break_and_is_benched_only_if_allowed(tmp_path, bench, is_queue):
+    profile = Profile(alertness=Alertness(bench=bench), members=members("AB"))
+    session = Session.create(tmp_path / "s", profile)
     models = dict.fromkeys("AB", SimpleNamespace(alertness=TRUE))
-    monitor = AlertnessMonitor(session, SimpleNamespace(models=models, regroup=lambda: None))
+    store = SimpleNamespace(models=models, regroup=lambda: None)
+    monitor = AlertnessMonitor(session, store, SimpleNamespace(seated=lambda: ["A", "B"]))
 
     def answer(rt_s):
         votes = {
             name: events.VoteCast(1, name, "no", 0, rt) for name, rt in (("A", 0.74), ("B", rt_s))
         }
-        for _ in range(25):
-            monitor.observe(
-                TrialRecord(events.TrialStarted(1, "", "triage", "yes"), "", votes=votes)
-            )
-        return [alarm.member for alarm in monitor.alarms()], session.state.benched
+        trials = [{name: vote} for name, vote in votes.items()] if is_queue else [votes]
+        for own in trials * 25:
+            monitor.observe(TrialRecord(events.TrialStarted(1, "", "triage", "yes"), "", votes=own))
+        return [alarm.member for alarm in monitor.alarms()], session.state.team.benched
 
     assert answer(1.3) == (["B"], {"B"} if bench else set())
     assert answer(0.7) == ([], set())

@@ -176,3 +176,12 @@ def test_many_teams_on_a_few_items_move_the_group_fit_little(rng):
     held_out = replace(Assessment.blank(32), log_odds=np.full(32, 0.5), prior_log_odds=np.zeros(32))
     fitted = fit_group(table, held_out, "log-odds", rng)
     assert 1 < fitted.gain < 1.5 and 0.05 < fitted.redundancy < 0.1
+
+
+def test_a_vote_of_no_weight_has_no_effect_but_in_an_old_session():
+    settings = Decision(miss_cost=3)
+    no, weightless = (WeightedVote(name, "no", 1.0, 0.7, w) for name, w in (("A", 1.15), ("B", 0)))
+    alone, both = (Team({}, settings).decide(1, cast, True) for cast in ([no], [no, weightless]))
+    assert (both.decision, both.probability) == ("no", alone.probability)
+    assert Team({}, settings).decide(1, [weightless], True).decision == "undecided"
+    assert Team({}, settings, session_format=2).decide(1, [no, weightless], True).decision == "yes"

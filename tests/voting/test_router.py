@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from cbci_engine.voting.team.router import Router
+from cbci_engine.voting.team.order import ClassifierOrder
 from cbci_engine.voting.team.routing import looks_taken
-from tests.support.queues import work_through
+from tests.support.queues import Queue, work_through
 
 TEAM = list("ABCDEF")
 
@@ -50,41 +50,105 @@ def test_an_item_is_looked_at_until_it_is_as_sure_as_was_asked(rng):
 
 
 def test_what_one_analyst_did_alone_waits_for_those_who_come_late():
-    router = Router(TEAM, map(str, range(100)), looks=2)
-    while look := router.assign("A"):
-        assert not router.complete(look, int(look.item) / 200)
-    assert not router.has_work_for("A")
-    assert router.assign("B").item == "99"
+    queue = Queue(TEAM, range(100), looks=2)
+    while look := queue.router.assign("A"):
+        queue.answer(look, int(look.item) / 200)
+    assert not queue.settled and not queue.router.has_work_for("A")
+    assert queue.router.assign("B").item == "99"
 
 
 def test_an_unanswered_item_goes_to_someone_else_and_costs_nothing():
-    router = Router(["A", "B"], ["x"], looks=2)
-    router.give_back(router.assign("A"), was_shown=False)
-    router.give_back(router.assign("A"), was_shown=True)
-    assert router.assign("A") is None
-    assert router.complete(router.assign("B"), 0.4) == ["x"]
+    queue = Queue(["A", "B"], ["x"], looks=2)
+    queue.let_pass(queue.router.assign("A"), was_shown=False)
+    queue.let_pass(queue.router.assign("A"), was_shown=True)
+    assert queue.router.assign("A") is None
+    queue.answer(queue.router.assign("B"), 0.4)
+    assert queue.settled == {"x": "everyone asked"}
 
 
 def test_an_item_that_nobody_answers_is_never_settled_and_holds_up_no_other():
-    router, settled = Router(["A", "B", "C"], ["blank", "x", "y"], looks=1.5), []
+    queue = Queue(["A", "B", "C"], ["blank", "x", "y"], looks=1.5)
     for member in "ABCABCABC":
-        if look := router.assign(member):
-            is_blank = look.item == "blank"
-            settled += router.give_back(look, True) if is_blank else router.complete(look, 0.3)
-    assert sorted(settled) == ["x", "y"]
+        if (look := queue.router.assign(member)) and look.item == "blank":
+            queue.let_pass(look, was_shown=True)
+        elif look:
+            queue.answer(look, 0.3)
+    assert sorted(queue.settled) == ["x", "y"]
 
 
 def test_a_lower_effort_settles_what_no_longer_needs_to_wait():
-    router = Router(TEAM, [], looks=None, sure=0.99)
-    for item, doubt in {"plain": 0.05, "hard": 0.4}.items():
-        router.restore(item, ["A"], doubt)
-    assert not router.review()
-    router.sure = 0.9
-    assert router.review() == ["plain"]
+    queue = Queue(TEAM, ["plain", "hard"], sure=0.99)
+    for doubt in (0.05, 0.4):
+        queue.answer(queue.router.assign("A"), doubt)
+    assert not queue.settled
+    queue.set_effort(sure=0.9)
+    assert queue.settled == {"plain": "sure"}
 
 
 def test_the_thirty_second_member_is_told_apart():
-    members = [f"m{n}" for n in range(32)]
-    router = Router(members, [], looks=3, credit=2)
-    router.restore("x", ["m31"], 0.4)
-    assert router.assign("m31") is None and router.assign("m30").item == "x"
+    queue = Queue([f"m{n}" for n in range(32)], ["x"], looks=3)
+    queue.answer(queue.router.assign("m31"), 0.4)
+    assert queue.router.assign("m31") is None and queue.router.assign("m30").item == "x"
+
+
+def work(queue, members, rng, until=lambda: False):
+    while not until() and (looks := list(filter(None, map(queue.router.assign, members)))):
+        for look in looks:
+            queue.answer(look, rng.uniform(0.02, 0.5))
+
+
+def votes_on(queue, items):
+    return np.mean([len(queue.ledger[str(item)].voters) for item in items])
+
+
+def test_a_lone_analysts_backlog_gets_its_looks_under_a_new_effort(rng):
+    queue = Queue(TEAM[:3], range(200), sure=0.99)
+    work(queue, "A", rng)
+    queue.set_effort(looks=3)
+    work(queue, "ABC", rng)
+    assert votes_on(queue, range(200)) == 3
+
+
+def test_a_lower_effort_holds_from_then_on_and_a_higher_one_after_it_gives_another_pass(rng):
+    queue = Queue(TEAM, range(1200), looks=4)
+    work(queue, TEAM, rng, until=lambda: queue.ledger.budget.first_looks >= 600)
+    begun, before = queue.ledger.budget.first_looks, queue.ledger.budget.later_looks
+    queue.set_effort(looks=1.5)
+    work(queue, TEAM, rng)
+    later = queue.ledger.budget.later_looks
+    assert 1 + (later - before) / (1200 - begun) == pytest.approx(1.5, abs=0.02)
+    queue.set_effort(looks=2)
+    work(queue, TEAM, rng)
+    assert queue.ledger.budget.later_looks - later == pytest.approx((1200 - begun) / 2, abs=6)
+
+
+@pytest.mark.parametrize("looks", [1, 1.5])
+def test_an_image_that_one_cannot_judge_goes_to_another_at_no_cost(rng, looks):
+    queue = Queue(TEAM, range(500), looks=looks)
+    while assigned := list(filter(None, map(queue.router.assign, TEAM))):
+        for look in assigned:
+            is_first = not queue.ledger[look.item].shown_to
+            queue.answer(look, rng.uniform(0, 0.5), abstains=is_first and int(look.item) % 7 == 0)
+    assert queue.ledger.counts.searched == 500
+    assert votes_on(queue, range(500)) == pytest.approx(looks, abs=0.01)
+
+
+def test_the_queue_gives_up_on_the_second_abstention_and_says_why():
+    queue = Queue(TEAM, ["cloud"], looks=1)
+    queue.answer(queue.router.assign("A"), 0.5, abstains=True)
+    assert not queue.settled
+    queue.answer(queue.router.assign("B"), 0.5, abstains=True)
+    assert queue.settled == {"cloud": "cannot judge"}
+    assert (queue.ledger.counts.cannot_judge, queue.ledger.counts.searched) == (1, 0)
+
+
+def test_a_classifiers_shares_move_the_budget_and_do_not_change_it(rng):
+    leans = {str(item): rng.normal(0, 4) for item in range(600)}
+    order = ClassifierOrder(
+        probabilities={item: expit(lean) for item, lean in leans.items()},
+        leans_of=lambda items: np.array([leans[item] for item in items]),
+    )
+    done = work_through(running_log_odds(rng, 600), TEAM, rng, looks=2, order=order)
+    assert done.taken.mean() == pytest.approx(2, abs=0.02)
+    is_doubtful = np.abs(list(leans.values())) < 2
+    assert done.taken[is_doubtful].mean() > done.taken[~is_doubtful].mean() + 0.15

@@ -215,10 +215,10 @@ def _running_sums(held: HeldOut, panel: teams.Panel, rule: Rule) -> Floats:
     return (signed[panel.rows][panel.teams].cumsum(axis=1) + prior[first]) * held.table.truth[first]
 
 
-def _slopes(held: HeldOut, panel: teams.Panel) -> Floats:
-    """(votes so far, items)"""
-    voters = np.arange(1, panel.teams.shape[1] + 1)
-    return np.array([GroupCalibration(*own).slope(voters) for own in held.group[panel.rows[0]]]).T
+def _slopes(held: HeldOut, panel: teams.Panel, rule: Rule) -> Floats:
+    """(teams, votes so far, items). A vote of no weight is no voter."""
+    voters = (held.signed(rule)[0][panel.rows][panel.teams] != 0).cumsum(axis=1)
+    return GroupCalibration(*held.group[panel.rows[0]].T).slope(voters)
 
 
 def _stopping(held: HeldOut, drawn: list[teams.Panel]) -> Iterator[Stopping]:
@@ -228,7 +228,9 @@ def _stopping(held: HeldOut, drawn: list[teams.Panel]) -> Iterator[Stopping]:
         errors = teams.errors_of(_running_sums(held, panel, DEFAULT))
         by_majority = teams.errors_of(_running_sums(held, panel, "majority"))
         times = panel.waits_s(held.table)[panel.teams]
-        sureness = expit(np.abs(_running_sums(held, panel, "rt-only") * _slopes(held, panel)))
+        sureness = expit(
+            np.abs(_running_sums(held, panel, "rt-only") * _slopes(held, panel, "rt-only"))
+        )
         sureness[:, -1] = 1.0
         picked: dict[tuple[str, float], list[Floats]] = {}
         for k in range(errors.shape[1]):
@@ -248,8 +250,9 @@ def _stopping(held: HeldOut, drawn: list[teams.Panel]) -> Iterator[Stopping]:
 
 def _team_reliability(held: HeldOut, drawn: list[teams.Panel]) -> tuple[ReliabilityBin, ...]:
     finals = [
-        _running_sums(held, panel, DEFAULT)[:: len(panel.teams) // 200 + 1, -1]
-        * _slopes(held, panel)[-1]
+        (_running_sums(held, panel, DEFAULT) * _slopes(held, panel, DEFAULT))[
+            :: len(panel.teams) // 200 + 1, -1
+        ]
         for panel in drawn
     ]
     towards_truth = np.concatenate([each.ravel() for each in finals])

@@ -9,6 +9,7 @@ from cbci_engine.analysis.evaluation.teams import errors_of
 from cbci_engine.arrays import Floats, Ints
 from cbci_engine.errors import InputError
 from cbci_engine.profile import MOST_LOOKS, Rule
+from cbci_engine.voting.team.group import GroupCalibration
 from cbci_engine.voting.team.routing import looks_taken
 
 _ORDERS = 60_000  # of voters, over all items
@@ -52,8 +53,9 @@ def error_by_looks(
         )
 
     gain, redundancy = held.group[rows[:, 0]].T[..., None]
-    others = np.arange(rows.shape[1]) + (machine >= 0)[:, None]
-    leans, lead = sums(DEFAULT) * gain / (1 + redundancy * others), sums("majority")
+    has_weight = held.signed(DEFAULT)[0] != 0
+    voters = has_weight[rows].cumsum(axis=1) + (has_weight[machine] & (machine >= 0))[:, None]
+    leans, lead = sums(DEFAULT) * GroupCalibration(gain, redundancy).slope(voters), sums("majority")
     efforts = sorted({asked, *(each for each in _CURVE if each <= most)})
     queued = {each: looks_taken(leans, round(each * len(rows))) for each in efforts}
     results = [result("queue", leans, taken) for taken in queued.values()]

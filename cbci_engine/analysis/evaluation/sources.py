@@ -85,13 +85,13 @@ def _with_own_unnamed_items(part: InputTable, number: int) -> InputTable:
 
 
 def _read_session(folder: Path) -> InputTable:
-    saved = SavedSession.of(folder)
+    saved = SavedSession.sound(folder)
     votes = VoteTable.of(labelled_observations(folder, saved.entries))
     truths: dict[str, Answer | None] = {}
     for item, rows in votes.by_item():
         if np.ptp(votes.truth[rows]):
             raise InputError(f"{folder}: {item} was shown both as a target and as none.")
         truths[item] = answer_of(votes.truth[rows[0]])
-    later = saved.state.queue.looks - saved.state.queue.items
+    later = sum(len(item.voters[1:]) for item in saved.state.ledger.records() if item.shown_to)
     note = f"{folder}: {later} later looks are left out, as they fell on the hard items alone."
     return InputTable(votes, truths, saved.state.simulated, (note,) * bool(later))

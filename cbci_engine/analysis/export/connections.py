@@ -34,18 +34,18 @@ class Segment:
 
 
 def segments(saved: SavedSession, signal: str, only: str | None = None) -> Iterator[Segment]:
-    for member in (each for each in saved.profile.members if only in (None, each.name)):
-        streams: list[tuple[events.StreamRecorded, list[tuple[float, str]]]] = []
-        for entry in saved.entries if member.name not in saved.state.erased else ():
+    for name in (each for each in saved.state.members if only in (None, each)):
+        streams: list[tuple[Member, events.StreamRecorded, list[tuple[float, str]]]] = []
+        for entry in saved.entries if name not in saved.state.team.erased else ():
             event = entry.event
             if isinstance(event, events.StreamRecorded) and (event.member, event.signal) == (
-                member.name,
+                name,
                 signal,
             ):
-                streams.append((event, []))
+                streams.append((saved.member_at(name, entry.seq), event, []))
             elif streams:
-                streams[-1][1].extend(events_in(saved.state, event, member.name))
-        for run, (stream, happenings) in enumerate(streams, start=1):
+                streams[-1][2].extend(events_in(saved.state, event, name))
+        for run, (member, stream, happenings) in enumerate(streams, start=1):
             spec, chunks = xdf.read_own_stream(
                 file_within(saved.folder, stream.file), stream.stream_id
             )
@@ -62,11 +62,12 @@ def events_in(state: SessionState, event: events.Event, member: str) -> list[tup
         case events.VoteCast() if event.member == member:
             return [(event.answer_t, event.answer)]
         case events.BurstShown() if event.member == member:
-            items = state.screening.bursts[event.burst].started.items
-            return [
-                (t, kinds[state.screening.truths.get(i)])
-                for t, i in zip(event.onsets_t, items, strict=False)
-            ]
+            started = state.screening.bursts[event.burst].started
+            truths = list(started.truths)
+            if started.purpose == "triage":  # a truth may have been imported since
+                known = (state.ledger.get(name) for name in started.items)
+                truths = [item.truth if item else None for item in known]
+            return [(t, kinds[truth]) for t, truth in zip(event.onsets_t, truths, strict=False)]
     return []
 
 

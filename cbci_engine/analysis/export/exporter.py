@@ -21,7 +21,15 @@ from cbci_engine.folders import file_stem, make_private_folder
 from cbci_engine.signals.gaze import find_gaze_layout
 from cbci_engine.signals.headsets import BIOSEMI
 from cbci_engine.storage.session.records import TrialRecord
-from cbci_engine.storage.session.results import result_tables, session_tables, write_results
+from cbci_engine.storage.session.results import (
+    NOT_SEARCHED_TABLE,
+    REPLACED_TABLE,
+    Table,
+    not_searched_table,
+    result_tables,
+    session_tables,
+    write_results,
+)
 from cbci_engine.storage.tables.sheets import write_csv, write_workbook
 
 
@@ -95,6 +103,8 @@ class Exporter:
         if not (records or happenings or eyes):
             raise InputError("This session holds no decision, event or gaze to export.")
         write_results(make_private_folder(folder), records, self._saved.state.simulated)
+        for name, table in self._coverage_tables().items():
+            write_csv(folder / name, *table)
         for segment in eyes:
             assert segment.member.gaze
             positions = find_gaze_layout(segment.spec.channels, segment.member.gaze).positions(
@@ -109,8 +119,8 @@ class Exporter:
         state = self._saved.state
         tables = session_tables(state)
         if self._pseudonymise:
-            tables = result_tables(self.records, state.simulated)
-        if not any(rows for _, rows in tables.values()):
+            tables = result_tables(self.records, state.simulated) | self._coverage_tables()
+        if not any(rows for name, (_, rows) in tables.items() if name != NOT_SEARCHED_TABLE):
             raise InputError("This session holds no answer or decision to export.")
         make_private_folder(path.parent)
         write_workbook(path, {name.removesuffix(".csv"): table for name, table in tables.items()})
@@ -118,6 +128,17 @@ class Exporter:
     @property
     def records(self) -> list[TrialRecord]:
         return [self._renamed(record) for record in self._saved.records]
+
+    def _coverage_tables(self) -> dict[str, Table]:
+        """What `items.csv` leaves out."""
+        state, tables = self._saved.state, {}
+        if state.ledger.is_listed:
+            header, rows = not_searched_table(state.ledger.records(), state.simulated)
+            tables[NOT_SEARCHED_TABLE] = (header, list(rows))
+        if replaced := state.ledger.replaced_results():
+            records = [self._renamed(state.trials.result_of(item)) for item in replaced]
+            tables[REPLACED_TABLE] = result_tables(records, state.simulated)["items.csv"]
+        return tables
 
     def _happenings(self) -> list[tuple[str, float, str]]:
         logged = [
@@ -136,7 +157,7 @@ class Exporter:
         if not exported:
             raise InputError("This session holds no EEG to export.")
         profile = self._saved.profile
-        if lacking := [m.name for m in profile.members if m.eeg and m.name not in exported]:
+        if lacking := [m.name for m in self._saved.members if m.eeg and m.name not in exported]:
             self._say(f"The session holds no EEG of {', '.join(lacking)}.")
         if profile.members and (others := profile.storage.also_record):
             self._say(
@@ -173,5 +194,6 @@ class Exporter:
         override = record.override and replace(record.override, reason="")
         kept = TrialRecord(record.started, "", decided=final, override=override)
         kept.flagged, kept.is_settled = record.flagged, record.is_settled
+        kept.status = record.status
         kept.abstained = tuple(self._names[member] for member in record.abstained)
         return kept

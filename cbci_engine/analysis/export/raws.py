@@ -24,7 +24,7 @@ def raw_of(segment: Segment, saved: SavedSession) -> Any:
     info = mne.create_info(list(montage.labels), rate_hz, "eeg")
     info["line_freq"] = saved.profile.contact.mains_hz
     info["description"] = SIMULATED_NOTE if saved.state.simulated else None
-    bad = saved.state.bad_electrodes.get(segment.member.name, segment.member.eeg.bad)
+    bad = saved.state.team.bad_electrodes.get(segment.member.name, segment.member.eeg.bad)
     info["bads"] = [label for label in bad if label in montage.labels]
     raw = mne.io.RawArray(np.nan_to_num(volts.T, copy=False), info, verbose="error")
     stamps = np.maximum.accumulate(segment.times)

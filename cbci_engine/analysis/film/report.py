@@ -43,13 +43,13 @@ class FilmFindings(events.Record, frozen=True):
 
 def analyse_film(folders: Sequence[Path], clicks: Looks | None) -> FilmFindings:
     """Sessions recorded separately on the same clips are pooled."""
-    reviews = [SavedSession.of(folder) for folder in folders]
+    reviews = [SavedSession.sound(folder) for folder in folders]
     if len({saved.state.simulated for saved in reviews}) > 1:
         raise InputError("Simulated and real sessions cannot be combined.")
     seen: dict[str, list[tuple[Sighting, EegEpochs]]] = {}
     gaze: Looks = defaultdict(dict)
     for number, saved in enumerate(reviews):
-        for member in saved.profile.members:
+        for member in saved.members:
             viewer = f"{number}/{member.name}"
             seen[viewer] = list(_eeg_at_cuts(saved, member))
             for (clip, cut, _), positions in _gaze_at_cuts(saved, member):
@@ -114,7 +114,7 @@ def _streams(
 ) -> Iterator[tuple[Any, Any, list[Sighting]]]:
     """Each recorded connection with the cuts that the member saw during it."""
     streams: list[tuple[events.StreamRecorded, list[Sighting]]] = []
-    for entry in saved.entries if member.name not in saved.state.erased else ():
+    for entry in saved.entries if member.name not in saved.state.team.erased else ():
         if getattr(event := entry.event, "member", None) != member.name:
             continue
         if isinstance(event, events.StreamRecorded) and event.signal == signal:
@@ -136,7 +136,7 @@ def _eeg_at_cuts(saved: SavedSession, member: Member) -> Iterator[tuple[Sighting
         assert member.eeg
         montage = find_montage(spec.channels, member.eeg, spec)
         pipeline = EegPipeline(montage, spec.rate_hz, responses.HIGHPASS_HZ, responses.RATE_HZ)
-        pipeline.mark_bad(bad := saved.state.bad_electrodes.get(member.name, member.eeg.bad))
+        pipeline.mark_bad(bad := saved.state.team.bad_electrodes.get(member.name, member.eeg.bad))
         good = [at for at, label in enumerate(montage.scalp) if label not in bad]
         for sighting in sightings:
             needed_t = responses.AROUND_CUT.needed_t(sighting[2])

@@ -1,13 +1,13 @@
 """What a supervisor may add to, or take from, a session that has ended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 from cbci_engine import events
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.errors import InputError, explain
-from cbci_engine.folders import operator_name, replace_file
+from cbci_engine.folders import DRAFT_PREFIX, file_stem, operator_name, replace_file
 from cbci_engine.rsvp.calibration import TEAM
 from cbci_engine.signals.montage import split_box
 from cbci_engine.signals.stream import StreamSpec
@@ -18,6 +18,7 @@ from cbci_engine.storage.session.folder import (
     claimed,
     file_hash,
     file_within,
+    require_session,
 )
 from cbci_engine.storage.tables.labels import read_labels
 from cbci_engine.storage.tables.votes import read_truths
@@ -29,7 +30,7 @@ from cbci_engine.tasks.items import Item, text_card
 def import_truth(folder: Path, table: Path, say: Callable[[str], None] = lambda text: None) -> int:
     """Returns how many of the session's items the table names."""
     saved = SavedSession.of(folder, to_amend=True)
-    items, profile = [record.started.item for record in saved.records], saved.profile
+    items, profile = [item.name for item in saved.state.results()], saved.profile
     if read_labels(table):  # boxes need the scenes' sizes and maps
         found = read_with_truth(task_of(profile, 0), profile.images.folder, str(table))
     else:
@@ -51,16 +52,27 @@ def erase_from_session(folder: Path, member: str) -> None:
 
     It is logged only once it has happened. One that fails half-way can be run again.
     """
-    with claimed(folder):
+    with claimed(require_session(folder)):
         _erase(folder, member)
 
 
-def _erase(folder: Path, member: str) -> None:
+def same_name(one: str, other: str) -> bool:
+    """As for kept models, letter case and the way that an accent is stored make no difference."""
+    return file_stem(one) == file_stem(other)
+
+
+def _erase(folder: Path, asked: str) -> None:
     saved = SavedSession.of(folder, to_amend=True)
-    logged = [entry.event for entry in saved.entries]
-    own = next((m for m in saved.profile.members if m.name == member), None)
-    if own is None:
-        raise InputError(f"{member} is not a member of {folder}.")
+    logged = [entry.event for entry in saved.happenings]
+    member = next((each for each in saved.state.members if same_name(each, asked)), None)
+    if member is None:
+        raise InputError(f"{asked} is not a member of {folder}.")
+    boxes = {
+        (event.file, event.stream_id): eeg.box
+        for entry in saved.happenings
+        if isinstance(event := entry.event, events.StreamRecorded) and event.member == member
+        if (eeg := saved.member_at(member, entry.seq).eeg)
+    }
     gone = {member, *(event.member for event in logged if isinstance(event, events.Erased))}
     streams = [event for event in logged if isinstance(event, events.StreamRecorded)]
     drafts = {}
@@ -70,21 +82,23 @@ def _erase(folder: Path, member: str) -> None:
             headers = xdf.stream_headers(path)
             theirs = {each.stream_id for each in here if each.member == member} & headers.keys()
             shared = theirs & {each.stream_id for each in here if each.member not in gone}
-            box = own.eeg.box if own.eeg else None
             blanked = {
-                number: _columns_of(StreamSpec.from_xml(headers[number]), box) for number in shared
+                number: _columns_of(StreamSpec.from_xml(headers[number]), boxes.get((name, number)))
+                for number in shared
             }
             (draft := path.with_suffix(".erasing")).unlink(missing_ok=True)
             drafts[path] = draft
             xdf.rewrite_without(path, draft, theirs - shared, blanked)
-        adopted = (e for e in logged if isinstance(e, events.ModelAdopted | events.ViewerAdopted))
-        models = tuple(event.file for event in adopted if event.member in (member, TEAM))
+        models = _models_of(folder, member, logged)
         hashes = {path.name: file_hash(draft) for path, draft in drafts.items()}
         for path, draft in drafts.items():
             replace_file(draft, path)
         for name in models:
             if (folder / name).exists():
                 file_within(folder, name).unlink()
+        for pattern in (f"**/{DRAFT_PREFIX}*", "*.erasing"):  # what a crash left half-written
+            for path in folder.glob(pattern):
+                path.unlink()
     except OSError as error:
         raise InputError(
             f"{member} is not erased from {folder}. {explain(error)} Erase again."
@@ -93,6 +107,18 @@ def _erase(folder: Path, member: str) -> None:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
     amend(folder, events.Erased(member, operator_name(), models, hashes))
+
+
+def _models_of(folder: Path, member: str, logged: Sequence[events.Event]) -> tuple[str, ...]:
+    """With the team's, and any that was saved just before a crash, and so is nobody's."""
+    owners = {
+        event.file: event.member
+        for event in logged
+        if isinstance(event, events.ModelAdopted | events.ViewerAdopted)
+    }
+    stored = (f"models/{path.name}" for path in sorted(folder.glob("models/*.npz")))
+    unowned = [name for name in stored if name not in owners]
+    return (*(name for name, owner in owners.items() if owner in (member, TEAM)), *unowned)
 
 
 def _columns_of(spec: StreamSpec, box: int | None) -> list[int]:

@@ -30,10 +30,8 @@ def in_words(forecast: Forecast) -> str:
 
 
 def queue_summary(state: SessionState) -> str:
-    queue = state.queue
-    in_doubt = sum(each.doubt is not None for each in queue.open.values())
-    text = f"The queue took {queue.looks / queue.items:.2f} looks an item. "
-    text += f"{in_doubt} of {queue.items} are not settled." if in_doubt else "All are settled."
-    if unanswered := len(queue.open) - in_doubt:
-        text += f" Another {unanswered} were shown, and got no answer."
-    return text
+    begun = [item for item in state.ledger.records() if item.voters]
+    looks = sum(len(item.voters) for item in begun) / max(len(begun), 1)
+    unsettled = state.ledger.counts.unsettled
+    text = f"The queue took {looks:.2f} looks an item."
+    return f"{text} {unsettled} of {len(begun)} are not settled." if unsettled else text

@@ -117,7 +117,7 @@ def session_contrasts(saved: SavedSession) -> list[Contrast]:
 def _cleaned(
     saved: SavedSession, epochs: Mapping[str, Sequence[EegEpochs]]
 ) -> tuple[tuple[str, ...], dict[str, tuple[Floats, Bools]]]:
-    return clean_together(epochs, saved.state.bad_electrodes, saved.profile.signals.reject_uv)
+    return clean_together(epochs, saved.state.team.bad_electrodes, saved.profile.signals.reject_uv)
 
 
 def _of_votes(saved: SavedSession) -> Iterator[Contrast]:

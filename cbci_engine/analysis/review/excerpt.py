@@ -1,6 +1,7 @@
 """One trial's image and signals, fetched from a finished session."""
 
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from cbci_engine.storage import xdf
 from cbci_engine.storage.items import find_items
 from cbci_engine.storage.session.folder import file_within
 from cbci_engine.storage.session.records import TrialRecord
+from cbci_engine.storage.session.sources import SourceFiles
 from cbci_engine.tasks.catalogue import task_of
 from cbci_engine.tasks.images import items_by_name
 from cbci_engine.tasks.items import Item, encode_png
@@ -32,11 +34,14 @@ class SessionPictures:
         self._profile, self._seed = saved.profile, saved.state.seed
         images, task = saved.profile.images, task_of(saved.profile, 0)
         self._is_plain = bool(images.folder) and not task.composes_items
+        self._state = saved.state
         self._named = items_by_name(Path(images.folder), images)
 
     def draw(self, name: str, longest_side: int) -> Image.Image | None:
-        """None where the image has moved."""
+        """None where the image has moved, or its file now holds another."""
         try:
+            if self._profile.images.folder and (record := self._state.ledger.get(name)):
+                self._sources.require_as_judged(record, self._state.first_shown_utc(record))
             item = self._named(name) if self._is_plain else self._made.get(name)
             image = item.draw().copy() if item else None
         except InputError:
@@ -47,6 +52,10 @@ class SessionPictures:
 
     def png(self, name: str, longest_side: int) -> bytes:
         return encode_png(image) if (image := self.draw(name, longest_side)) else b""
+
+    @cached_property
+    def _sources(self) -> SourceFiles:
+        return SourceFiles(Path(self._profile.images.folder))
 
     @cached_property
     def _made(self) -> dict[str, Item]:
@@ -63,18 +72,19 @@ def picture_of(saved: SavedSession, item: str) -> bytes:
 
 def signals_around(saved: SavedSession, record: TrialRecord) -> list[Chart]:
     """Each member's EEG at Pz, or their first electrode, and their vertical gaze."""
-    looks = saved.state.showings(record.started.item) if record.started.analyst else []
+    looks = saved.state.showings(record.started.item) if record.started.is_queued else []
     own_trial = {member: look for look in looks for member in look.votes}
     curves: dict[str, list[Series]] = {"eeg": [], "gaze": []}
-    for member in saved.profile.members:
-        rig = MemberRig(member, saved.profile, keeps_traces=True)
+    for member in saved.members:
         trial = own_trial.get(member.name, record)
         onset_t = _onset_of(saved, trial, member.name)
-        streams = {} if onset_t is None else _streams_at(saved, trial)
+        seq, streams = (0, {}) if onset_t is None else _streams_at(saved, trial)
+        worn = saved.member_at(member.name, seq) if streams else member
+        rig = MemberRig(worn, saved.profile, keeps_traces=True)
         for signal, own in curves.items():
             own.append(Series(member.name, [], []))
             stream = streams.get((member.name, signal))
-            if stream and onset_t is not None and member.name not in saved.state.erased:
+            if stream and onset_t is not None and member.name not in saved.state.team.erased:
                 path = file_within(saved.folder, stream.file)
                 rig.bind(signal, xdf.read_own_stream(path, stream.stream_id)[0])
                 span = (onset_t - _SETTLING_S, onset_t + _AFTER_S)
@@ -110,12 +120,12 @@ def _onset_of(saved: SavedSession, record: TrialRecord, member: str) -> float | 
 
 def _streams_at(
     saved: SavedSession, record: TrialRecord
-) -> dict[tuple[str, str], events.StreamRecorded]:
-    streams = {}
-    start = "trial" if record.shown else "burst"
-    for entry in saved.entries:
+) -> tuple[int, dict[tuple[str, str], events.StreamRecorded]]:
+    """The streams that were being recorded, and the entry that they were so at."""
+    utc = record.utc or saved.state.screening.bursts[record.started.trial].utc
+    seq, streams = 0, {}
+    for entry in takewhile(lambda entry: entry.utc <= utc, saved.happenings):
+        seq = entry.seq
         if isinstance(event := entry.event, events.StreamRecorded):
             streams[event.member, event.signal] = event
-        elif getattr(event, start, None) == record.started.trial:
-            break
-    return streams
+    return seq, streams

@@ -1,7 +1,5 @@
 """The saved sessions, as a list that opens quickly."""
 
-import csv
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,9 +10,24 @@ import msgspec
 
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Entry
+from cbci_engine.profile import Profile
 from cbci_engine.protocol import link
 from cbci_engine.storage.profiles import load_profile
-from cbci_engine.storage.session.folder import LOG, PROFILE, is_simulated, was_closed
+from cbci_engine.storage.session.folder import (
+    LOG,
+    PROFILE,
+    is_simulated,
+    read_session_log,
+    require_session,
+    saved_sessions,
+    was_closed,
+)
+from cbci_engine.storage.session.log import is_sound_after
+from cbci_engine.storage.session.progress import Progress, stored_progress
+from cbci_engine.storage.session.state import SessionState
+
+STATES = ("finished", "ended", "interrupted", "running")  # an ended one has work left
+_QUICK_BYTES = 10_000_000  # of a log that is read in well under a second
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,14 @@ class SessionListing:
     state: str
     simulated: bool = False
     outcome: str = ""
+    progress: Progress | None = None
+    images: str = ""  # the folder that it works on
+    damaged_line: int | None = None
+
+    def about_its_work(self) -> str:
+        return (
+            f"{self.images} has been worked on, in the session of {self.started}: {self.outcome}."
+        )
 
     def matches(self, search: str) -> bool:
         kind = "simulated" if self.simulated else "real"
@@ -35,51 +56,95 @@ class SessionListing:
         return all(word in text.casefold() for word in search.casefold().split())
 
 
-def list_sessions(folders: Iterable[Path]) -> list[SessionListing]:
-    """Reads only the ends of each log. One that cannot be read is listed with the reason."""
+def list_sessions(folders: Iterable[Path], is_quick: bool = True) -> list[SessionListing]:
+    """One that cannot be read is listed with the reason. `is_quick` never reads a long log."""
     running, listings = {Path(ticket.session) for ticket in link.running_engines()}, []
     for folder in folders:
         try:
-            profile = load_profile(folder / PROFILE)
-            with (folder / LOG).open("rb") as log:
-                started = msgspec.json.decode(log.readline(), type=Entry).utc
-            state = (
-                "finished"
-                if was_closed(folder)
-                else "running"
-                if folder in running
-                else "interrupted"
-            )
-            known = (profile.member_names, profile.task.kind, state, is_simulated(folder))
-            listings.append(
-                SessionListing(folder, readable_time(started)[:16], *known, _outcome(folder))
-            )
+            listings.append(_listing_of(folder, folder.resolve() in running, is_quick))
         except (InputError, OSError, ValueError) as error:
             listings.append(SessionListing(folder, "", (), "", f"unreadable: {explain(error)}"))
     return listings
 
 
-def _outcome(folder: Path) -> str:
-    try:
-        return _count_items(path := folder / "items.csv", path.stat().st_mtime_ns)
-    except (OSError, ValueError, KeyError, csv.Error):
-        return ""
+def earlier_work_on(images: str, simulated: bool = False) -> SessionListing | None:
+    """The newest saved session that has searched some of this folder."""
+    if not images:
+        return None
+    for each in list_sessions(saved_sessions()):
+        is_same = each.images and Path(each.images).resolve() == Path(images).resolve()
+        has_work = each.progress and each.progress.counts.searched and not each.damaged_line
+        if is_same and has_work and each.simulated == simulated:
+            return each
+    return None
+
+
+def progress_of(folder: Path, is_quick: bool = False) -> tuple[Progress | None, int | None]:
+    """How far a session is, and the line at which its log is damaged, if it is.
+
+    A long log's stored progress may be a few seconds behind, if its engine runs or was killed.
+    """
+    facts = (require_session(folder) / LOG).stat()
+    return _read_progress(folder, facts.st_size, (facts.st_mtime_ns, facts.st_ctime_ns), is_quick)
 
 
 @lru_cache(maxsize=1000)
-def _count_items(path: Path, changed_ns: int) -> str:
-    said, errors, known = Counter[str](), 0.0, 0
-    with path.open(newline="", encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            said[row.get("final") or row.get("override") or row["decision"]] += 1
-            if row["truth"]:
-                known += 1
-                errors += 0.5 if row["decision"] == "undecided" else row["decision"] != row["truth"]
-    if not said:
-        return "No decisions"
-    return f"{said['yes']} found in {said.total()}" + (
-        f", {errors / known:.0%} errors" if known else ""
+def _read_progress(
+    folder: Path, length: int, changed_ns: object, is_quick: bool
+) -> tuple[Progress | None, int | None]:
+    stored, is_long = stored_progress(folder / LOG), length > _QUICK_BYTES
+    if stored and stored.log_length == length:
+        return stored, None
+    if stored and is_long and is_sound_after(folder / LOG, stored.log_length):
+        return stored, None
+    if is_long and is_quick:
+        return None, None
+    state = SessionState()
+    log = read_session_log(folder, state.apply)
+    return Progress.of(state, log.whole_length, log.checksum), log.first_altered_line
+
+
+def _listing_of(folder: Path, is_running: bool, is_quick: bool) -> SessionListing:
+    profile = load_profile(folder / PROFILE)
+    with (folder / LOG).open("rb") as log:
+        started = msgspec.json.decode(log.readline(), type=Entry).utc
+    progress, damaged_line = progress_of(folder, is_quick)
+    if damaged_line:
+        state = f"damaged at line {damaged_line}"
+    elif not was_closed(folder):
+        state = "running" if is_running else "interrupted"
+    else:
+        state = "finished" if progress and _is_complete(progress, profile) else "ended"
+    return SessionListing(
+        folder=folder,
+        started=readable_time(started)[:16],
+        members=progress.members if progress else profile.member_names,
+        task=profile.task.kind,
+        state=state,
+        simulated=is_simulated(folder),
+        outcome=_outcome(progress, profile) if progress else "Open it to count",
+        progress=progress,
+        images=(progress and progress.folder) or profile.images.folder,
+        damaged_line=damaged_line,
     )
+
+
+def _is_complete(progress: Progress, profile: Profile) -> bool:
+    """Presentation software of a lab's own, or a plain recording, has no list to get through."""
+    return bool(profile.markers or not profile.members) or (
+        progress.is_listed and progress.counts.is_complete
+    )
+
+
+def _outcome(progress: Progress, profile: Profile) -> str:
+    if not progress.counts.items:
+        return "No decisions"
+    text = progress.counts.headline()
+    if not (progress.is_listed or profile.markers):
+        text += ", any others not counted"
+    if progress.known_truths:
+        text += f", {progress.errors / progress.known_truths:.0%} errors"
+    return text
 
 
 def readable_time(utc: str) -> str:

@@ -23,7 +23,7 @@ ALERTNESS_TITLES = (
 
 MEMBER_TITLES = (
     "Member",
-    "Votes",
+    "Triage votes",
     "Right",
     "Misses",
     "False alarms",
@@ -35,12 +35,18 @@ MEMBER_TITLES = (
     "Later looks",
     "Cannot judge",
 )
+MEMBER_NOTE = (
+    "Triage votes are all those on the work, and later looks are a part of them. Right, misses and "
+    "false alarms say how many answers they rest on: those of known truth, in calibration, checks "
+    "and first looks. The median RT covers the same trials, whether or not their truth is known. "
+    "Confidence, the Brier score and lost EEG cover checks and first looks."
+)
 
 
 def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
-    """Over all the sessions given. Accuracy counts calibration and check items too.
+    """Over all the sessions given. `MEMBER_NOTE` says what each figure counts.
 
-    A queue's later looks fall on hard items, so they are counted apart, and in no other figure.
+    A queue's later looks fall on hard items, so they are no fair measure of a member.
     """
     outcomes: defaultdict[str, list[tuple[events.Answer, events.Answer]]] = defaultdict(list)
     rts_s: defaultdict[str, list[float]] = defaultdict(list)
@@ -50,18 +56,22 @@ def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
     poor: dict[str, int] = {}
     counts, later, abstained = Counter[str](), Counter[str](), Counter[str]()
     for saved in reviews:
-        trials = [r for r in saved.state.trials.values() if r.started.purpose in COUNTED]
-        abstained.update(member for r in trials for member in r.abstained if member in r.shown)
-        later.update(member for r in trials if r.is_later_look for member in r.votes)
-        for record in (each for each in trials if not each.is_later_look):
+        for record in saved.state.trials.values():
+            if record.started.purpose not in COUNTED:
+                continue
+            abstained.update(member for member in record.abstained if member in record.shown)
+            if record.is_triaged and record.final:
+                counts.update(record.votes.keys())
+                later.update(record.votes.keys() if record.is_later_look else ())
+            if record.is_later_look:
+                continue
             truth = record.started.truth
             for member, cast in record.votes.items():
-                counts[member] += 1
                 rts_s[member] += [cast.rt_s] * cast.is_timed
                 outcomes[member] += [(cast.answer, truth)] if truth else []
             for vote in record.final.votes if record.final else ():
                 weighed[vote.member].append((vote, truth))
-        for entry in saved.entries:
+        for entry in saved.happenings:
             for contact in (
                 entry.event.members if isinstance(entry.event, events.ContactChecked) else ()
             ):
@@ -75,9 +85,9 @@ def member_rows(reviews: Sequence[SavedSession]) -> list[list[str]]:
             [
                 member,
                 str(counts[member]),
-                mean_text([answer == truth for answer, truth in known]),
-                mean_text([answer == "no" for answer, truth in known if truth == "yes"]),
-                mean_text([answer == "yes" for answer, truth in known if truth == "no"]),
+                _share_of([answer == truth for answer, truth in known]),
+                _share_of([answer == "no" for answer, truth in known if truth == "yes"]),
+                _share_of([answer == "yes" for answer, truth in known if truth == "no"]),
                 f"{statistics.median(rts_s[member]):.2f} s" if rts_s[member] else "–",
                 mean_text([vote.confidence for vote, _ in votes]),
                 mean_text([(confidence - right) ** 2 for confidence, right in judged], ".2f"),
@@ -117,4 +127,8 @@ def member_charts(saved: SavedSession, others: Iterable[SavedSession]) -> list[C
 
 
 def _number_in(cell: str) -> float:
-    return math.nan if cell == "–" else float(cell.rstrip("% s"))
+    return math.nan if cell == "–" else float(cell.split()[0].rstrip("%"))
+
+
+def _share_of(outcomes: Sequence[bool]) -> str:
+    return f"{mean_text(outcomes)} of {len(outcomes)}" if outcomes else "–"

@@ -17,14 +17,16 @@ from cbci_engine.analysis.figures import draw
 from cbci_engine.analysis.review import erps, timeline, trials
 from cbci_engine.analysis.review.excerpt import SessionPictures
 from cbci_engine.analysis.review.listing import readable_time
-from cbci_engine.analysis.review.members import MEMBER_TITLES, member_rows
+from cbci_engine.analysis.review.members import MEMBER_NOTE, MEMBER_TITLES, member_rows
 from cbci_engine.analysis.review.summary import error_of
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.errors import InputError
 from cbci_engine.folders import bundled_folder
+from cbci_engine.ledger.status import NOT_SEARCHED, Status, status_of, why_not_searched
 from cbci_engine.storage.session.records import TrialRecord
 
 _THUMBNAIL, _MOST_PICTURES = 240, 48
+_MOST_LISTED = 50
 _CONFIDENCE_EDGES = (0.5, 0.7, 0.8, 0.9, 0.95)
 
 
@@ -48,9 +50,11 @@ def render_report(session: SavedSession, with_erps: bool) -> str:
         figures=figures,
         findings=findings,
         member_titles=MEMBER_TITLES,
+        member_note=MEMBER_NOTE,
+        not_searched=_not_searched(session),
         members=member_rows([session]),
         timeline_titles=timeline.TIMELINE_TITLES,
-        timeline=timeline.timeline(session.entries),
+        timeline=timeline.timeline(session.happenings),
         is_wrong=trials.is_wrong,
     )
 
@@ -59,6 +63,13 @@ def render(template: str, **content: object) -> str:
     loader = FileSystemLoader(bundled_folder("resources"))
     templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     return templates.get_template(template).render(content)
+
+
+def _not_searched(session: SavedSession) -> list[tuple[str, str]]:
+    """The first of them, each with its reason. Those that need a remedy come first."""
+    items = [item for item in session.state.ledger.records() if status_of(item) in NOT_SEARCHED]
+    items.sort(key=lambda item: status_of(item) is Status.UNSEEN)
+    return [(item.name, why_not_searched(item)) for item in items[:_MOST_LISTED]]
 
 
 def _galleries(session: SavedSession) -> list[tuple[str, int, list[tuple[TrialRecord, str]]]]:

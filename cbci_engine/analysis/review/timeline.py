@@ -7,6 +7,7 @@ from cbci_engine import events
 from cbci_engine.analysis.review.effort import describe_effort
 from cbci_engine.analysis.review.listing import readable_time
 from cbci_engine.events import Entry
+from cbci_engine.tasks.names import some_of
 
 TIMELINE_TITLES = ("Local time", "Kind", "Who", "What")
 
@@ -40,6 +41,12 @@ def _tell(event: events.Event) -> tuple[str, str, str] | None:
             return "session", "", "Closed"
         case events.MarkedSimulated():
             return "session", "", f"Simulated, because of {event.cause}"
+        case events.TeamChanged():
+            return "team", event.by, f"Now {', '.join(each.name for each in event.members)}"
+        case events.FolderChosen():
+            return "images", event.by, f"Now read from {event.folder}"
+        case events.SentAgain():
+            return "review", event.by, f"Sent round again: {some_of(event.items)}"
         case events.RunStarted():
             return "run", "", f"The {event.run} started"
         case events.RunEnded():

@@ -23,12 +23,21 @@ def overturns_majority(record: TrialRecord) -> bool:
     return bool(final and {final.decision, final.majority} == {"yes", "no"})
 
 
+def is_changed(record: TrialRecord) -> bool:
+    """Whether the operator's verdict differs from the team's decision."""
+    return bool(record.final and record.final_answer != record.final.decision)
+
+
+def is_confirmed(record: TrialRecord) -> bool:
+    return record.override is not None and not is_changed(record)
+
+
 def is_disputed(record: TrialRecord) -> bool:
     """Whether the team stayed in doubt, or decided against its majority or the operator."""
     if (final := record.final) is None:
         return False
-    is_overruled = record.final_answer != final.decision
-    return final.uncertain or is_overruled or overturns_majority(record) or not record.is_settled
+    is_unsure = final.uncertain or not record.is_settled
+    return is_unsure or is_changed(record) or overturns_majority(record)
 
 
 FILTERS: dict[str, Callable[[TrialRecord], bool]] = {
@@ -39,6 +48,7 @@ FILTERS: dict[str, Callable[[TrialRecord], bool]] = {
     "Low certainty": lambda r: bool(r.final and 0.25 < r.final.lean < 0.75),
     "Could not be judged": lambda record: bool(record.abstained),
     "Overrides": lambda record: record.override is not None,
+    "Changed by an operator": is_changed,
     "Flagged": lambda record: record.flagged,
 }
 
@@ -58,28 +68,38 @@ def reasons_in_words(vote: events.WeightedVote) -> str:
 
 def team_summary(records: Sequence[TrialRecord]) -> list[str]:
     """A few plain sentences. An undecided item counts as half an error."""
-    finals = [(record.final, record.started.truth) for record in records if record.final]
-    if not finals:
+    said, counts, known = Counter[str](), Counter[str](), []
+    for record in records:
+        if (final := record.final) is None:
+            continue
+        said[final.decision] += 1
+        counts["overturned"] += overturns_majority(record)
+        counts["changed"] += is_changed(record)
+        counts["confirmed"] += is_confirmed(record)
+        counts["flagged"] += record.flagged
+        counts["abstained"] += bool(record.abstained)
+        if truth := record.started.truth:
+            known.append((final, truth))
+    if not said:
         return ["The team decided no items in this session."]
-    said = Counter(final.decision for final, _ in finals)
-    overturned, overridden, flagged = (
-        sum(map(FILTERS[k], records)) for k in ("Overturned the majority", "Overrides", "Flagged")
-    )
     sentences = [
-        f"Of {counted(len(finals), 'item')}, the team said yes to {said['yes']} and no to "
+        f"Of {counted(said.total(), 'item')} shown, the team said yes to {said['yes']} and no to "
         f"{said['no']}, and left {said['undecided']} undecided. "
-        f"Weighting overturned the majority on {overturned}, "
-        f"and an operator overrode {overridden} and flagged {flagged}."
+        f"Weighting overturned the majority on {counts['overturned']}. "
+        f"An operator changed {counts['changed']}, confirmed {counts['confirmed']} "
+        f"and flagged {counts['flagged']}."
     ]
-    if abstained := sum(bool(record.abstained) for record in records):
-        sentences.append(f"Someone could not judge {abstained} of them.")
-    if not (known := [(final, truth) for final, truth in finals if truth]):
+    if counts["abstained"]:
+        sentences.append(f"Someone could not judge {counts['abstained']} of them.")
+    if not known:
         return [*sentences, "No truth is known, so nothing can be said about errors."]
     return [*sentences, *error_summary(known)]
 
 
 def pair_summary(state: SessionState) -> list[str]:
     """First answers against those given after seeing the partner's."""
+    if not state.trials.numbers_for("second answer"):
+        return []
     first: dict[tuple[str, str], events.Answer] = {}
     pairs = []
     for record in state.trials.values():

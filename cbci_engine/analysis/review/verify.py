@@ -1,29 +1,38 @@
 """Checks that a session is whole, unaltered, and replays to the decisions it logged."""
 
 import csv
+import filecmp
 import io
 import math
 import tempfile
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 
 from cbci_engine.analysis.playback import Replayed, replay_bursts, replay_decisions
 from cbci_engine.errors import InputError
-from cbci_engine.events import BurstClosed, Entry
+from cbci_engine.events import SESSION_FORMAT, BurstClosed, Entry
 from cbci_engine.storage.session.folder import (
     LOG,
     claimed,
     file_hash,
     file_within,
     read_settled_log,
+    require_session,
     trim_session,
 )
+from cbci_engine.storage.session.log import StoredEntries
+from cbci_engine.storage.session.progress import PROGRESS, Progress, stored_progress
 from cbci_engine.storage.session.results import write_session_tables
 from cbci_engine.storage.session.state import SessionState
 from cbci_engine.storage.xdf import intact_length
 
 _TOLERANCE = 1e-5  # epochs are float32, and processors round them differently
+# Format 2 kept an item settled after an Undo, and left overrides out of the ranking.
+_CORRECTED_COLUMNS = ("settled", "review")
 
 
 @dataclass
@@ -34,15 +43,17 @@ class Verification:
 
 
 def verify_session(folder: Path, repair: bool = False) -> Verification:
-    with claimed(folder) if repair else nullcontext():
+    with claimed(require_session(folder)) if repair else nullcontext():
         return _verify(folder, repair)
 
 
 def _verify(folder: Path, repair: bool) -> Verification:
-    log = read_settled_log(folder)
-    result, state = Verification(), SessionState(log.entries)
+    result, state = Verification(), SessionState()
+    log = read_settled_log(folder, state.apply)
     if log.first_altered_line:
-        result.problems.append(f"{LOG} was changed at line {log.first_altered_line}.")
+        result.problems.append(
+            f"{LOG} is damaged: it was changed at line {log.first_altered_line}."
+        )
         return result
     cut = [LOG] * log.cut_off + [
         path.name
@@ -50,8 +61,13 @@ def _verify(folder: Path, repair: bool) -> Verification:
         if intact_length(path) < max(path.stat().st_size, 1)
     ]
     stale = _stale_tables(folder, state)
+    progress = Progress.of(state, log.whole_length, log.checksum)
+    stored = stored_progress(folder / LOG)
+    if stored and stored.log_length == log.whole_length and stored != progress:
+        stale.append(PROGRESS)
     if repair:
-        trim_session(folder)
+        trim_session(folder, log)
+        progress.write(folder)
         write_session_tables(folder, state)
         result.notes += [f"{name} was trimmed to its last whole record." for name in cut]
         result.notes += [f"{name} was made again from the log." for name in stale]
@@ -67,7 +83,7 @@ def _verify(folder: Path, repair: bool) -> Verification:
                 result.problems.append(f"{name} has changed since it was written.")
         except InputError:
             result.problems += [f"{name} is missing."] * (name not in state.recordings)
-    for member in sorted(state.erased):
+    for member in sorted(state.team.erased):
         result.notes.append(
             f"{member}'s signals were erased, so what rests on them is taken as logged."
         )
@@ -75,35 +91,55 @@ def _verify(folder: Path, repair: bool) -> Verification:
         result.notes.append("The session was interrupted; `cbci run --resume` carries it on.")
     if state.simulated:
         result.notes.append("The session is simulated.")
-    _replay(folder, log.entries, result)
+    if counts := state.ledger.counts.not_searched:
+        result.notes.append(f"Not searched: {counts:,} of {state.ledger.counts.items:,} items.")
+    _check_voters(state, result)
+    _replay(folder, StoredEntries(folder / LOG, log.line_starts, len(log.line_starts) - 1), result)
     return result
 
 
+def _check_voters(state: SessionState, result: Verification) -> None:
+    """Format 2 let someone vote twice after an Undo, so there it is only pointed out."""
+    for item in state.ledger.records():
+        if twice := [name for name, count in Counter(item.voters).items() if count > 1]:
+            is_old = item.showings[0] <= state.last_old_trial
+            said = result.notes if is_old else result.problems
+            said.append(f"{twice[0]} voted twice on {item.name}.")
+
+
 def _stale_tables(folder: Path, state: SessionState) -> list[str]:
+    agrees = _agrees_as_released if state.ledger.format < SESSION_FORMAT else _is_same
     with tempfile.TemporaryDirectory() as scratch:
         write_session_tables(Path(scratch), state)
-        return [
-            fresh.name
-            for fresh in sorted(Path(scratch).glob("*.csv"))
-            if not ((kept := folder / fresh.name).exists() and _agrees(kept, fresh))
-        ]
+        made = sorted(Path(scratch).glob("*.csv"))
+        return [fresh.name for fresh in made if not agrees(folder / fresh.name, fresh)]
 
 
-def _agrees(kept: Path, fresh: Path) -> bool:
+def _is_same(kept: Path, fresh: Path) -> bool:
+    return kept.exists() and filecmp.cmp(kept, fresh, shallow=False)
+
+
+def _agrees_as_released(kept: Path, fresh: Path) -> bool:
     """An earlier release wrote fewer columns, and those are the first ones."""
-    if (content := kept.read_bytes()) == fresh.read_bytes():
-        return True
     try:
-        old, new = (
-            list(csv.reader(io.StringIO(c.decode()))) for c in (content, fresh.read_bytes())
-        )
+        old, new = _rows_of(kept), _rows_of(fresh)
     except (UnicodeDecodeError, csv.Error):
         return False
+    if fresh.name == "calibration.csv" and len(new) == 1:
+        return True  # it left the rows of a discarded calibration, or wrote no file
     width = len(old[0]) if old else 0
-    return width > new[0].index("simulated") and old == [row[:width] for row in new]
+    if width <= new[0].index("simulated") or any(len(row) != width for row in old):
+        return False
+    compared = [at for at, name in enumerate(new[0][:width]) if name not in _CORRECTED_COLUMNS]
+    pick = itemgetter(*compared)
+    return list(map(pick, old)) == list(map(pick, new))
 
 
-def _replay(folder: Path, entries: list[Entry], result: Verification) -> None:
+def _rows_of(path: Path) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(path.read_bytes().decode()))) if path.exists() else []
+
+
+def _replay(folder: Path, entries: Sequence[Entry], result: Verification) -> None:
     try:
         for replayed in replay_decisions(folder, entries):
             if difference := _difference(replayed):

@@ -1,6 +1,6 @@
 """Plugs rapid presentation into the controller. The vote on its ranking's top is voting's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cbci_engine import events
@@ -8,7 +8,7 @@ from cbci_engine.analysis.playback import listed_flashes
 from cbci_engine.errors import InputError
 from cbci_engine.events import Entry, RunKind
 from cbci_engine.folders import operator_name
-from cbci_engine.imagery.picture import EmptyTile
+from cbci_engine.profile import Profile
 from cbci_engine.protocol import messages
 from cbci_engine.rsvp.flashes import Flashes
 from cbci_engine.service.marker_run import MarkerRun
@@ -22,6 +22,7 @@ from cbci_engine.service.rsvp.training import Detectors, RsvpTrainer
 from cbci_engine.service.run import RunRequest
 from cbci_engine.service.station_run import LockStepRun
 from cbci_engine.tasks.bursts import rate_problem
+from cbci_engine.tasks.items import Item
 
 
 class RsvpMode:
@@ -30,12 +31,17 @@ class RsvpMode:
 
     def __init__(self, context: Context) -> None:
         self._context, self._session, self._items = context, context.session, context.items
-        self._profile, repository = context.session.profile, context.repository
+        repository = context.repository
         self._screening = context.session.state.screening
         self.models: Detectors = ModelStore(
             self._session, repository, context.background, RsvpTrainer(self._session, repository)
         )
         self.in_flight = Bursts(context, self.models)
+        self._screening_plan: ScreeningPlan | None = None
+
+    @property
+    def _profile(self) -> Profile:
+        return self._session.profile
 
     def blocker(self, request: RunRequest, items_left: int | None) -> str:
         server = self._context.server
@@ -47,9 +53,7 @@ class RsvpMode:
         if all(map(self.models.cap_misfit, self.models.team.people)):
             why = self.models.why_none() or "Run a calibration."
             return f"Nobody detects targets above chance with this cap yet. {why}"
-        empty = sum(why == EmptyTile.REASON for why in self._session.state.skipped.values())
-        wanted = len(self._items.source_of(request.kind).items) - empty
-        is_done = items_left is not None and len(self._screening.screened) >= wanted
+        is_done = items_left is not None and next(self._unscreened(), None) is None
         return "Every image is screened." if is_done and not self._screening.awaiting_look else ""
 
     def prepare(self, request: RunRequest) -> None:
@@ -58,8 +62,14 @@ class RsvpMode:
     def station_run(self, request: RunRequest) -> LockStepRun:
         context, bursts = self._context, self.in_flight
         presenter = BurstPresenter(request.kind, self._plan(request), context, bursts)
-        parts = (self._session, bursts, context.server, context.background)
-        return LockStepRun(request.kind, presenter, *parts)
+        return LockStepRun(request.kind, presenter, context, bursts)
+
+    def review(self) -> None:
+        if self._screening_plan:
+            self._screening_plan.review()
+
+    def end_run(self) -> None:
+        self._screening_plan = None
 
     def tick(self, now: float) -> None:
         self.in_flight.tick(now)
@@ -81,7 +91,7 @@ class RsvpMode:
                 return False
         return True
 
-    def read_calibration(self, entries: list[Entry], from_seq: int) -> dict[str, list[Any]]:
+    def read_calibration(self, entries: Sequence[Entry], from_seq: int) -> dict[str, list[Any]]:
         return listed_flashes(self._session.folder, entries, ["calibration"], from_seq)
 
     def training_data(self) -> dict[str, Flashes]:
@@ -92,14 +102,25 @@ class RsvpMode:
         }
         return {member: Flashes.of(own) for member, own in kept.items() if own}
 
+    def _unscreened(self) -> Iterator[Item]:
+        """An image whose every epoch was lost is still to do."""
+        work = self._items.work.items
+        for item in self._session.state.ledger.records():
+            if item.can_be_shown and not item.is_screened and item.name in work:
+                yield work[item.name]
+
     def _plan(self, request: RunRequest) -> Plan:
         profile, items = self._profile, self._items
         if request.kind == "screening":
-            unseen = [item for item in items.to_show() if item.name not in self._screening.screened]
-            size = profile.rsvp.burst_images
-            return ScreeningPlan(
-                unseen[: request.limit], size, self._screening, items.named, items.rng
+            self._screening_plan = ScreeningPlan(
+                unseen=self._unscreened,
+                limit=request.limit,
+                size=profile.rsvp.burst_images,
+                state=self._screening,
+                named=lambda name: items.work.items.get(name),
+                rng=items.rng,
             )
+            return self._screening_plan
         practice, bursts = profile.calibration.practice_trials, profile.calibration.blocks
         if request.more_blocks is not None:
             practice, bursts = 0, request.more_blocks

@@ -1,13 +1,16 @@
 """Puts bursts before the stations. Nobody is flashed who has not acknowledged the warning."""
 
+from collections.abc import Callable
+from functools import partial
+
 from cbci_engine import events
-from cbci_engine.errors import InputError
 from cbci_engine.events import Purpose, RunKind
 from cbci_engine.protocol import messages
 from cbci_engine.service.mode import Context
 from cbci_engine.service.presenting import Presentation, Presenter
 from cbci_engine.service.rsvp.bursts import WARNING_TOKEN, Bursts
 from cbci_engine.service.rsvp.plans import Plan
+from cbci_engine.service.work import NotDrawn, attempt
 from cbci_engine.tasks.bursts import LONGEST_SIDE, rate_problem
 from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.schedule import Notice
@@ -29,6 +32,7 @@ _REPORT_PATIENCE_S = 5.0
 class BurstPresenter(Presenter):
     def __init__(self, kind: RunKind, plan: Plan, context: Context, bursts: Bursts) -> None:
         self._plan, self._context, self._bursts = plan, context, bursts
+        self._is_work = kind != "calibration"
         self._question = context.session.profile.question(kind)
 
     @property
@@ -37,13 +41,19 @@ class BurstPresenter(Presenter):
 
     @property
     def exhausted(self) -> bool:
-        return not self._plan.images_left
+        return not (self._plan.images_left or self._awaits_folder)
 
     def next_step(self, is_showing: bool) -> Presentation | None:
+        if self._awaits_folder:
+            return None
         in_flight = {item for burst in self._bursts.open.values() for item in burst.items}
         if not (planned := self._plan.next_burst(in_flight)):
             return None
         return BurstPresentation(*planned, self._question, self._context, self._bursts)
+
+    @property
+    def _awaits_folder(self) -> bool:
+        return self._is_work and not self._context.items.work.is_usable
 
     def warning(self, member: str) -> messages.Screen | None:
         if member in self._context.session.state.screening.acknowledged:
@@ -69,32 +79,41 @@ class BurstPresentation(Presentation):
         title = "Practice" if purpose == "practice" else "Rest as long as you like"
         self.prompt = Notice(title, f"{question}\n\n{_INSTRUCTIONS}")
         self.label, self.count = f"Flashing at {self._rate_hz:g} Hz", len(items)
+        self._work, self._work_version = context.items.work, context.items.work.version
+        self._draws: list[Callable[[], bytes | NotDrawn]] = []
+        for item in items:
+            draw = partial(item.png, LONGEST_SIDE)
+            is_work = purpose == "triage"
+            self._draws.append(
+                self._work.drawing(item.name, draw) if is_work else partial(attempt, draw)
+            )
 
-    def render(self) -> list[bytes | str]:
-        """Each image, or why it could not be read."""
-        rendered: list[bytes | str] = []
-        for item in self._items:
-            try:
-                rendered.append(item.png(LONGEST_SIDE))
-            except InputError as error:
-                rendered.append(str(error))
-        return rendered
+    def render(self) -> list[bytes | NotDrawn]:
+        return [draw() for draw in self._draws]
 
-    def take_rendered(self, rendered: list[bytes | str]) -> bool:
+    def take_rendered(self, rendered: list[bytes | NotDrawn]) -> bool:
         pairs = list(zip(self._items, rendered, strict=True))
-        for item, reason in pairs:
-            if isinstance(reason, str):
-                self._session.log(events.ItemSkipped(item.name, reason))
+        for item, drawn in pairs:
+            if isinstance(drawn, NotDrawn) and self._purpose == "triage":
+                self._work.skip(item.name, drawn)
+            elif isinstance(drawn, NotDrawn):
+                self._session.log(events.ItemSkipped(item.name, drawn.reason, run="calibration"))
         self._items = [item for item, png in pairs if isinstance(png, bytes)]
         self._pngs = [png for png in rendered if isinstance(png, bytes)]
         self.count = len(self._items)
         return bool(self.count)
 
     def skip(self, reason: str) -> None:
-        self.take_rendered([reason] * self.count)
+        self.take_rendered([NotDrawn(reason)] * self.count)
+
+    def is_pointless(self, seated: list[str]) -> bool:
+        """The folder has changed since it was drawn, so its images are planned again."""
+        return self._purpose == "triage" and self._work.version != self._work_version
 
     def load(self, seated: list[str], is_showing: bool) -> list[str]:
         """A few images a tick, so that acquisition never waits, and none while a result is due."""
+        if self.is_pointless(seated) or (self._purpose == "triage" and not self._work.is_usable):
+            return []
         loaded, share = [], screen_share(self._session.profile)
         for member in seated if not self._bursts.open else ():
             seat = self._server.seats[member]

@@ -8,6 +8,7 @@ from msgspec import structs
 from cbci_engine import events
 from cbci_engine.conditions import TaskConditions
 from cbci_engine.events import TEAM
+from cbci_engine.profile import Profile
 from cbci_engine.rsvp.calibration import CalibratedViewer, averaged_flashes, calibrate_viewers
 from cbci_engine.rsvp.flashes import Flashes
 from cbci_engine.rsvp.team import RsvpTeam
@@ -27,8 +28,12 @@ class RsvpTrainer:
     is_optional = False
 
     def __init__(self, session: Session, repository: ModelRepository) -> None:
-        self._session, self._repository, self._profile = session, repository, session.profile
+        self._session, self._repository = session, repository
         self.work = TaskConditions.of(session.profile)
+
+    @property
+    def _profile(self) -> Profile:
+        return self._session.profile
 
     def session_files(self) -> Mapping[str, str]:
         return self._session.state.screening.model_files
@@ -43,7 +48,9 @@ class RsvpTrainer:
             yield events.ViewersTrained(options, is_new=False)
 
     def combine(self, models: Mapping[str, CalibratedViewer]) -> RsvpTeam:
-        return RsvpTeam(models, self._profile, self._session.state.screening.chosen)
+        # Stakes that are set later are the vote's alone.
+        profile = structs.replace(self._profile, decision=self._session.first_profile.decision)
+        return RsvpTeam(models, profile, self._session.state.screening.chosen)
 
     def misfit(self, model: CalibratedViewer) -> str:
         if model.settings.highpass_hz != self._profile.rsvp.highpass_hz:
@@ -58,7 +65,8 @@ class RsvpTrainer:
 
     def outdated(self, models: Mapping[str, CalibratedViewer], bad: Electrodes) -> list[str]:
         """All or none, since each detector holds its correlations with the others."""
-        settings, people = self._profile.rsvp, [name for name in models if name != TEAM]
+        settings = self._profile.rsvp
+        people = [name for name in models if name in self._profile.member_names]
         lacks_team = settings.fusion == "features" and people and TEAM not in models
         if lacks_team or any(not models[name].fits(settings, bad[name]) for name in people):
             return [*people, TEAM]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from cbci_engine import events
+from cbci_engine.service.server import Server
 from cbci_engine.service.voting.training import VotingModels
 from cbci_engine.storage.session.folder import Session
 from cbci_engine.storage.session.records import TrialRecord
@@ -11,8 +12,8 @@ from cbci_engine.voting.member.alertness import State, follow, is_fading
 
 
 class AlertnessMonitor:
-    def __init__(self, session: Session, models: VotingModels) -> None:
-        self._session, self._models = session, models
+    def __init__(self, session: Session, models: VotingModels, server: Server) -> None:
+        self._session, self._models, self._server = session, models, server
         self._settings = session.profile.alertness
         self._states: dict[str, State] = {}
         self._fading: set[str] = set()
@@ -37,21 +38,21 @@ class AlertnessMonitor:
                     member
                 )
         if self._settings.bench:
-            self._bench(list(record.votes))
+            self._bench(self._server.seated() or list(record.votes))
 
     def alarms(self) -> Iterator[events.AlarmRaised]:
-        for member in self._fading:
+        for member in self._fading & set(self._session.state.team.names):
             benched = " Their votes weigh nothing meanwhile." * (
-                member in self._session.state.benched
+                member in self._session.state.team.benched
             )
             yield events.AlarmRaised(
                 f"alertness/{member}", member, f"Seems to be fading. Offer a break.{benched}"
             )
 
-    def _bench(self, voters: list[str]) -> None:
-        someone_is_left = any(member not in self._fading for member in voters)
-        for member in voters:
+    def _bench(self, present: list[str]) -> None:
+        someone_is_left = any(member not in self._fading for member in present)
+        for member in present:
             benched = someone_is_left and member in self._fading
-            if benched != (member in self._session.state.benched):
+            if benched != (member in self._session.state.team.benched):
                 self._session.log(events.Benched(member, benched))
                 self._models.regroup()

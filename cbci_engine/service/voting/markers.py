@@ -113,7 +113,7 @@ class TrialMarkers:
         started = events.TrialStarted(
             number, item or unnamed_item(number), self._run.purpose, truth
         )
-        trial = self._trials.start(started, list(self._profile.member_names))
+        trial = self._trials.start(started, list(self._run.session.profile.member_names))
         self._followed.append(followed := _Followed(trial, item, at_t))
         self._past.append((item, followed.shown_t))
         self._first_onset_t = self._first_onset_t or now

@@ -1,13 +1,18 @@
 """Puts a task's schedule before the stations, trial by trial."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import takewhile
 
 from cbci_engine import events
+from cbci_engine.events import WORK
+from cbci_engine.ledger.records import ItemRecord
 from cbci_engine.protocol import messages
 from cbci_engine.service.mode import Context
 from cbci_engine.service.presenting import Presentation, Presenter
 from cbci_engine.service.voting.trials import Trials
+from cbci_engine.service.work import NotDrawn, attempt
 from cbci_engine.tasks.schedule import (
     DeferredSteps,
     Notice,
@@ -19,6 +24,7 @@ from cbci_engine.tasks.schedule import (
 from cbci_engine.tasks.task import screen_share
 
 _REPORT_PATIENCE_S = 1.0  # for an answer given at the last moment to arrive
+Rendered = dict[int, messages.Media]  # by version
 
 
 class TrialPresenter(Presenter):
@@ -65,6 +71,45 @@ class TrialPresenter(Presenter):
             yield events.AlarmRaised("checks", "", self._check_shortage)
 
 
+class TriagePresenter(TrialPresenter):
+    """The whole team's, in lock-step. It plans again whenever the work or the team changes.
+
+    `plan` gives the trials that are still to come, and says why the check items are too few.
+    """
+
+    def __init__(
+        self, plan: Callable[[], tuple[Schedule, str]], context: Context, trials: Trials
+    ) -> None:
+        self._opening = context.items.task.opening("triage")
+        schedule, check_shortage = plan()
+        super().__init__([*self._opening, *schedule], context, trials, check_shortage)
+        self._plan = plan
+        self._is_planned = True
+
+    @property
+    def exhausted(self) -> bool:
+        return super().exhausted and self._is_planned and self._context.items.work.is_usable
+
+    def review(self) -> None:
+        self._is_planned = False
+
+    def next_step(self, is_showing: bool) -> Presentation | Notice | None:
+        if not self._context.items.work.is_usable:
+            return None
+        if not self._is_planned:
+            self._is_planned = True
+            kept = list(takewhile(self._belongs_to_no_new_trial, self._schedule))
+            schedule, self._check_shortage = self._plan()
+            self._schedule = deque([*kept, *schedule])
+            self._count_left = trials_in(schedule)
+        return super().next_step(is_showing)
+
+    def _belongs_to_no_new_trial(self, step: Notice | PlannedTrial | DeferredSteps) -> bool:
+        if isinstance(step, Notice):
+            return step in self._opening
+        return isinstance(step, DeferredSteps) or not step.counts
+
+
 class TrialPresentation(Presentation):
     def __init__(
         self, planned: PlannedTrial, context: Context, trials: Trials, outcomes: list[TrialOutcome]
@@ -74,19 +119,34 @@ class TrialPresentation(Presentation):
         self._number = trials.next_number()
         self._media: dict[int, messages.Media] = {}  # by version
         self.label, self.count = planned.purpose.capitalize(), int(planned.counts)
+        self._work = context.items.work
+        self._listed: ItemRecord | None = None  # for an item of the work
+        self._draw: Callable[[], Rendered | NotDrawn] = partial(attempt, planned.render)
+        if planned.purpose in WORK:
+            self._listed = self._session.state.ledger[planned.item.name]
+            self._draw = self._work.drawing(planned.item.name, planned.render)
 
-    def render(self) -> dict[int, messages.Media]:
-        return self._planned.render()
+    def render(self) -> Rendered | NotDrawn:
+        return self._draw()
 
-    def take_rendered(self, rendered: dict[int, messages.Media]) -> bool:
-        self._media = rendered
-        return True
+    def take_rendered(self, rendered: Rendered | NotDrawn) -> bool:
+        if not isinstance(rendered, NotDrawn):
+            self._media = rendered
+            return True
+        name = self._planned.item.name
+        if self._listed is None:
+            self._session.log(events.ItemSkipped(name, rendered.reason, run="calibration"))
+        elif not self._is_unwanted:
+            self._work.skip(name, rendered)
+        self._drop()
+        return False
 
     def skip(self, reason: str) -> None:
-        self._session.log(events.ItemSkipped(self._planned.item.name, reason))
-        self._outcomes.append(TrialOutcome(self._planned, {}))
+        self.take_rendered(NotDrawn(reason))
 
     def load(self, seated: list[str], is_showing: bool) -> list[str]:
+        if self._listed and (self._is_unwanted or not self._work.is_usable):
+            return []
         if is_showing and any(each.film for each in self._media.values()):
             return []  # receiving a film would make the one that is playing stutter
         members = [member for member in seated if member in self._planned.timelines]
@@ -99,8 +159,10 @@ class TrialPresentation(Presentation):
         return members
 
     def is_pointless(self, seated: list[str]) -> bool:
-        """Those whom it was for have left."""
-        return bool(seated) and not self.count
+        if self._is_unwanted:
+            self._drop()
+            return True
+        return bool(seated) and not self.count  # those whom it was for have left
 
     def start(self, members: list[str]) -> float:
         planned = self._planned
@@ -135,6 +197,19 @@ class TrialPresentation(Presentation):
             if member in trial.votes
         ]
         return max([now + self._session.profile.task.gap_s, *ends_t])
+
+    @property
+    def _is_unwanted(self) -> bool:
+        """Whether its file has been replaced or removed, or the operator has decided it."""
+        if self._listed is None:
+            return False
+        now = self._session.state.ledger[self._listed.name]
+        is_decided = now.verdict is not None and self._listed.verdict is None
+        return is_decided or now.fingerprint != self._listed.fingerprint or now.is_gone
+
+    def _drop(self) -> None:
+        """It will not be shown."""
+        self._outcomes.append(TrialOutcome(self._planned, {}))
 
     def _started(self) -> events.TrialStarted:
         planned, item = self._planned, self._planned.item

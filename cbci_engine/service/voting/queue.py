@@ -1,13 +1,10 @@
-"""The queue's run: each member's next image comes from the router, and their vote goes to it."""
+"""The queue's run: each member's next image comes from the router, and goes back to it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
 
-import numpy as np
 from msgspec.structs import replace
 
 from cbci_engine import events
-from cbci_engine.arrays import Floats
 from cbci_engine.service.lanes import OwnLane
 from cbci_engine.service.mode import Context
 from cbci_engine.service.presenting import Presentation, Presenter
@@ -18,72 +15,6 @@ from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.schedule import Notice, PlannedTrial
 from cbci_engine.voting.team.router import Assignment, Router
 
-_ABSTENTIONS_TO_GIVE_UP = 2  # more than the votes; a cloud is a cloud for everyone
-
-
-class WorkQueue:
-    """One run's items, with those that earlier runs left in doubt."""
-
-    def __init__(
-        self, context: Context, items: Sequence[Item], shares: Mapping[str, float]
-    ) -> None:
-        self._session, self._items = context.session, context.items
-        queue, settings = (
-            self._session.state.queue,
-            self._session.state.decision(self._session.profile),
-        )
-        unseen = (item.name for item in items if item.name not in queue.open)
-        effort = (settings.looks, settings.sure, queue.credit, shares)
-        self.router = Router(self._session.profile.member_names, unseen, *effort)
-        seated = set(context.server.seated())
-        for item in (each.name for each in items if each.name in queue.open):
-            waiting = queue.open[item]
-            # As in lock-step, an item that nobody answered comes again in the next run.
-            is_stuck = waiting.doubt is None and seated <= set(waiting.seen_by)
-            self.router.restore(item, () if is_stuck else set(waiting.seen_by), waiting.doubt)
-        self.total, self.done = len(items), 0
-        self.review()
-
-    def review(self) -> None:
-        """Takes up the effort that is now in force."""
-        settings = self._session.state.decision(self._session.profile)
-        self.router.looks, self.router.sure = settings.looks, settings.sure
-        self._settle(self.router.review())
-
-    def assign(self, member: str) -> tuple[Assignment, Item] | None:
-        while look := self.router.assign(member):
-            item = self._items.named(look.item)
-            if item and not self.is_overridden(look):
-                return look, item
-            self.drop(look)
-        return None
-
-    def is_overridden(self, look: Assignment) -> bool:
-        return self._session.state.override_of(look.item) is not None
-
-    def drop(self, look: Assignment) -> None:
-        self.router.drop(look)
-        self.done += 1
-
-    def give_back(self, look: Assignment, was_shown: bool) -> None:
-        self._settle(self.router.give_back(look, was_shown))
-
-    def end(self, look: Assignment, trial: int) -> None:
-        state = self._session.state
-        if self.is_overridden(look):
-            self.drop(look)
-        elif decided := (record := state.trials[trial]).final:
-            voters = sum(not vote.is_machine for vote in decided.votes)
-            is_hopeless = len(record.abstained) >= voters + _ABSTENTIONS_TO_GIVE_UP
-            self._settle(self.router.complete(look, decided.doubt, is_last=is_hopeless))
-        else:
-            self.give_back(look, look.member in state.queue.open[look.item].seen_by)
-
-    def _settle(self, items: list[str]) -> None:
-        if items:
-            self._session.log(events.Settled(tuple(items)))
-            self.done += len(items)
-
 
 class Look(TrialPresentation):
     """One member's trial in a queue. A check item has no assignment."""
@@ -93,145 +24,127 @@ class Look(TrialPresentation):
         planned: PlannedTrial,
         context: Context,
         trials: Trials,
-        queue: WorkQueue,
+        router: Router,
         assignment: Assignment | None,
     ) -> None:
-        super().__init__(planned, context, trials, [])
-        self._queue, self._assignment = queue, assignment
-
-    def load(self, seated: list[str], is_showing: bool) -> list[str]:
-        return [] if self._is_overridden else super().load(seated, is_showing)
-
-    def is_pointless(self, seated: list[str]) -> bool:
-        if self._assignment and self._is_overridden:
-            self._queue.drop(self._assignment)
-        return self._is_overridden
-
-    def skip(self, reason: str) -> None:
-        super().skip(reason)
-        if self._assignment:
-            self._queue.drop(self._assignment)
+        super().__init__(planned, context, trials, outcomes=[])
+        self._router = router
+        self._assignment = assignment
 
     def withdraw(self) -> bool:
-        if self._assignment:
-            self._queue.give_back(self._assignment, was_shown=False)
+        self._release()
         return True
 
     def start(self, members: list[str]) -> float:
         longest_s = super().start(members)
-        self._trial.on_end = self._ended
+        self._trial.on_end = self._release
         return longest_s
 
     def interrupt(self) -> None:
         self._trial.was_recalled = True
         super().interrupt()
 
-    @property
-    def _is_overridden(self) -> bool:
-        return bool(self._assignment and self._queue.is_overridden(self._assignment))
-
     def _started(self) -> events.TrialStarted:
-        (member,), credit = self._planned.timelines, self._assignment and self._assignment.credit
-        return replace(super()._started(), analyst=member, credit=credit or 0.0)
+        (member,) = self._planned.timelines
+        share = self._assignment.share if self._assignment else 1.0
+        return replace(super()._started(), analyst=member, share=share)
 
-    def _ended(self) -> None:
+    def _drop(self) -> None:
+        self._release()
+
+    def _release(self) -> None:
         if self._assignment:
-            self._queue.end(self._assignment, self._number)
+            self._router.release(self._assignment)
 
 
 class QueuePresenter(Presenter):
     """One member's: the instructions, then looks, with check items among them."""
 
     def __init__(
-        self,
-        member: str,
-        queue: WorkQueue,
-        checks: Sequence[Item],
-        context: Context,
-        trials: Trials,
-        check_shortage: str,
+        self, member: str, router: Router, checks: Sequence[Item], context: Context, trials: Trials
     ) -> None:
-        self._member, self._queue, self._context, self._trials = member, queue, context, trials
-        opening = context.items.task.opening("triage")
-        self._opening = TrialPresenter(opening, context, trials, check_shortage, member)
+        self._member = member
+        self._router = router
         self._checks = iter(checks)
+        self._context = context
+        self._trials = trials
+        opening = context.items.task.opening("triage")
+        self._opening = TrialPresenter(opening, context, trials, member=member)
 
     @property
     def count_left(self) -> int:
-        return self._queue.total - self._queue.done
+        return self._router.left
 
     @property
     def exhausted(self) -> bool:
-        router = self._queue.router
-        return router.is_idle and not router.has_work_for(self._member)
+        if not (self._router.is_idle and self._context.items.work.is_usable):
+            return False
+        return not self._router.has_work_for(self._member)
 
     def next_step(self, is_showing: bool) -> Presentation | Notice | None:
+        items = self._context.items
         if not self._opening.exhausted:
             return self._opening.next_step(is_showing)
-        items, share = self._context.items, self._context.session.profile.decision.check_share
-        is_check_due = items.rng.random() < share and self._queue.router.has_work_for(self._member)
+        if not (items.work.is_usable and self._router.has_work_for(self._member)):
+            return None
+        is_check_due = items.rng.random() < self._context.session.profile.decision.check_share
         if is_check_due and (check := next(self._checks, None)):
             items.remember(check)
             return self._look(check, None)
-        if assigned := self._queue.assign(self._member):
-            return self._look(assigned[1], assigned[0])
-        return None
-
-    def alarms(self) -> Iterator[events.AlarmRaised]:
-        return self._opening.alarms()
+        assignment = self._router.assign(self._member)
+        return self._look(items.work.items[assignment.item], assignment) if assignment else None
 
     def _look(self, item: Item, assignment: Assignment | None) -> Look:
-        (planned,) = self._context.items.task.trial(
-            item, "triage" if assignment else "check", "triage"
-        )
+        purpose: events.Purpose = "triage" if assignment else "check"
+        (planned,) = self._context.items.task.trial(item, purpose, "triage")
         assert isinstance(planned, PlannedTrial)
         own = planned.only_for(self._member)
-        return Look(own, self._context, self._trials, self._queue, assignment)
+        return Look(own, self._context, self._trials, self._router, assignment)
 
 
 class QueueRun(SelfPacedRun):
     def __init__(
         self,
-        queue: WorkQueue,
+        router: Router,
         checks: Sequence[Item],
         context: Context,
         trials: Trials,
         check_shortage: str,
     ) -> None:
-        presenters = {
-            member: QueuePresenter(member, queue, checks, context, trials, check_shortage)
-            for member in context.session.profile.member_names
-        }
-        parts = (context.session, trials, context.server, context.background)
-        super().__init__("triage", presenters, *parts)
-        self.queue = queue
+        def presenter_for(member: str) -> Presenter:
+            return QueuePresenter(member, router, checks, context, trials)
+
+        super().__init__("triage", presenter_for, context, trials)
+        self._router = router
+        self._check_shortage = check_shortage
+        self._done_before = self._done_in_all()
 
     def counts(self) -> tuple[int, int]:
-        return self.queue.done, self.queue.total
+        self._done_before = min(self._done_before, self._done_in_all())  # some may have reopened
+        done = self._done_in_all() - self._done_before
+        return done, done + self._router.left
 
     def progress_of(self, lane: OwnLane) -> str:
-        share = self.queue.done / max(self.queue.total, 1)
+        if lane not in self._lanes.values():  # a newcomer's own
+            return super().progress_of(lane)
+        done, total = self.counts()
+        share = done / max(total, 1)
         return f"You have answered {lane.answered}, and the team has settled {share:.0%}"
 
     def describe(self) -> str:
-        return f"{self.queue.router.in_doubt} under way"
+        return f"{self._router.under_way} under way"
 
     def alarms(self) -> Iterator[events.AlarmRaised]:
-        looks, members = self.queue.router.looks or 0, len(self.session.profile.members)
-        text = f"The effort is {looks:g} looks, and a team of {members} can give {members} at most."
-        too_few = [events.AlarmRaised("effort", "", text)] * (looks > members)
-        return chain(too_few, super().alarms())
+        looks, members = self.session.profile.decision.looks, len(self.session.profile.members)
+        if looks and looks > members:
+            text = (
+                f"The effort is {looks:g} looks, and a team of {members} can give {members} "
+                "at most."
+            )
+            yield events.AlarmRaised("effort", "", text)
+        if self._check_shortage:
+            yield events.AlarmRaised("checks", "", self._check_shortage)
 
-
-def by_classifier(items: Sequence[Item], probabilities: Mapping[str, float]) -> list[Item]:
-    """The likeliest targets first, and last those that it has not scored."""
-    return sorted(items, key=lambda item: -probabilities.get(item.name, -1.0))
-
-
-def budget_shares(names: Sequence[str], leans: Floats) -> dict[str, float]:
-    """An item that a classifier leaves in doubt earns more later looks than one it is sure of.
-
-    Its order puts like items together, so even shares would spend as much on the plain ones.
-    """
-    doubts = np.sqrt(np.exp(-np.logaddexp(0, np.abs(leans))))
-    return dict(zip(names, (doubts / doubts.mean()).tolist(), strict=True))
+    def _done_in_all(self) -> int:
+        ledger = self.session.state.ledger
+        return len(ledger) - ledger.needing_vote

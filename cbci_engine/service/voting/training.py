@@ -40,7 +40,7 @@ class VotingTrainer:
         self.is_optional = session.profile.is_rsvp
 
     def session_files(self) -> Mapping[str, str]:
-        return self._session.state.model_files
+        return self._session.state.models.files
 
     def adoption(
         self, member: str, file: str, model: CalibratedMember
@@ -49,7 +49,7 @@ class VotingTrainer:
 
     def combine(self, models: Mapping[str, CalibratedMember]) -> Team:
         state = self._session.state
-        return Team(models, state.decision(self._session.profile), state.benched)
+        return Team(models, self._session.profile.decision, state.team.benched)
 
     def misfit(self, model: CalibratedMember) -> str:
         # Format 1 kept failed calibrations, and said so only in words.
@@ -65,6 +65,7 @@ class VotingTrainer:
     def outdated(self, models: Mapping[str, CalibratedMember], bad: Electrodes) -> list[str]:
         config = replace(self._config, bad=bad)
         kept = {m: each for m, each in models.items() if not each.report.is_by_agreement}
+        kept = {m: each for m, each in kept.items() if m not in self._session.state.team.former}
         return [member for member, each in kept.items() if not each.fits(member, config)]
 
     def stored_trials(self, member: str, model: CalibratedMember) -> VoteTable | None:
@@ -117,3 +118,9 @@ class VotingTrainer:
             if isinstance(each, CalibratedMember) and each.date == model.date
         )
         return next(same, model).config.cuts_like(self._config)
+
+
+def is_calibrated(models: VotingModels) -> bool:
+    """Whether any person's model comes from a calibration, and not from agreement."""
+    people = (each for each in models.models.values() if not each.model.machine)
+    return not all(each.report.is_by_agreement for each in people)

@@ -15,7 +15,7 @@ from cbci_engine.service.voting.details import DetailSender
 from cbci_engine.service.voting.learning import AgreementLearner
 from cbci_engine.service.voting.training import VotingModels
 from cbci_engine.signals import epochs
-from cbci_engine.signals.evidence import BETA_POWER, EpochCollector, Evidence
+from cbci_engine.signals.evidence import BETA_POWER, EpochCollector, Evidence, MemberSignals
 from cbci_engine.voting.votes import LabelledObservation, Observation
 
 _SIGNAL_PATIENCE_S = 1.5  # how late samples may arrive before a vote goes without them
@@ -31,6 +31,7 @@ class OpenTrial:
     purpose: Purpose
     expected: set[str]  # members whose answer may still come
     collectors: dict[str, EpochCollector] = field(default_factory=dict)
+    signals: dict[str, MemberSignals] = field(default_factory=dict)  # they outlast a leaver's rig
     votes: dict[str, VoteCast] = field(default_factory=dict)
     sound_s: float | None = None
     views: dict[str, int] = field(default_factory=dict)
@@ -65,7 +66,7 @@ class Trials:
         self._server, self._details = context.server, DetailSender(context)
         self._task = session.profile.task
         self._last_number = max(session.state.trials, default=0)
-        self._alertness = AlertnessMonitor(session, models)
+        self._alertness = AlertnessMonitor(session, models, context.server)
         self._losses = EpochLosses("epochs", window=6)
         self.open: dict[int, OpenTrial] = {}
         self.classifier: dict[str, float] = {}  # item -> its probability of a target
@@ -90,6 +91,7 @@ class Trials:
             onset_t = stamped_t + self._task.display_latency_ms / 1000 * (trial.sound_s is None)
             self._session.log(events.StimulusShown(number, member, onset_t, late_s, stamp))
             is_modelled = trial.is_judged or trial.purpose == "calibration"
+            trial.signals[member] = self._rig.members[member].signals
             trial.collectors[member] = EpochCollector(
                 onset_t, self._rig.signals_of(member) * is_modelled
             )
@@ -159,7 +161,7 @@ class Trials:
             why = "the answer was corrected" if vote.corrected else "the image was inspected"
             trial.collectors[member].give_up(signal, why)
         if trial.is_judged:
-            team, earlier = self._models.team, self._session.state.recent.get(member, ())
+            team, earlier = self._models.team, self._session.state.team.recent.get(member, ())
             trial.provisional.append(team.weigh_observation(Observation(vote), False, earlier))
             heard = [*trial.earlier, *trial.provisional, *trial.classifier]
             decided = team.decide(number, heard, final=False)
@@ -206,6 +208,10 @@ class Trials:
             if collector := trial.collectors.get(member):
                 collector.give_up(signal, reason)
 
+    def is_awaiting(self, member: str) -> bool:
+        """Whether a trial that the member has answered is still gathering its evidence."""
+        return any(member in trial.votes for trial in self.open.values())
+
     def abandon_unanswered(self) -> None:
         """Trials still taking answers stay undecided, so that their items come again."""
         self.open = {number: trial for number, trial in self.open.items() if not trial.expected}
@@ -220,9 +226,9 @@ class Trials:
     def tick(self, now: float) -> None:
         for trial in list(self.open.values()):
             for member, collector in trial.collectors.items():
-                self._gather(member, collector, now)
+                self._gather(trial, member, now)
                 if trial.expected:  # or else a decision may be near, and goes first
-                    collector.measure_beta(self._rig.members[member].signals)
+                    collector.measure_beta(trial.signals[member])
             is_over = not trial.expected and now >= trial.correctable_until_t
             if is_over and not any(trial.collectors[m].waiting_for for m in trial.votes):
                 del self.open[trial.number]
@@ -236,24 +242,25 @@ class Trials:
 
     def _weigh(self, trial: OpenTrial, member: str, evidence: Evidence) -> WeightedVote:
         """Anew only if the models, the signals at hand or the member's earlier votes changed."""
-        team, earlier = self._models.team, self._session.state.recent.get(member, ())
+        team, earlier = self._models.team, self._session.state.team.recent.get(member, ())
         basis = (team, len(evidence.missing), tuple(earlier))
         if member not in trial.weighed or trial.weighed[member][0] != basis:
             observation = Observation(trial.votes[member], evidence)
             trial.weighed[member] = (basis, team.weigh_observation(observation, True, earlier))
         return trial.weighed[member][1]
 
-    def _gather(self, member: str, collector: EpochCollector, now: float) -> None:
+    def _gather(self, trial: OpenTrial, member: str, now: float) -> None:
+        collector = trial.collectors[member]
         for signal in collector.waiting_for:
             if reason := self._rig.unusable(member, signal, collector.onset_t + _EARLIEST_S):
                 collector.give_up(signal, reason)
-        collector.cut_pieces(self._rig.members[member].signals)
+        collector.cut_pieces(trial.signals[member])
         if collector.answer_t is not None and now > collector.last_needed_t + _SIGNAL_PATIENCE_S:
             for signal in collector.waiting_for:
                 collector.give_up(signal, "signal came too late")
 
     def _finish(self, trial: OpenTrial) -> None:
-        members = [name for name in self._rig.members if name in trial.votes]
+        members = [name for name in self._session.state.members if name in trial.votes]
         if trial.purpose == "calibration":
             observations = self._observe(trial, members)
             missing = {each.vote.member: each.evidence.missing for each in observations}
@@ -280,7 +287,7 @@ class Trials:
     def _observe(self, trial: OpenTrial, members: list[str]) -> list[Observation]:
         """Completes the evidence with beta power, logs that, and notes what EEG was lost."""
         for member in members:
-            trial.collectors[member].measure_beta(self._rig.members[member].signals)
+            trial.collectors[member].measure_beta(trial.signals[member])
         observations = [
             Observation(trial.votes[m], trial.collectors[m].evidence()) for m in members
         ]

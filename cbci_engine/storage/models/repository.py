@@ -1,6 +1,7 @@
 """Members' models between sessions, each with the trials it came from."""
 
 import dataclasses
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -96,10 +97,15 @@ class ModelRepository:
             path.unlink(missing_ok=True)
             path.with_suffix(_REPLACED).unlink(missing_ok=True)
 
+    def holds(self, member: str) -> bool:
+        return any((self._folder / file_stem(member)).glob("*"))
+
     def erase(self, member: str) -> list[Path]:
-        paths = sorted((self._folder / file_stem(member)).glob("*.npz"))
-        for path in paths:
-            path.unlink()
+        """Deletes the member's whole folder, with whatever a crash left half-written there."""
+        folder = self._folder / file_stem(member)
+        paths = sorted(folder.glob("*"))
+        if folder.exists():
+            shutil.rmtree(folder)
         return paths
 
     def put(self, member: str, calibrated: CalibratedMember, trials: VoteTable) -> None:

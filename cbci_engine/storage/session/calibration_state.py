@@ -1,7 +1,15 @@
 """What a log says about the session's latest calibration."""
 
+from dataclasses import dataclass
+
 from cbci_engine import events
 from cbci_engine.events import Entry
+
+
+@dataclass
+class OwnCalibration:
+    began_utc: str
+    trials: range
 
 
 class CalibrationState:
@@ -12,6 +20,8 @@ class CalibrationState:
         self.is_trained = True  # on every trial that it has
         self.awaiting: dict[str, events.MemberReport] = {}  # too few errors, and no choice made
         self.discarded: dict[str, list[range]] = {}
+        self.newcomers: dict[str, OwnCalibration] = {}  # of those who calibrated during triage
+        self._is_triage_running = False
         self._unproven: set[str] = set()
         self._counts_after: dict[str, int] = {}
         self._before = self._last = 0
@@ -20,6 +30,12 @@ class CalibrationState:
     @property
     def is_unfinished(self) -> bool:
         return not self.is_trained or bool(self.awaiting or self._unproven)
+
+    def began_utc(self, member: str) -> str | None:
+        """When the member's latest calibration began. Their model bears that date."""
+        if own := self.newcomers.get(member):
+            return own.began_utc
+        return self.began.utc if self.began else None
 
     def counts(self, member: str, number: int) -> bool:
         """Whether to train on this trial, which a failure or a discarding rules out."""
@@ -32,11 +48,17 @@ class CalibrationState:
         match event := entry.event:
             case events.SessionOpened():
                 self._format = event.format
+            case events.RunStarted(run="triage"):
+                self._is_triage_running = True
             case events.RunStarted(run="calibration"):
+                self._is_triage_running = False
+                self.newcomers = {}
                 # Format 1 did not say which runs added blocks.
                 if not (event.extends or (self._format == 1 and self.is_unfinished)):
                     self.began, self._before, self.is_trained = entry, self._last, True
                     self.awaiting, self._unproven, self._counts_after = {}, set(), {}
+            case events.EvidenceGathered() if self._is_triage_running:
+                self._take_newcomers_trial(event, entry.utc)
             case events.EvidenceGathered():
                 self._last, self.is_trained = max(self._last, event.trial), False
             case events.BurstStarted(purpose="calibration"):
@@ -51,9 +73,16 @@ class CalibrationState:
             case events.CalibrationDiscarded():
                 own = self.discarded.setdefault(event.member, [])
                 own.append(range(self._before + 1, self._last + 1))
+                if newcomer := self.newcomers.pop(event.member, None):
+                    own.append(newcomer.trials)
                 self._counts_after[event.member] = self._last
                 self.awaiting.pop(event.member, None)
                 self._unproven.discard(event.member)
+
+    def _take_newcomers_trial(self, gathered: events.EvidenceGathered, utc: str) -> None:
+        for member in gathered.missing:
+            own = self.newcomers.setdefault(member, OwnCalibration(utc, range(gathered.trial, 0)))
+            own.trials = range(own.trials.start, gathered.trial + 1)
 
     def _take_reports(self, reports: tuple[events.MemberReport, ...]) -> None:
         self.is_trained = True

@@ -5,8 +5,10 @@ import mmap
 import os
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import Future
+from contextlib import contextmanager, nullcontext
 from datetime import datetime
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -15,17 +17,21 @@ from filelock import FileLock, Timeout
 from cbci_engine import __version__, events
 from cbci_engine.errors import InputError
 from cbci_engine.events import Entry
-from cbci_engine.folders import file_stem, make_private_folder, user_folder
+from cbci_engine.folders import LOCK, file_stem, make_private_folder, user_folder
 from cbci_engine.profile import Profile
 from cbci_engine.storage.profiles import load_profile, write_profile
 from cbci_engine.storage.session.log import LogContent, LogWriter, read_log
+from cbci_engine.storage.session.progress import Progress
 from cbci_engine.storage.session.results import write_session_tables
+from cbci_engine.storage.session.settings_state import SettingEvent
 from cbci_engine.storage.session.state import SessionState
 from cbci_engine.storage.session.table_writer import TableWriter
 from cbci_engine.storage.xdf import trim_to_whole_chunks
+from cbci_engine.threads import in_thread
 
 LOG = "events.jsonl"
 PROFILE = "profile.toml"
+_PROGRESS_EVERY_S = 2.0
 
 
 def new_session_path(profile_name: str) -> Path:
@@ -72,9 +78,11 @@ def file_hash(path: Path) -> str:
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Two writers would interleave the log. The system frees the lock of a killed process."""
-    path = user_folder("engines") / f"{file_stem(str(folder.resolve()))}.lock"
-    lock = FileLock(path, is_singleton=True)  # so that a claim may hold another
+    """Two writers would interleave the log. The system frees the lock of a killed process.
+
+    The lock lies in the folder, so that it holds under any name that the folder is given.
+    """
+    lock = FileLock(folder.resolve() / LOCK, is_singleton=True)  # a claim may hold another
     try:
         lock.acquire(timeout=1.0)  # another command may only be looking
     except Timeout:
@@ -85,36 +93,66 @@ def claimed(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def read_settled_log(folder: Path) -> LogContent:
-    """Refuses a session that is being written."""
-    with claimed(folder):
-        return read_session_log(folder)
+def read_settled_log(folder: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
+    """Refuses a session that is being written. It needs no right to write there."""
+    may_be_written = (folder / LOCK).exists() and os.access(folder / LOCK, os.W_OK)
+    with claimed(folder) if may_be_written else nullcontext():
+        return read_session_log(folder, take)
+
+
+def require_sound(folder: Path, log: LogContent) -> LogContent:
+    if log.first_altered_line:
+        raise InputError(damage_in(folder, log.first_altered_line))
+    return log
+
+
+def damage_in(folder: Path, line: int) -> str:
+    return f"{folder / LOG} is damaged at line {line}. Restore it from a copy."
 
 
 def require_amendable(folder: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
-    with claimed(folder):
-        log = read_session_log(folder, take)
-    if log.first_altered_line:
-        raise InputError(f"{folder / LOG} is damaged at line {log.first_altered_line}.")
-    return log
+    return require_sound(folder, read_settled_log(folder, take))
 
 
 def amend(folder: Path, event: events.AnyEvent, *more: events.AnyEvent) -> None:
     """Adds to the log of a session that has ended. Nothing in it is rewritten."""
-    with claimed(folder):
-        log = require_amendable(folder)
+    state = SessionState()
+    with claimed(require_session(folder)):
+        log = require_amendable(folder, state.apply)
         os.truncate(folder / LOG, log.whole_length)
         writer = LogWriter(folder / LOG, log)
-        added = [writer.append(each) for each in (event, *more)]
+        for each in (*upgrade_for(state), event, *more):
+            state.apply(writer.append(each))
         writer.file.close()
-    if writer.file.failure:
-        raise writer.file.failure
-    write_session_tables(folder, SessionState([*log.entries, *added]))
+        if writer.file.failure:
+            raise writer.file.failure
+        Progress.of(state, writer.length, writer.checksum).write(folder)
+        write_session_tables(folder, state)
+
+
+def upgrade_for(state: SessionState) -> list[events.FormatUpgraded]:
+    """What must be logged before today's events can follow."""
+    if state.ledger.format < events.SESSION_FORMAT:
+        return [events.FormatUpgraded(events.SESSION_FORMAT)]
+    return []
 
 
 def require_unused(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    if not folder.exists():
+        return
+    if not folder.is_dir() or any(path.name != LOCK for path in folder.iterdir()):
         raise InputError(f"{folder} already holds something. Choose a new or empty folder.")
+
+
+def make_session_folder(folder: Path) -> Path:
+    require_unused(folder)
+    return make_private_folder(folder)
+
+
+def require_session(folder: Path) -> Path:
+    if not (folder / LOG).is_file():
+        raise InputError(f"{folder} is not a session: it has no {LOG}.")
+    return folder
 
 
 def file_within(folder: Path, name: str) -> Path:
@@ -128,14 +166,12 @@ def file_within(folder: Path, name: str) -> Path:
 
 
 def read_session_log(folder: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
-    if not (folder / LOG).is_file():
-        raise InputError(f"{folder} is not a session: it has no {LOG}.")
-    return read_log(folder / LOG, take)
+    return read_log(require_session(folder) / LOG, take)
 
 
 def trim_session(folder: Path, log: LogContent | None = None) -> LogContent:
     """Cuts off what a crash left half-written. Every whole record stays."""
-    log = log or read_session_log(folder)
+    log = log or read_session_log(folder, take=lambda entry: None)
     os.truncate(folder / LOG, log.whole_length)
     for recording in folder.glob("*.xdf"):
         trim_to_whole_chunks(recording)
@@ -154,25 +190,36 @@ class Session:
         state: SessionState | None = None,
     ) -> None:
         self.folder = folder.resolve()
-        self.profile = profile
         self.hashes: dict[str, str] = {}
         self.writer = LogWriter(folder / LOG, earlier)
-        self.state = state or SessionState(earlier.entries if earlier else (), archives=True)
+        self.state = state or SessionState(earlier.entries if earlier else ())
+        self.first_profile = profile
+        self.profile = self.state.settings.applied_to(profile)  # as it is in force
         self._tables = TableWriter(self.folder, self.state)
+        self._progress_t = 0.0
+        self._progress_length = 0
+        self._writing_progress: Future[None] | None = None
         self.seed = self.state.seed if seed is None else seed
-        opening = (__version__, profile.name, profile.member_names, self.seed)
-        self.log(events.SessionOpened(events.SESSION_FORMAT, *opening))
+        self.opened_at = len(self.writer)  # the number of this opening's first entry
+        self.log(
+            events.SessionOpened(
+                format=events.SESSION_FORMAT,
+                version=__version__,
+                profile=profile.name,
+                members=self.profile.member_names,
+                seed=self.seed,
+            )
+        )
 
     @staticmethod
     def create(folder: Path, profile: Profile, seed: int | None = None) -> "Session":
-        require_unused(folder)
-        write_profile(profile, make_private_folder(folder) / PROFILE)
+        write_profile(profile, make_session_folder(folder) / PROFILE)
         seed = profile.task.seed if seed is None else seed
         return Session(folder, profile, None, secrets.randbits(32) if seed is None else seed)
 
     @staticmethod
     def resume(folder: Path) -> "Session":
-        state = SessionState(archives=True)
+        state = SessionState()
         log = require_amendable(folder, state.apply)
         profile = load_profile(folder / PROFILE)
         return Session(folder, profile, trim_session(folder, log), None, state)
@@ -183,6 +230,8 @@ class Session:
 
     def log(self, event: events.AnyEvent) -> None:
         self.state.apply(self.writer.append(event))
+        if isinstance(event, SettingEvent):
+            self.profile = self.state.settings.applied_to(self.profile)
 
     def unused_path(self, stem: str, suffix: str) -> Path:
         paths = (self.folder / f"{stem}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
@@ -193,12 +242,27 @@ class Session:
     def write_tables(self) -> None:
         self._tables.write()
 
+    def tick(self, now: float) -> None:
+        """Keeps the tables and the progress up to date."""
+        self._tables.tick()
+        is_due = now >= self._progress_t and self.writer.length != self._progress_length
+        if is_due and (self._writing_progress is None or self._writing_progress.done()):
+            self._progress_t = now + _PROGRESS_EVERY_S
+            self._progress_length = self.writer.length
+            self._writing_progress = in_thread(partial(self._progress().write, self.folder))
+
     def close(self) -> None:
         self._tables.wait()
+        if self._writing_progress:
+            self._writing_progress.exception()  # waits; the last one is written below
         small = [self.folder / PROFILE, *sorted(self.folder.glob("models/*.npz"))]
         hashes = {path.relative_to(self.folder).as_posix(): file_hash(path) for path in small}
         # A resumed session must not vouch anew for a file that was changed in between.
         fresh = {name: value for name, value in hashes.items() if name not in self.state.hashes}
         self.log(events.SessionClosed(fresh | self.hashes))
         self.writer.file.close()
+        self._progress().write(self.folder)
         write_session_tables(self.folder, self.state)
+
+    def _progress(self) -> Progress:
+        return Progress.of(self.state, self.writer.length, self.writer.checksum)

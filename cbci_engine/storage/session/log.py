@@ -3,20 +3,23 @@
 import hashlib
 import re
 import sys
+import zlib
 from array import array
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from cbci_engine.errors import refuse_newer_format
-from cbci_engine.events import SESSION_FORMAT, AnyEvent, Entry
+from cbci_engine.events import SESSION_FORMAT, AnyEvent, Entry, FormatUpgraded, SessionOpened
 from cbci_engine.storage.session.appending import AppendOnlyFile
 
-_SEAL = re.compile(rb',"hash":"([0-9a-f]{64})"\}\r?\n\Z')
+_SEAL_START, _SEAL_ENDS = b',"hash":"', (b'"}\n', b'"}\r\n')
 _KEPT_ENTRIES = 500
 _decoder = msgspec.json.Decoder(Entry)
 
@@ -28,6 +31,7 @@ class LogContent:
     line_starts: Sequence[int]  # and, last, where the next line would start
     cut_off: bool
     first_altered_line: int | None
+    checksum: int = 0  # CRC-32 of the whole lines
 
     @property
     def whole_length(self) -> int:
@@ -37,25 +41,91 @@ class LogContent:
 def read_log(path: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
     """Everything that can be read, however the file ends. Entries given to `take` are not kept."""
     entries: list[Entry] = []
-    starts, last_hash, altered, cut_off = array("q", [0]), b"", None, False
+    starts = array("q", [0])
+    last_hash = b""
+    altered = None
+    cut_off = False
+    checksum = 0
     with path.open("rb") as lines:
         for number, line in enumerate(lines, start=1):
             if cut_off := not line.endswith(b"\n"):
                 break
-            if number == 1 and (found := re.search(rb'"format":(\d+)', line)):
-                refuse_newer_format(f"The session {path.parent}", int(found[1]), SESSION_FORMAT)
             starts.append(starts[-1] + len(line))
-            seal = _SEAL.search(line, max(0, len(line) - 80))
-            if seal is None or seal[1] != _hash(last_hash, line[: seal.start()]):
+            checksum = zlib.crc32(line, checksum)
+            body, _, seal = line.rpartition(_SEAL_START)
+            is_sound = seal[:64] == _hash(last_hash, body) and seal[64:] in _SEAL_ENDS
+            last_hash = seal[:64]
+            entry = _entry_in(line)
+            if entry is None or isinstance(entry.event, SessionOpened | FormatUpgraded):
+                _refuse_newer(path, line)
+            if entry is None or not is_sound:
                 altered = altered or number
-            last_hash = seal[1] if seal else b""
+            if entry is None:
+                continue
             try:
-                entry = _decoder.decode(line)
-            except (msgspec.DecodeError, UnicodeError):
-                altered = altered or number
-            else:
                 (take or entries.append)(entry)
-    return LogContent(entries, last_hash, starts, cut_off, altered)
+            except LookupError:
+                if not altered:  # or else it rests on a line that is missing
+                    raise
+    return LogContent(entries, last_hash, starts, cut_off, altered, checksum)
+
+
+def unchecked_entries(path: Path, length: int) -> Iterator[Entry]:
+    """Those in the first `length` bytes, for a reader whose engine checks the same log."""
+    with path.open("rb") as lines:
+        for line in lines:
+            length -= len(line)
+            if length < 0 or not line.endswith(b"\n") or (entry := _entry_in(line)) is None:
+                return
+            yield entry
+
+
+def is_sound_after(path: Path, length: int) -> bool:
+    """Whether the lines after the first `length` bytes carry on the chain of hashes."""
+    with path.open("rb") as lines:
+        lines.seek(max(length - 100, 0))
+        last_hash = lines.read(min(length, 100)).rpartition(_SEAL_START)[2][:64]
+        for line in lines:
+            body, _, seal = line.rpartition(_SEAL_START)
+            if line.endswith(b"\n") and seal[:64] != _hash(last_hash, body):
+                return False
+            last_hash = seal[:64]
+    return True
+
+
+def _entry_in(line: bytes) -> Entry | None:
+    try:
+        return _decoder.decode(line)
+    except (msgspec.DecodeError, UnicodeError):
+        return None
+
+
+def _refuse_newer(path: Path, line: bytes) -> None:
+    if found := re.search(rb'"format":(\d+)', line):
+        refuse_newer_format(f"The session {path.parent}", int(found[1]), SESSION_FORMAT)
+
+
+class StoredEntries(Sequence[Entry]):
+    """A sound log's entries, read from the file whenever they are wanted."""
+
+    def __init__(self, path: Path, line_starts: Sequence[int], count: int) -> None:
+        self._path = path
+        self._starts = line_starts
+        self._count = count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Entry]:
+        with self._path.open("rb") as lines:
+            yield from map(_decoder.decode, islice(lines, self._count))
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return [self[seq] for seq in range(self._count)[place]]
+        with self._path.open("rb") as lines:
+            lines.seek(self._starts[range(self._count)[place]])
+            return _decoder.decode(lines.readline())
 
 
 class LogWriter:
@@ -66,19 +136,30 @@ class LogWriter:
         self._starts = array("q", earlier.line_starts if earlier else [0])
         self._latest: deque[Entry] = deque(maxlen=_KEPT_ENTRIES)
         self._last_hash = earlier.last_hash if earlier else b""
+        self.checksum = earlier.checksum if earlier else 0
 
     def __len__(self) -> int:
         return len(self._starts) - 1
+
+    @property
+    def length(self) -> int:
+        """In bytes."""
+        return self._starts[-1]
 
     def append(self, event: AnyEvent) -> Entry:
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
         entry = Entry(len(self), now, event)
         body = msgspec.json.encode(entry).removesuffix(b"}")
         self._last_hash = _hash(self._last_hash, body)
-        self.file.append(line := body + b',"hash":"' + self._last_hash + b'"}\n')
+        self.file.append(line := body + _SEAL_START + self._last_hash + _SEAL_ENDS[0])
+        self.checksum = zlib.crc32(line, self.checksum)
         self._starts.append(self._starts[-1] + len(line))
         self._latest.append(entry)
         return entry
+
+    def stored(self) -> StoredEntries:
+        """The entries so far, for any thread to read."""
+        return StoredEntries(self.file.path, self._starts, len(self))
 
     def read(self, start: int = 0, stop: int = sys.maxsize) -> list[Entry]:
         stop, first_kept = min(stop, len(self)), len(self) - len(self._latest)

@@ -1,22 +1,19 @@
-"""A session's trials. The engine keeps the older ones on disk, as a long day's would fill it."""
+"""One trial: who was shown what, and what came of it."""
 
-import sqlite3
-import weakref
-from array import array
-from collections.abc import Container, Iterator, Mapping
-from contextlib import suppress
+import math
 from dataclasses import dataclass, field
-from itertools import islice
 
-import msgspec
+from msgspec.structs import replace
 
 from cbci_engine import events
-
-_IN_MEMORY = 500
+from cbci_engine.ledger.records import ItemRecord, OperatorVerdict
+from cbci_engine.ledger.status import Status, status_of
 
 
 @dataclass
 class TrialRecord:
+    """`flagged`, `override`, `is_settled` and `status` are copied from its item's record."""
+
     started: events.TrialStarted
     utc: str
     shown: dict[str, events.StimulusShown] = field(default_factory=dict)
@@ -26,12 +23,20 @@ class TrialRecord:
     cuts_seen: list[events.CutSeen] = field(default_factory=list)
     beta: dict[str, float] = field(default_factory=dict)
     flagged: bool = False
-    override: events.Overridden | None = None
+    override: OperatorVerdict | None = None
     abandoned: bool = False  # it ended with no final decision
-    previous: int | None = None  # the trial that last showed the same item
     earlier: tuple[events.WeightedVote, ...] = ()  # in a queue, the votes of the looks before
     abstained: tuple[str, ...] = ()  # in a queue, at those looks too
     is_settled: bool = True  # or else the queue may still ask someone about its item
+    status: Status | None = None
+
+    def describe_item(self, item: ItemRecord) -> None:
+        self.flagged = item.is_flagged
+        self.override = item.verdict
+        self.is_settled = not item.is_waiting
+        self.status = status_of(item)
+        if item.truth != self.started.truth:  # it was imported later
+            self.started = replace(self.started, truth=item.truth)
 
     @property
     def final(self) -> events.Decided | None:
@@ -64,73 +69,30 @@ class TrialRecord:
         return self.final.votes[len(self.earlier) :] if self.final else ()
 
 
-class TrialRecords(Mapping[int, TrialRecord]):
-    """By trial, in order of starting. One that is archived is read as a copy, unless by `edit`."""
-
-    def __init__(self, archives: bool = False) -> None:
-        self._numbers = array("q")
-        self._held: dict[int, TrialRecord] = {}
-        self._archive = _temporary_database(self) if archives else None
-        self._decoder = msgspec.msgpack.Decoder(TrialRecord)
-
-    def __len__(self) -> int:
-        return len(self._numbers)
-
-    def __iter__(self) -> Iterator[int]:
-        return iter(self._numbers)
-
-    def __getitem__(self, trial: int) -> TrialRecord:
-        if record := self._held.get(trial):
-            return record
-        query = "SELECT packed FROM records WHERE trial = ?"
-        if self._archive and 0 < trial < 2**63:
-            for (packed,) in self._archive.execute(query, (trial,)).fetchall():
-                return self._decoder.decode(packed)
-        raise KeyError(trial)
-
-    def add(self, record: TrialRecord) -> None:
-        if record.started.trial not in self._held:
-            self._numbers.append(record.started.trial)
-        self._held[record.started.trial] = record
-
-    def edit(self, trial: int) -> TrialRecord:
-        return self._held.setdefault(trial, self[trial])
-
-    def archive(self, but_for: Container[int]) -> None:
-        """With a full disk they stay in memory."""
-        if self._archive is None or len(self._held) <= _IN_MEMORY:
-            return
-        oldest = list(islice(self._held, len(self._held) - _IN_MEMORY))
-        with suppress(sqlite3.Error):
-            for trial in (each for each in oldest if each not in but_for):
-                row = (trial, msgspec.msgpack.encode(self._held[trial]))
-                self._archive.execute("REPLACE INTO records VALUES (?, ?)", row)
-                del self._held[trial]
-
-
-class ItemRecords(Mapping[str, TrialRecord]):
-    """Some items, each with one of its trials."""
-
-    def __init__(self, trials: TrialRecords) -> None:
-        self._trials = trials
-        self.numbers: dict[str, int] = {}
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.numbers)
-
-    def __contains__(self, item: object) -> bool:
-        return item in self.numbers
-
-    def __getitem__(self, item: str) -> TrialRecord:
-        return self._trials[self.numbers[item]]
-
-
-def _temporary_database(owner: object) -> sqlite3.Connection:
-    """With no name, SQLite makes a private file and deletes it, however the process ends."""
-    database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-    database.execute("CREATE TABLE records (trial INTEGER PRIMARY KEY, packed BLOB)")
-    weakref.finalize(owner, database.close)
-    return database
+def flash_as_trial(item: ItemRecord) -> TrialRecord:
+    """A screened image in a vote's terms: each member's share of the evidence is their vote."""
+    look, decision = item.flash, item.decision
+    assert look and decision
+    votes = tuple(
+        events.WeightedVote(
+            member=member,
+            answer=events.answer_of(share),
+            rt_s=None,
+            confidence=1 / (1 + math.exp(-abs(share))),
+            weight=abs(share),
+            used=("eeg",),
+        )
+        for member, share in look.evidence.items()
+    )
+    decided = events.Decided(
+        trial=item.burst,
+        final=True,
+        decision=look.decision,
+        probability=look.probability,
+        prior_log_odds=look.prior_log_odds,
+        majority=decision.majority,
+        votes=votes,
+        threshold=look.threshold,
+    )
+    started = events.TrialStarted(item.burst, item.name, "triage", item.truth, place=item.place)
+    return TrialRecord(started, utc="", decided=decided)

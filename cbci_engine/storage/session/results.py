@@ -1,42 +1,41 @@
-"""items.csv and votes.csv, whose leading columns outside scripts rely on."""
+"""A session's tables, whose leading columns outside scripts rely on."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
 from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from cbci_engine.errors import InputError
 from cbci_engine.events import (
     Decided,
-    Look,
-    Place,
     Purpose,
-    TrialStarted,
-    Verdict,
     WeightedVote,
-    answer_of,
-    sign,
 )
 from cbci_engine.folders import write_whole
+from cbci_engine.ledger.records import ItemRecord
+from cbci_engine.ledger.status import NOT_SEARCHED, status_of, why_not_searched
+from cbci_engine.storage.session.place_cells import (
+    MARK_COLUMNS,
+    PLACE_COLUMNS,
+    mark_cells,
+    place_cells,
+)
 from cbci_engine.storage.session.records import TrialRecord
-from cbci_engine.storage.session.rsvp_state import RsvpState, likely_band, likely_side
+from cbci_engine.storage.session.rsvp_state import likely_band, likely_side
 from cbci_engine.storage.session.state import SessionState
 from cbci_engine.storage.tables.sheets import write_csv
 from cbci_engine.tasks.names import tile_place
-from cbci_engine.voting.team.marks import merge_marks
 
 ITEM_COLUMNS = ("item", "decision", "probability", "prior_log_odds", "majority", "truth")
-PLACE_COLUMNS = ("scene", "left", "top", "right", "bottom", "longitude", "latitude", "located_by")
 VOTE_COLUMNS = ("member", "item", "answer", "rt", "confidence", "weight")
-_MARK_COLUMNS = ("x", "y", "longitude", "latitude", "clicks")
+NOT_SEARCHED_TABLE, REPLACED_TABLE = "not_searched.csv", "replaced.csv"
 _ITEM_HEADER = (
     *ITEM_COLUMNS,
     *("trial", "second_look", "flagged", "override", "override_reason", "simulated", "final"),
     *PLACE_COLUMNS,
     *("looks", "settled", "unchecked", "cannot_judge"),
-    *(f"mark_{name}" for name in _MARK_COLUMNS),
+    *(f"mark_{name}" for name in MARK_COLUMNS),
+    "status",
 )
 _VOTE_HEADER = (
     *VOTE_COLUMNS,
@@ -77,11 +76,11 @@ def write_results(folder: Path, records: Iterable[TrialRecord], simulated: bool)
 def result_tables(records: Iterable[TrialRecord], simulated: bool) -> dict[str, Table]:
     listed = list(records)
     has_marks = any(vote.mark for each in listed if each.final for vote in each.final.votes)
-    tables = _streamed_results(lambda: listed, simulated, has_marks)
+    tables = streamed_results(lambda: listed, simulated, has_marks)
     return {name: (header, list(rows)) for name, (header, rows) in tables.items()}
 
 
-def _streamed_results(
+def streamed_results(
     records: Callable[[], Iterable[TrialRecord]], simulated: bool, has_marks: bool
 ) -> dict[str, StreamedTable]:
     mark = _yes_no(simulated)
@@ -99,9 +98,9 @@ def _streamed_results(
         marks = (
             (each.started.item, *cells, each.final_answer, mark)
             for each in records()
-            for cells in _mark_cells(each)
+            for cells in mark_cells(each)
         )
-        tables["marks.csv"] = (("item", *_MARK_COLUMNS, "final", "simulated"), marks)
+        tables["marks.csv"] = (("item", *MARK_COLUMNS, "final", "simulated"), marks)
     return tables
 
 
@@ -126,7 +125,8 @@ def _item_row(record: TrialRecord, decided: Decided, mark: str) -> Row:
         _yes_no(record.is_settled and bool(decided.votes or override or record.abstained)),
         _yes_no(decided.unchecked),
         len(record.abstained),
-        *next(_mark_cells(record), (None,) * len(_MARK_COLUMNS)),
+        *next(mark_cells(record), (None,) * len(MARK_COLUMNS)),
+        record.status and record.status.value,
     )
 
 
@@ -137,137 +137,106 @@ def _vote_row(item: str, vote: WeightedVote, mark: str) -> Row:
     return (*measured, vote.rating, "+".join(vote.used), missing, mark, vote.pace, *how)
 
 
-def _mark_cells(record: TrialRecord) -> Iterator[Row]:
-    """In the scene's pixels, or for an item with no place as shares of its sides."""
-    place = record.started.place
-    for x, y, clicks, _ in merge_marks(record.final.votes if record.final else ()):
-        if place is None:
-            yield round(x, 4), round(y, 4), None, None, clicks
-            continue
-        left, top, right, bottom = place.box
-        pixel = (round(left + x * (right - left), 1), round(top + y * (bottom - top), 1))
-        is_located = place.outline and not place.by_camera
-        yield *pixel, *(_on_the_map(place, x, y) if is_located else (None, None)), clicks
-
-
-def _on_the_map(place: Place, x: float, y: float) -> tuple[float, float]:
-    """Between the outline's corners, which run anticlockwise from the item's top left."""
-    shares = ((1 - x) * (1 - y), (1 - x) * y, x * y, x * (1 - y))
-    longitude, latitude = np.dot(shares, place.unwrapped_outline).tolist()
-    return round((longitude + 180) % 360 - 180, 7), round(latitude, 7)
-
-
-def place_cells(place: Place | None) -> tuple[object, ...]:
-    """Under `PLACE_COLUMNS`. The position is the item's centre."""
-    if place is None:
-        return (None,) * len(PLACE_COLUMNS)
-    if not place.outline:
-        return (place.scene, *place.box, None, None, None)
-    centre = _on_the_map(place, 0.5, 0.5)
-    return (place.scene, *place.box, *centre, "camera" if place.by_camera else "raster")
-
-
 def result_records(state: SessionState) -> list[TrialRecord]:
     """One for each item: its latest vote, or else what rapid presentation made of it."""
-    return list(_each_result(state, list(state.items)))
+    return [state.trials.result_of(item) for item in state.results()]
 
 
-def result_record(state: SessionState, item: str) -> TrialRecord | None:
-    if item in state.items:
-        return state.items[item]
-    look = state.screening.looks.get(item)
-    return _as_record(look, state.screening) if look else None
+def not_searched_table(items: Iterable[ItemRecord], simulated: bool) -> StreamedTable:
+    rows = (
+        (
+            item.name,
+            status_of(item).value,
+            why_not_searched(item),
+            *place_cells(item.place),
+            _yes_no(simulated),
+        )
+        for item in items
+        if status_of(item) in NOT_SEARCHED
+    )
+    return ("item", "status", "reason", *PLACE_COLUMNS, "simulated"), rows
 
 
-def _each_result(state: SessionState, voted: list[str]) -> Iterator[TrialRecord]:
-    screening = state.screening
-    yield from map(state.items.__getitem__, voted)
-    yield from (_as_record(k, screening) for k in screening.ranking() if k.item not in state.items)
+class SessionTables:
+    """A session's tables as they stand. If no trial is under way, any thread may then read them."""
+
+    def __init__(self, state: SessionState) -> None:
+        self.simulated = state.simulated
+        self.items = state.ledger.records()
+        self._results = state.results()
+        self._replaced = state.ledger.replaced_results()
+        self._trials = state.trials
+        self._has_marks = state.trials.has_marks
+        self._labelled = {each: state.trials.numbers_for(each) for each in _LABELLED_TABLES}
+        self._calibration = deepcopy(state.calibration)
+        self._ranking = [state.ledger[look.item] for look in state.screening.ranking()]
+        self._is_listed = state.ledger.is_listed
+        self._had_replacements = state.ledger.had_replacements
+
+    def streamed(self) -> dict[str, StreamedTable]:
+        """Each row is made as it is read, since a long session's would not fit in memory."""
+        results = partial(map, self._trials.result_of, self._results)
+        tables = streamed_results(results, self.simulated, self._has_marks)
+        if self._is_listed:
+            tables[NOT_SEARCHED_TABLE] = not_searched_table(self.items, self.simulated)
+        if self._had_replacements:
+            replaced = partial(map, self._trials.result_of, self._replaced)
+            tables[REPLACED_TABLE] = streamed_results(replaced, self.simulated, False)["items.csv"]
+        if self._ranking:
+            tables["ranking.csv"] = _ranking_table(self._ranking, self.simulated)
+        for purpose, name in _LABELLED_TABLES.items():
+            if any(self._trials.as_logged(number).votes for number in self._labelled[purpose]):
+                tables[name] = (_LABELLED_HEADER, self._labelled_rows(purpose))
+        return tables
+
+    def write(self, folder: Path) -> None:
+        """Writes all that it can. On Windows, a file that Excel has open cannot be replaced."""
+        if self.simulated and not (marker := folder / "SIMULATED.txt").exists():
+            write_whole(marker, b"This session is simulated. It is no evidence about people.\n")
+        held = []
+        for name, table in self.streamed().items():
+            try:
+                write_csv(folder / name, *table)
+            except PermissionError:
+                held.append(name)
+        if held:
+            raise TablesHeld(folder, held)
+
+    def _labelled_rows(self, purpose: Purpose) -> Iterator[Row]:
+        mark = _yes_no(self.simulated)
+        for record in map(self._trials.as_logged, self._labelled[purpose]):
+            item, truth = record.started.item, record.started.truth
+            for vote in record.votes.values():
+                is_discarded = self._calibration.is_discarded(vote.member, vote.trial)
+                if not (purpose == "calibration" and is_discarded):
+                    rt_s = vote.rt_s if vote.is_timed else None
+                    yield vote.member, item, vote.answer, rt_s, truth, vote.rating, mark, vote.trial
 
 
 def write_session_tables(folder: Path, state: SessionState) -> None:
-    """Writes all that it can. On Windows, a file that Excel has open cannot be replaced."""
-    if state.simulated and not (marker := folder / "SIMULATED.txt").exists():
-        write_whole(marker, b"This session is simulated. It is no evidence about people.\n")
-    held = []
-    for name, table in _streamed_tables(state).items():
-        try:
-            write_csv(folder / name, *table)
-        except PermissionError:
-            held.append(name)
-    if held:
-        raise TablesHeld(folder, held)
+    SessionTables(state).write(folder)
 
 
 def session_tables(state: SessionState) -> dict[str, Table]:
-    return {name: (header, list(rows)) for name, (header, rows) in _streamed_tables(state).items()}
-
-
-def _streamed_tables(state: SessionState) -> dict[str, StreamedTable]:
-    """Each row is made as it is read, since a long session's would not fit in memory."""
-    records = partial(_each_result, state, list(state.items))
-    tables = _streamed_results(records, state.simulated, state.has_marks)
-    if state.screening.looks:
-        tables["ranking.csv"] = ranking_table(state)
-    for purpose, name in _LABELLED_TABLES.items():
-        if next(_labelled_rows(state, purpose), None):
-            tables[name] = (_LABELLED_HEADER, _labelled_rows(state, purpose))
-    return tables
-
-
-def _labelled_rows(state: SessionState, purpose: Purpose) -> Iterator[Row]:
-    mark = _yes_no(state.simulated)
-    for record in state.trials_for(purpose):
-        item, truth = record.started.item, record.started.truth
-        for v in list(record.votes.values()):
-            if not (purpose == "calibration" and state.calibration.is_discarded(v.member, v.trial)):
-                rt_s = v.rt_s if v.is_timed else None
-                yield v.member, item, v.answer, rt_s, truth, v.rating, mark, v.trial
+    streamed = SessionTables(state).streamed()
+    return {name: (header, list(rows)) for name, (header, rows) in streamed.items()}
 
 
 def write_ranking(path: Path, state: SessionState) -> None:
-    write_csv(path, *ranking_table(state))
+    ranking = [state.ledger[look.item] for look in state.screening.ranking()]
+    write_csv(path, *_ranking_table(ranking, state.simulated))
 
 
-def ranking_table(state: SessionState) -> Table:
-    screening, rows = state.screening, list[tuple[object, ...]]()
-    for rank, look in enumerate(screening.ranking(), start=1):
+def _ranking_table(ranking: Iterable[ItemRecord], simulated: bool) -> Table:
+    rows: list[Row] = []
+    for rank, item in enumerate(ranking, start=1):
+        look = item.flash
+        assert look
         found = (look.probability, look.looks, likely_side(look), look.x, likely_band(look))
-        known = (screening.verdict(look.item), screening.truths.get(look.item))
-        rows.append(
-            (rank, look.item, *found, *tile_place(look.item), *known, _yes_no(state.simulated))
-        )
+        known = (item.verdict and item.verdict.decision, item.truth)
+        rows.append((rank, item.name, *found, *tile_place(item.name), *known, _yes_no(simulated)))
     header = ("rank", "item", "probability", "looks", "side", "x", "band", "tile_left", "tile_top")
     return (*header, "review", "truth", "simulated"), rows
-
-
-def _as_record(look: Look, screening: RsvpState) -> TrialRecord:
-    """A screened image in the tables' terms: each member's share of the evidence is their vote."""
-    votes = tuple(
-        WeightedVote(
-            member, answer_of(share), None, 1 / (1 + math.exp(-abs(share))), abs(share), ("eeg",)
-        )
-        for member, share in look.evidence.items()
-    )
-    lead, burst = sum(sign(vote.answer) for vote in votes), screening.last_burst[look.item]
-    majority: Verdict = answer_of(lead) if lead else "undecided"
-    decided = Decided(
-        *(burst, True, look.decision, look.probability, look.prior_log_odds, majority, votes),
-        threshold=look.threshold,
-    )
-    record = TrialRecord(
-        TrialStarted(
-            burst,
-            look.item,
-            "triage",
-            screening.truths.get(look.item),
-            place=screening.places.get(look.item),
-        ),
-        "",
-        decided=decided,
-    )
-    record.override = screening.review_as_override(look.item)
-    return record
 
 
 def _second_look(record: TrialRecord) -> str:

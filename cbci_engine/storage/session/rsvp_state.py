@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 from cbci_engine import events
 from cbci_engine.events import Answer, Look
+from cbci_engine.ledger.ledger import Ledger
+from cbci_engine.ledger.records import ItemRecord
+from cbci_engine.ledger.selection import Selection
 
 BANDS = ("far left", "left", "centre", "right", "far right")
 BAND_EDGES = (-1.0, -0.36, -0.12, 0.12, 0.36, 1.0)
@@ -14,20 +17,20 @@ _SURE_OF_SIDE = 0.4  # in log-odds: 60%
 @dataclass
 class BurstRecord:
     started: events.BurstStarted
+    utc: str = ""
     shown: dict[str, events.BurstShown] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
 
 
 class RsvpState:
-    def __init__(self) -> None:
+    """The bursts and the viewers. What a burst says of each image goes into the ledger."""
+
+    def __init__(self, ledger: Ledger | None = None) -> None:
+        self._has_own_ledger = ledger is None
+        self._ledger = Ledger() if ledger is None else ledger
         self.bursts: dict[int, BurstRecord] = {}
-        self.looks: dict[str, Look] = {}
-        self.screened: set[str] = set()  # an image whose every epoch was lost is still to do
+        self.looks = Selection(self._ledger, lambda item: item.flash, _flash_of)
         self.closed: list[events.BurstClosed] = []
-        self.last_burst: dict[str, int] = {}
-        self.truths: dict[str, Answer] = {}
-        self.places: dict[str, events.Place | None] = {}
-        self.reviews: dict[str, events.Reviewed] = {}
         self.reports: dict[str, events.ViewerReport] = {}
         self.model_files: dict[str, str] = {}
         self.teams: tuple[events.TeamOption, ...] = ()
@@ -36,14 +39,10 @@ class RsvpState:
         self.flashes: Counter[str] = Counter()
         self.late: Counter[str] = Counter()
 
-    def apply(self, event: events.Event) -> None:
+    def apply(self, event: events.Event, utc: str = "") -> None:
         match event:
             case events.BurstStarted():
-                self.bursts[event.burst] = BurstRecord(event)
-                if event.purpose == "triage":  # a calibration image may have the same name
-                    known = zip(event.items, event.truths, strict=True)
-                    self.places.update(zip(event.items, event.places, strict=False))
-                    self.truths |= {item: truth for item, truth in known if truth}
+                self.bursts[event.burst] = BurstRecord(event, utc)
             case events.BurstShown():
                 self.bursts[event.burst].shown[event.member] = event
                 self.flashes[event.member] += len(event.onsets_t)
@@ -52,11 +51,11 @@ class RsvpState:
                 self.bursts[event.burst].counts[event.member] = event.count
             case events.BurstClosed():
                 self.closed.append(event)
-                self.looks |= {look.item: look for look in event.looks}
-                self.screened.update(look.item for look in event.looks if look.evidence)
-                self.last_burst |= {look.item: event.burst for look in event.looks}
-            case events.Reviewed():
-                self.reviews[event.item] = event
+                self._ledger.apply_burst(self.bursts[event.burst].started, event)
+            case events.Reviewed() if self._has_own_ledger:
+                self._ledger.apply(event)
+            case events.Erased():
+                self.model_files.pop(event.member, None)
             case events.ViewerAdopted():
                 self.reports[event.member], self.model_files[event.member] = (
                     event.report,
@@ -68,6 +67,8 @@ class RsvpState:
                     self.model_files.pop(name, None)
             case events.ViewersTrained():
                 self.teams = event.teams
+            case events.TeamChanged():
+                self.chosen = ()
             case events.TeamChosen():
                 self.chosen = event.members
             case events.WarningAcknowledged():
@@ -77,19 +78,17 @@ class RsvpState:
     def awaiting_look(self) -> bool:
         return any(look.again and not self.verdict(item) for item, look in self.looks.items())
 
-    def review_as_override(self, item: str) -> events.Overridden | None:
-        if (verdict := self.verdict(item)) is None:
-            return None
-        by = self.reviews[item].by
-        return events.Overridden(
-            self.last_burst.get(item, 0), verdict, "reviewed in the gallery", by
-        )
-
     def ranking(self) -> list[Look]:
         return sorted(self.looks.values(), key=lambda look: -look.probability)
 
     def verdict(self, item: str) -> Answer | None:
-        return self.reviews[item].verdict if item in self.reviews else None
+        record = self._ledger.get(item)
+        return record.verdict.decision if record and record.verdict else None
+
+
+def _flash_of(item: ItemRecord) -> Look:
+    assert item.flash
+    return item.flash
 
 
 def likely_side(look: Look) -> str:

@@ -13,6 +13,7 @@ from cbci_engine.protocol.messages import Media, Step, Timeline
 from cbci_engine.tasks import sound
 from cbci_engine.tasks.images import ImageFolder, list_files, other_files, with_truths
 from cbci_engine.tasks.items import Item, text_card
+from cbci_engine.tasks.names import TONES_PREFIX
 from cbci_engine.tasks.schedule import (
     Deck,
     DeferredSteps,
@@ -59,7 +60,11 @@ class Speech(Task):
             if not sound.can_speak():
                 tones = partial(sound.tone_pattern, truth == "yes", seed)
                 return _clip(
-                    f"tones-{seed:08x}", truth, "Tone patterns, as espeak-ng is absent", tones, seed
+                    f"{TONES_PREFIX}{seed:08x}",
+                    truth,
+                    "Tone patterns, as espeak-ng is absent",
+                    tones,
+                    seed,
                 )
             if truth == "yes":
                 words[rng.integers(2)] = rng.choice(self.targets)

@@ -27,7 +27,11 @@ class Team:
         benched: Collection[str] = (),
         session_format: int = SESSION_FORMAT,
     ):
-        """A session of format 1 replays under its own rule, which followed no drift."""
+        """An old session replays under its own rules.
+
+        Format 1 followed no drift, and up to format 2 a vote of no weight counted as a voter.
+        """
+        self._format = session_format
         self._settings, self._is_format_1 = settings or Decision(), session_format == 1
         self._weight_curves = {
             member: each.weight_curve
@@ -86,25 +90,30 @@ class Team:
     def decide(self, trial: int, votes: Sequence[WeightedVote], final: bool) -> Decided:
         """The probability is `slope` times the summed weights, moved to the expected share of
         targets. The stakes are divided by that slope as they enter the sum, so the team says yes
-        exactly when that is the cheaper bet.
+        exactly when that is the cheaper bet. A vote of no weight is no voter.
         """
         settings, base = self._settings, self._base_log_odds
-        signed = [sign(vote.answer) * vote.weight for vote in votes]
-        slope = float(self._group.slope(len(votes))) if votes else 1.0
+        counted = [vote for vote in votes if vote.weight or self._format <= 2]
+        signed = [sign(vote.answer) * vote.weight for vote in counted]
+        slope = float(self._group.slope(len(counted))) if counted else 1.0
         shift = self._shift
         prior_log_odds = base + (shift + math.log(settings.miss_cost)) / slope
-        probability = float(expit(slope * rules.margin(base, signed) + shift))
-        decision = rules.verdict(prior_log_odds, signed)
-        majority = rules.verdict(0.0, [sign(vote.answer) for vote in votes])
+        decision = rules.verdict_of(prior_log_odds, votes, self._format)
         decided = Decided(
-            *(trial, final, decision, probability, prior_log_odds, majority, tuple(votes)),
+            trial=trial,
+            final=final,
+            decision=decision,
+            probability=float(expit(slope * rules.margin(base, signed) + shift)),
+            prior_log_odds=prior_log_odds,
+            majority=rules.verdict(0.0, [sign(vote.answer) for vote in votes]),
+            votes=tuple(votes),
             threshold=1 / (1 + settings.miss_cost),
             unchecked=not all(
                 self._is_checked.get(vote.member, self._is_newcomer_checked) for vote in votes
             ),
         )
         low, high = settings.second_look
-        is_doubtful = decision == "undecided" or low < decided.lean < high
+        is_doubtful = decision == "undecided" or not counted or low < decided.lean < high
         if votes and (is_doubtful or decided.is_against_everyone):
             return replace(decided, uncertain=True)
         return decided

@@ -33,7 +33,7 @@ def forecast(
     truth = rng.permutation(np.repeat([1, -1], [targets, _DRAWS - targets]))
     votes = rng.permuted(_drawn(people, truth, rng), axis=1)[:, :MOST_LOOKS]
     free = _drawn(machines, truth, rng).sum(axis=1, keepdims=True) if machines else 0.0
-    voters = np.arange(1, votes.shape[1] + 1) + len(machines)
+    voters = (votes != 0).cumsum(axis=1) + len(machines)
     leans = Team(models, settings).leans(votes.cumsum(axis=1) + free, voters)
     between_s = timeline.lead_s + gap_s + _RATING_S * bool(timeline.rating_within_s)
     looks_a_minute = sum(

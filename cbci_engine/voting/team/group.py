@@ -46,7 +46,7 @@ def fit_group(
         orders = rng.permuted(np.tile(rows, (draws, 1)), axis=1)
         sums = signed_weights[orders].cumsum(axis=1) + prior_log_odds[rows[0]]
         towards_truth.append((sums * table.truth[rows[0]]).ravel())
-        sizes.append(np.tile(np.arange(1, len(rows) + 1), draws))
+        sizes.append((signed_weights[orders] != 0).cumsum(axis=1).ravel())
         shares.append(
             np.full(sums.size, 1 / sums.size)
         )  # a showing counts once, however many teams

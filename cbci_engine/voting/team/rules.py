@@ -1,13 +1,13 @@
 """Weights for votes, and the decision that follows from them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cbci_engine.arrays import Floats, Ints
-from cbci_engine.events import Verdict, answer_of
+from cbci_engine.events import SESSION_FORMAT, Verdict, WeightedVote, answer_of, sign
 from cbci_engine.profile import Rule
 
 if TYPE_CHECKING:  # the console needs `verdict`, and must start without scikit-learn
@@ -58,3 +58,13 @@ def verdict(prior_log_odds: float, signed_weights: Iterable[float]) -> Verdict:
     signed_weights = list(signed_weights)
     total = margin(prior_log_odds, signed_weights)
     return answer_of(total) if signed_weights and abs(total) > TIE else "undecided"
+
+
+def verdict_of(
+    prior_log_odds: float, votes: Sequence[WeightedVote], session_format: int = SESSION_FORMAT
+) -> Verdict:
+    """The team's decision. Where no vote has weight, the prior cannot overrule them by itself."""
+    decision = verdict(prior_log_odds, [sign(vote.answer) * vote.weight for vote in votes])
+    if session_format <= 2 or any(vote.weight for vote in votes):
+        return decision
+    return decision if any(vote.answer == decision for vote in votes) else "undecided"

@@ -228,7 +228,9 @@ class FilesTab(CommandTab):
 
     def show_session(self, saved: SavedSession) -> None:
         super().show_session(saved)
-        offer(self.member, [(m, m) for m in saved.state.members if m not in saved.state.erased])
+        offer(
+            self.member, [(m, m) for m in saved.state.members if m not in saved.state.team.erased]
+        )
         self._allow_erasing()
 
     def begin(self) -> None:

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtGui import QShowEvent
 from PyQt6.QtWidgets import QBoxLayout, QLineEdit, QStackedLayout, QTabWidget
 
 from cbci_engine import events
-from cbci_engine.analysis.review.listing import SessionListing, list_sessions
+from cbci_engine.analysis.review.listing import STATES, SessionListing, list_sessions
 from cbci_engine.analysis.review.timeline import TIMELINE_TITLES, timeline
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.errors import InputError, explain
@@ -36,6 +37,7 @@ from console.widgets.theme import theme
 
 class ReviewPage(Page):
     title = "Review"
+    continue_requested = pyqtSignal(object, arguments=["session"])
 
     def __init__(self, live: Live) -> None:
         super().__init__(live)
@@ -67,10 +69,10 @@ class ReviewPage(Page):
         self._filter()
 
     def open(self, folder: Path) -> None:
-        def read() -> tuple[SavedSession, Results]:
+        def read() -> tuple[SavedSession, Results, list[str]]:
             self.results.wait_until_saved()
             saved = SavedSession.of(folder)
-            return saved, Results(saved.state)
+            return saved, Results(saved.state), saved.summary
 
         self._opener.start(read)
 
@@ -80,7 +82,7 @@ class ReviewPage(Page):
         self.search.textChanged.connect(self._filter)
         states = [
             ("Any state", ""),
-            *((s.capitalize(), s) for s in ("finished", "interrupted", "running")),
+            *((s.capitalize(), s) for s in STATES),
         ]
         self._state = choice(states, self._filter)
         titles = {
@@ -88,7 +90,7 @@ class ReviewPage(Page):
             "Session": 250,
             "Task": 80,
             "State": 170,
-            "Outcome": 220,
+            "Outcome": 320,
             "Members": 0,
         }
         self.sessions = Table(titles, self._describe_listing)
@@ -133,9 +135,14 @@ class ReviewPage(Page):
         }.items():
             self.tabs.addTab(tab, title)
         self.tabs.currentChanged.connect(self._take_up_reviews)
+        self.resume = button("Continue this session", "Ctrl+U", self._continue)
+        self.live.changed.connect(self._offer_to_continue)
         back = button("All sessions", "Alt+Left", self._back)
         return column(
-            row(back, (self._name, 1), self._mark), self.summary, (self.tabs, 1), spacing=4
+            row(back, (self._name, 1), self._mark, self.resume),
+            self.summary,
+            (self.tabs, 1),
+            spacing=4,
         )
 
     def _filter(self) -> None:
@@ -154,16 +161,16 @@ class ReviewPage(Page):
         self._stack.setCurrentIndex(0)
         self.showEvent(None)
 
-    def _show_review(self, saved: SavedSession, results: Results) -> None:
+    def _show_review(self, saved: SavedSession, results: Results, summary: list[str]) -> None:
         is_new = self.saved is None or self.saved.folder != saved.folder
         self.saved = saved
         self._name.setText(saved.folder.name)
         self._mark.setVisible(saved.state.simulated)
-        altered = [f"⚠ The log was changed at line {saved.altered_line}."] * bool(
-            saved.altered_line
-        )
-        self.summary.setText(" ".join(altered + saved.summary))
-        self.timeline.show_records(timeline(saved.entries))
+        altered = [
+            f"⚠ The log was changed at line {saved.altered_line}. Do not rely on this."
+        ] * bool(saved.altered_line)
+        self.summary.setText(" ".join(altered + summary))
+        self.timeline.show_records(timeline(saved.happenings))
         self.trials.show_session(saved)
         said = "" if is_new else self.files.message.text()
         for tab in self._command_tabs:
@@ -174,13 +181,22 @@ class ReviewPage(Page):
         self._stack.setCurrentIndex(1)
         self.live.changed.emit()
 
+    def _offer_to_continue(self) -> None:
+        is_sound = self.saved is not None and not self.saved.altered_line
+        self.resume.setEnabled(is_sound and self.live.phase == "idle")
+
+    def _continue(self) -> None:
+        if saved := self.saved:
+            self._back()
+            self.continue_requested.emit(saved.folder)
+
     def _reload(self) -> None:
         if self.saved:
             self.open(self.saved.folder)
 
     def _sessions_like(self, saved: SavedSession) -> list[Path]:
         """Simulated people never mix with real ones."""
-        listed = (each for each in self.sessions.records if each.started)
+        listed = (each for each in self.sessions.records if each.started and not each.damaged_line)
         alike = (each.folder for each in listed if each.simulated == saved.state.simulated)
         return [folder for folder in alike if folder != saved.folder]
 

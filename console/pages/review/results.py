@@ -15,7 +15,7 @@ from cbci_engine.conditions import utc_now
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Answer
 from cbci_engine.folders import operator_name
-from cbci_engine.storage.session.folder import amend
+from cbci_engine.storage.session.folder import amend, upgrade_for
 from console.client.pictures import DrawnPictures
 from console.client.results import Results
 from console.widgets.basics import column
@@ -67,10 +67,11 @@ class ResultsTab(QWidget):
 
     def _review(self, item: str, verdict: Answer | None) -> None:
         assert self._shown
-        saved, results, _ = self._shown
+        saved = self._shown[0]
         review, self.has_changes = events.Reviewed(item, verdict, operator_name()), True
-        saved.state.apply(events.Entry(len(saved.entries), utc_now(), review))
-        results.follow(review)
+        logged: list[events.AnyEvent] = [*upgrade_for(saved.state), review]
+        for event in logged:
+            saved.state.apply(events.Entry(len(saved.entries), utc_now(), event))
         self._unsaved.put(review)
         self._writer.submit(self._save, saved.folder, self._unsaved)
 

@@ -1,5 +1,6 @@
 """A finished session's trials, and everything behind the one that is picked."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from PyQt6.QtWidgets import QWidget
@@ -30,7 +31,7 @@ class TrialsTab(QWidget):
         self._review: SavedSession | None = None
         self.filter = choice(FILTERS.items(), self._filter)
         self._count = label(role="muted")
-        self.table = Table(HISTORY_COLUMNS, describe_trial)
+        self.table = Table(HISTORY_COLUMNS, self._describe_trial)  # of places in its records
         self.table.allow_sorting()
         self.table.picked.connect(self._show_trial)
         self.picture, self.charts = PictureView(), ChartGrid(columns=2, legends=False)
@@ -57,18 +58,27 @@ class TrialsTab(QWidget):
 
     def _filter(self) -> None:
         records = self._review.records if self._review else []
-        self.table.show_records(list(filter(self.filter.currentData(), records)), key=id)
+        places: Sequence[int] = range(len(records))
+        if self.filter.currentIndex():
+            places = [place for place in places if self.filter.currentData()(records[place])]
+        self.table.show_records(places)
         self._count.setText(f"{len(self.table.records)} of {len(records)}")
 
-    def _show_trial(self, record: TrialRecord) -> None:
-        assert self._review and record.final
+    def _describe_trial(self, place: int) -> list[Cell | str]:
+        assert self._review
+        return describe_trial(self._review.records[place])
+
+    def _show_trial(self, place: int) -> None:
+        assert self._review
+        record = self._review.records[place]
+        assert record.final
         self.votes.show_records(record.final.votes)
         self.picture.show_picture(b"", "Loading…")
         self.charts.show_charts([])
         self._worker.start(partial(_fetch, self._review, record))
 
     def _show_excerpt(self, excerpt: tuple[bytes, list[Chart]]) -> None:
-        self.picture.show_picture(excerpt[0], "The image is no longer where the session found it.")
+        self.picture.show_picture(excerpt[0], "The image has been moved or replaced.")
         self.charts.show_charts([chart for chart in excerpt[1] if any(s.x for s in chart.series)])
 
     def _describe_vote(self, vote: WeightedVote) -> list[Cell | str]:
