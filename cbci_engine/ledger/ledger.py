@@ -139,8 +139,12 @@ class Ledger(Mapping[str, ItemRecord]):
             else:
                 period = self.budget.period
                 self.budget.take_first_look(started.share)
+        shown_to = item.shown_to
+        if started.is_queued and started.analyst not in shown_to:  # it was reopened meanwhile
+            shown_to += (started.analyst,)
         self._change(
             item,
+            shown_to=shown_to,
             voters=tuple([intern(vote.member) for vote in people]),
             abstained=abstained,
             decision=TeamDecision.of_vote(decided, is_second_look),

@@ -74,6 +74,7 @@ class EffortPanel(QWidget):
         self.apply = button("Use this effort", "F10", self._apply)
         self.in_force = label(role="muted", wrap=True)
         self.setLayout(column((self.table, 1), row(self.apply, (self.in_force, 1)), spacing=4))
+        self.table.picked.connect(lambda: self.apply.setEnabled(True))
         live.changed.connect(self.refresh)
 
     def refresh(self) -> None:

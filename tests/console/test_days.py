@@ -74,7 +74,7 @@ def test_a_search_is_continued_with_other_people_and_other_files(window, seats, 
     assert live.phase == "idle" and "has been worked on" in start.offer_text.text()
     start.accept.click()
     run()
-    assert live.processes.session == session and len(triage.history.records) == 9
+    assert live.processes.session == session and len(triage.history.records) == 5 + 5
     assert live.state.items["8.png"].final.threshold == 0.25
 
     window.change_team.click()

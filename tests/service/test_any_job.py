@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import random
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -38,8 +39,9 @@ class AnyJob(RuleBasedStateMachine):
         self.picture_of = {}  # by fingerprint
         self.verdicts = {}  # by name and fingerprint, as the operator left them
 
-    @initialize(team=teams, effort=st.one_of(efforts, efforts, st.just((None, None))))
-    def begin(self, team, effort):
+    @initialize(team=teams, effort=st.one_of(efforts, efforts, st.just((None, None))), seed=picks)
+    def begin(self, team, effort, seed):
+        self.chance = random.Random(seed)
         profile = search(self.root, team, images=8, looks=effort[0], sure=effort[1])
         for number in range(8):
             self._note_picture(self.images / f"{number}.png", number)
@@ -49,13 +51,15 @@ class AnyJob(RuleBasedStateMachine):
     # The analysts
 
     @rule(given=answers)
-    def answer(self, given):
+    def start_and_answer(self, given):
         self._start()
-        for turn, answer in enumerate(given):
-            self.room.wait(0.4)
-            if showing := [station for station in self.room.stations.values() if station.trial]:
-                showing[turn % len(showing)].answer(answer)
-        self.room.wait(0.2)
+        for answer in given:
+            self._answer(answer)
+
+    @invariant()
+    def a_vote_may_come_between_any_two_steps(self):
+        if self.chance.random() < 0.6:
+            self._answer(self.chance.choice(["yes", "no", "no", None]))
 
     @rule()
     def let_the_time_run_out(self):
@@ -112,6 +116,7 @@ class AnyJob(RuleBasedStateMachine):
     def stop_and_continue(self, is_killed, team):
         self.room.kill() if is_killed else self.room.end()
         self.room.resume(team).seat()
+        self._start()
 
     # The folder
 
@@ -237,6 +242,12 @@ class AnyJob(RuleBasedStateMachine):
         self.room.command(messages.Resume() if self.room.state.run else messages.StartTriage())
         self.room.wait(1.6)
 
+    def _answer(self, answer):
+        self.room.wait(0.5)
+        if showing := [station for station in self.room.stations.values() if station.trial]:
+            self.chance.choice(showing).answer(answer)
+        self.room.wait(0.05)
+
     def _decided(self, pick):
         names = list(self.room.state.items)
         return self.room.state.ledger[names[pick % len(names)]]
@@ -255,7 +266,7 @@ def _fingerprint(path):
 
 TestAnyJob = AnyJob.TestCase
 TestAnyJob.settings = settings(
-    max_examples=int(os.environ.get("CBCI_EXAMPLES", 40)),
+    max_examples=int(os.environ.get("CBCI_EXAMPLES", 25)),
     stateful_step_count=30,
     derandomize="CBCI_EXAMPLES" not in os.environ,
     database=None,

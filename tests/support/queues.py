@@ -44,8 +44,10 @@ class Queue:
         self.log(started)
         return started
 
-    def answer(self, look, doubt, abstains=False):
+    def answer(self, look, doubt, abstains=False, meanwhile=None):
         item, started = self.ledger[look.item], self.show(look)
+        if meanwhile:
+            self.log(meanwhile)
         voters = item.voters if abstains else (*item.voters, look.member)
         abstained = (*item.abstained, look.member) if abstains else item.abstained
         votes = tuple(events.WeightedVote(name, "no", 1.0, 0.8, 1.0) for name in voters)

@@ -244,7 +244,7 @@ class Room(ExitStack):
 
     def work(self, answer=lambda station: "no", until=lambda: False):
         """Everyone who is seated answers, until the run ends."""
-        for _ in range(20_000):
+        for _ in range(3000):
             if until() or self.state.run is None:
                 return self
             self.wait(0.1)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from cbci_engine import events
 from cbci_engine.voting.team.order import ClassifierOrder
 from cbci_engine.voting.team.routing import looks_taken
 from tests.support.queues import Queue, work_through
@@ -152,3 +153,11 @@ def test_a_classifiers_shares_move_the_budget_and_do_not_change_it(rng):
     assert done.taken.mean() == pytest.approx(2, abs=0.02)
     is_doubtful = np.abs(list(leans.values())) < 2
     assert done.taken[is_doubtful].mean() > done.taken[~is_doubtful].mean() + 0.15
+
+
+def test_an_item_that_is_sent_again_in_mid_look_does_not_return_to_that_member():
+    queue = Queue(["A", "B", "C"], ["x"], looks=2)
+    queue.answer(queue.router.assign("A"), 0.4)
+    look = queue.router.assign("B")
+    queue.answer(look, 0.4, meanwhile=events.SentAgain(("x",), "me"))
+    assert queue.router.assign("B") is None and queue.router.assign("C")

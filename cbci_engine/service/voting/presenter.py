@@ -120,6 +120,7 @@ class TrialPresentation(Presentation):
         self._media: dict[int, messages.Media] = {}  # by version
         self.label, self.count = planned.purpose.capitalize(), int(planned.counts)
         self._work = context.items.work
+        self._team = context.session.state.team.names
         self._listed: ItemRecord | None = None  # for an item of the work
         self._draw: Callable[[], Rendered | NotDrawn] = partial(attempt, planned.render)
         if planned.purpose in WORK:
@@ -145,7 +146,7 @@ class TrialPresentation(Presentation):
         self.take_rendered(NotDrawn(reason))
 
     def load(self, seated: list[str], is_showing: bool) -> list[str]:
-        if self._listed and (self._is_unwanted or not self._work.is_usable):
+        if self._is_unwanted or (self._listed and not self._work.is_usable):
             return []
         if is_showing and any(each.film for each in self._media.values()):
             return []  # receiving a film would make the one that is playing stutter
@@ -200,7 +201,9 @@ class TrialPresentation(Presentation):
 
     @property
     def _is_unwanted(self) -> bool:
-        """Whether its file has been replaced or removed, or the operator has decided it."""
+        """Whether the team, its file or the operator's verdict has changed since it was planned."""
+        if self._planned.purpose in events.JUDGED and self._team != self._session.state.team.names:
+            return True
         if self._listed is None:
             return False
         now = self._session.state.ledger[self._listed.name]
