@@ -16,8 +16,9 @@ from cbci_engine.storage.session.folder import (
     LOG,
     PROFILE,
     damage_in,
+    read_amendable_state,
     read_session_log,
-    require_amendable,
+    read_state,
 )
 from cbci_engine.storage.session.log import StoredEntries
 from cbci_engine.storage.session.records import TrialRecord
@@ -28,8 +29,6 @@ UNLISTED = (
     "This session did not record what its folder held, so it cannot say what was not searched. "
     "`cbci status` counts that from the folder."
 )
-# Nearly all of a log. Whatever they tell, the state holds.
-_BULK = events.RoutineEvent | events.TrialStarted | events.BetaMeasured | events.Settled
 
 
 class ResultRecords(Sequence[TrialRecord]):
@@ -64,20 +63,15 @@ class SavedSession:
     @staticmethod
     def of(folder: Path, to_amend: bool = False) -> "SavedSession":
         """Whatever can be read. With `to_amend`, one that is in use or damaged is refused."""
-        state, happenings = SessionState(), []
-
-        def take(entry: Entry) -> None:
-            state.apply(entry)
-            if not isinstance(entry.event, _BULK):
-                happenings.append(entry)
-
-        log = require_amendable(folder, take) if to_amend else read_session_log(folder, take)
+        state, log = read_amendable_state(folder) if to_amend else read_state(folder)
         first = load_profile(folder / PROFILE)
-        entries: Sequence[Entry] = StoredEntries(
-            folder / LOG, log.line_starts, len(log.line_starts) - 1
-        )
+        entries: Sequence[Entry]
         if log.first_altered_line:
-            entries = read_session_log(folder).entries
+            entries, wanted = read_session_log(folder).entries, set(state.happenings)
+            happenings = [entry for entry in entries if entry.seq in wanted]
+        else:
+            entries = StoredEntries(folder / LOG, log.line_starts, len(log.line_starts) - 1)
+            happenings = entries.at(state.happenings)
         return SavedSession(
             folder=folder,
             profile=state.settings.applied_to(first),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from sys import intern
 from typing import Any
 
+import msgspec
 from msgspec.structs import replace
 
 from cbci_engine import events
@@ -14,6 +15,14 @@ from cbci_engine.ledger.status import Status
 
 Watcher = Callable[[ItemRecord | None, ItemRecord], None]  # a name's record, before and after
 _REVIEWED = "reviewed in the gallery"  # stored tables hold this as a review's reason
+
+
+class LedgerSnapshot(msgspec.Struct):
+    records: list[ItemRecord]
+    replaced: dict[str, list[ItemRecord]]
+    had_replacements: bool
+    budget: Budget
+    is_listed: bool
 
 
 class Ledger(Mapping[str, ItemRecord]):
@@ -71,6 +80,22 @@ class Ledger(Mapping[str, ItemRecord]):
             return current
         earlier = self.replaced.get(started.item, ())
         return next((each for each in earlier if started.trial in each.showings), None)
+
+    def snapshot(self) -> LedgerSnapshot:
+        return LedgerSnapshot(
+            self.records(), self.replaced, self.had_replacements, self.budget, self.is_listed
+        )
+
+    def restore(self, snapshot: LedgerSnapshot) -> None:
+        """Its watchers are not told."""
+        self._records = {item.name: item for item in snapshot.records}
+        self.replaced = snapshot.replaced
+        self.had_replacements = snapshot.had_replacements
+        self.budget = snapshot.budget
+        self.is_listed = snapshot.is_listed
+        self._counts = RunningCounts()
+        for item in (*snapshot.records, *self.replaced_results()):
+            self._counts.add(item, 1)
 
     def apply(self, event: events.Event) -> None:
         """Takes an event that names its items."""

@@ -54,7 +54,7 @@ class TeamDecision(msgspec.Struct, frozen=True, gc=False):
         )
 
 
-class ItemRecord(msgspec.Struct, frozen=True, gc=False):
+class ItemRecord(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     """One item: a name and its content. A change makes a new record, so any thread may hold one."""
 
     name: str

@@ -1,6 +1,6 @@
 """A part of the ledger that keeps itself up to date."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from cbci_engine.ledger.ledger import Ledger
@@ -37,6 +37,9 @@ class Selection(Mapping[str, T]):
         if name not in self._names:
             raise KeyError(name)
         return self._value_of(self._ledger[name])
+
+    def restore(self, names: Iterable[str]) -> None:
+        self._names = dict.fromkeys(names)
 
     def _follow(self, old: ItemRecord | None, new: ItemRecord) -> None:
         if self._belongs(new):

@@ -206,8 +206,8 @@ class RunController:
         self.items_left = None
         for mode in self._modes:
             mode.review()
-        if self.run is None and self._session.state.ledger.counts.searched:
-            self._session.write_tables()
+        if self.run is None:
+            self._session.update_tables()
 
     def follow_team(self) -> None:
         self._mark_bad_electrodes()

@@ -12,8 +12,7 @@ import psutil
 
 from cbci_engine.errors import InputError
 from cbci_engine.protocol import link, messages
-from cbci_engine.storage.session.folder import LOG
-from cbci_engine.storage.session.log import unchecked_entries
+from cbci_engine.storage.session.folder import LOG, read_state, require_sound
 from cbci_engine.storage.session.state import SessionState
 
 _CLOSING_S = 20.0
@@ -106,13 +105,10 @@ class SessionProcesses:
 
     def earlier_state(self) -> tuple[SessionState, int]:
         """What the log held before, and in how many entries. The disk is faster than the engine."""
-        state, count = SessionState(), 0
-        if self.earlier_length:
-            with suppress(LookupError):  # the log is damaged, and the engine will say so
-                for entry in unchecked_entries(self.session / LOG, self.earlier_length):
-                    state.apply(entry)
-                    count += 1
-        return state, count
+        if not self.earlier_length:
+            return SessionState(), 0
+        state, log = read_state(self.session, self.earlier_length)
+        return state, len(require_sound(self.session, log).line_starts) - 1
 
     def require_health(self) -> None:
         children = {"engine": self.engine, "simulator": self.simulator, "demo": self.calibrator}

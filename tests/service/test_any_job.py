@@ -17,6 +17,7 @@ from cbci_engine.analysis.review.status import status_of_session
 from cbci_engine.analysis.review.verify import verify_session
 from cbci_engine.ledger.status import NOT_SEARCHED, SEARCHED, Status, status_of
 from cbci_engine.protocol import messages
+from cbci_engine.storage.session import checkpoint
 from tests.support.operating import read_csv
 from tests.support.virtual import Room, draw, members, search
 
@@ -35,6 +36,7 @@ class AnyJob(RuleBasedStateMachine):
         self.root = Path(self.scratch.name)
         self.room = Room(self.root / "session")
         self.room.enter_context(mock.patch.dict(os.environ, CBCI_HOME=str(self.root / "home")))
+        self.room.enter_context(mock.patch.object(checkpoint, "SHORTEST_LOG_BYTES", 0))
         self.images = self.root / "images"
         self.picture_of = {}  # by fingerprint
         self.verdicts = {}  # by name and fingerprint, as the operator left them

@@ -3,10 +3,13 @@
 import gc
 import tracemalloc
 
+import pytest
+
 from cbci_engine import events
 from cbci_engine.analysis.session import SavedSession
 from cbci_engine.profile import Member, Profile
-from cbci_engine.storage.session.folder import Session, read_session_log
+from cbci_engine.storage.session.checkpoint import read_checkpoint
+from cbci_engine.storage.session.folder import Session, amend, read_session_log
 from cbci_engine.storage.session.results import session_tables
 from cbci_engine.storage.session.state import SessionState
 from tests.support.operating import read_csv
@@ -69,3 +72,33 @@ def test_an_opened_session_holds_under_two_kilobytes_an_item(tmp_path, monkeypat
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert len(saved.records) == 1000 and held / 1000 < 2000
+
+
+@pytest.fixture
+def checkpointed(session, monkeypatch):
+    monkeypatch.setattr("cbci_engine.storage.session.checkpoint.SHORTEST_LOG_BYTES", 0)
+    monkeypatch.setattr("cbci_engine.storage.session.archive.IN_MEMORY", 0)
+    monkeypatch.setattr("cbci_engine.storage.session.archive._AT_ONCE", 20)
+    for item in ("3.png", "4.png"):  # the second checkpoint is made from the first
+        amend(session, events.Reviewed(item, "yes", "me"))
+    return session
+
+
+def test_a_checkpoint_gives_what_the_whole_log_does(checkpointed):
+    quick, _ = read_checkpoint(checkpointed / "events.jsonl")
+    whole = SessionState(read_session_log(checkpointed).entries)
+    assert dict(quick.trials) == dict(whole.trials) and len(whole.trials) == 36
+    assert session_tables(quick) == session_tables(whole)
+    for part in ("team", "models", "settings", "calibration"):
+        assert vars(getattr(quick, part)) == vars(getattr(whole, part))
+    plain = {name for name, value in vars(whole).items() if not hasattr(value, "__dict__")}
+    assert all(vars(quick)[name] == vars(whole)[name] for name in plain)
+
+
+@pytest.mark.parametrize("damaged", ["checkpoint-*", "events.jsonl"])
+def test_a_checkpoint_hides_no_damage_and_brings_none(checkpointed, damaged):
+    (path,) = checkpointed.glob(damaged)
+    path.write_bytes(path.read_bytes().replace(b"17.png", b"71.png"))
+    saved = SavedSession.of(checkpointed)
+    assert bool(saved.altered_line) == (damaged == "events.jsonl")
+    assert saved.altered_line or "17.png" in saved.state.items

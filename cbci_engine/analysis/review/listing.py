@@ -17,14 +17,13 @@ from cbci_engine.storage.session.folder import (
     LOG,
     PROFILE,
     is_simulated,
-    read_session_log,
+    read_state,
     require_session,
     saved_sessions,
     was_closed,
 )
 from cbci_engine.storage.session.log import is_sound_after
 from cbci_engine.storage.session.progress import Progress, stored_progress
-from cbci_engine.storage.session.state import SessionState
 
 STATES = ("finished", "ended", "interrupted", "running")  # an ended one has work left
 _QUICK_BYTES = 10_000_000  # of a log that is read in well under a second
@@ -99,9 +98,8 @@ def _read_progress(
         return stored, None
     if is_long and is_quick:
         return None, None
-    state = SessionState()
-    log = read_session_log(folder, state.apply)
-    return Progress.of(state, log.whole_length, log.checksum), log.first_altered_line
+    state, log = read_state(folder)
+    return Progress.of(state, log), log.first_altered_line
 
 
 def _listing_of(folder: Path, is_running: bool, is_quick: bool) -> SessionListing:

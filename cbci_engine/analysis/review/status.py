@@ -10,8 +10,7 @@ from cbci_engine.errors import InputError
 from cbci_engine.events import Entry
 from cbci_engine.ledger.counts import Counts
 from cbci_engine.storage.profiles import load_profile
-from cbci_engine.storage.session.folder import LOG, PROFILE, damage_in, read_session_log
-from cbci_engine.storage.session.state import SessionState
+from cbci_engine.storage.session.folder import LOG, PROFILE, damage_in, read_state
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,7 @@ def status_of_session(folder: Path) -> SessionStatus:
 def _counted_from_the_folder(folder: Path) -> Counts:
     from cbci_engine.storage.session.listing import KnownItems, list_work  # slow to import
 
-    state = SessionState()
-    read_session_log(folder, state.apply)
+    state, _ = read_state(folder)
     profile = state.settings.applied_to(load_profile(folder / PROFILE))
     try:
         listing = list_work(profile, state.seed, KnownItems.of(state))

@@ -15,6 +15,7 @@ from pathlib import Path
 from cbci_engine.analysis.playback import Replayed, replay_bursts, replay_decisions
 from cbci_engine.errors import InputError
 from cbci_engine.events import SESSION_FORMAT, BurstClosed, Entry
+from cbci_engine.storage.session.checkpoint import read_checkpoint, remove_checkpoints
 from cbci_engine.storage.session.folder import (
     LOG,
     claimed,
@@ -23,8 +24,9 @@ from cbci_engine.storage.session.folder import (
     read_settled_log,
     require_session,
     trim_session,
+    write_summaries,
 )
-from cbci_engine.storage.session.log import StoredEntries
+from cbci_engine.storage.session.log import LogContent, StoredEntries, read_log
 from cbci_engine.storage.session.progress import PROGRESS, Progress, stored_progress
 from cbci_engine.storage.session.results import write_session_tables
 from cbci_engine.storage.session.state import SessionState
@@ -61,14 +63,11 @@ def _verify(folder: Path, repair: bool) -> Verification:
         if intact_length(path) < max(path.stat().st_size, 1)
     ]
     stale = _stale_tables(folder, state)
-    progress = Progress.of(state, log.whole_length, log.checksum)
-    stored = stored_progress(folder / LOG)
-    if stored and stored.log_length == log.whole_length and stored != progress:
-        stale.append(PROGRESS)
+    stale += _stale_summaries(folder, state, log)
     if repair:
         trim_session(folder, log)
-        progress.write(folder)
-        write_session_tables(folder, state)
+        remove_checkpoints(folder)
+        write_summaries(folder, state, log)
         result.notes += [f"{name} was trimmed to its last whole record." for name in cut]
         result.notes += [f"{name} was made again from the log." for name in stale]
     else:
@@ -113,6 +112,20 @@ def _stale_tables(folder: Path, state: SessionState) -> list[str]:
         write_session_tables(Path(scratch), state)
         made = sorted(Path(scratch).glob("*.csv"))
         return [fresh.name for fresh in made if not agrees(folder / fresh.name, fresh)]
+
+
+def _stale_summaries(folder: Path, state: SessionState, log: LogContent) -> list[str]:
+    """Those that would be trusted in place of the log, and say something else."""
+    stale = []
+    stored = stored_progress(folder / LOG)
+    if stored and stored.log_length == log.whole_length and stored != Progress.of(state, log):
+        stale.append(PROGRESS)
+    if checkpoint := read_checkpoint(folder / LOG):
+        quick, known = checkpoint
+        read_log(folder / LOG, quick.apply, after=known)
+        if quick.snapshot() != state.snapshot():
+            stale.append("The checkpoint")
+    return stale
 
 
 def _is_same(kept: Path, fresh: Path) -> bool:

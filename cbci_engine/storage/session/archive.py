@@ -3,7 +3,7 @@
 import sqlite3
 import weakref
 from array import array
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from itertools import islice
 from threading import Lock
@@ -14,6 +14,7 @@ from cbci_engine.storage.session.records import TrialRecord
 
 IN_MEMORY = 500
 _AT_ONCE = 50  # one write for many is faster, and this many hold up no cue
+_STORE = "REPLACE INTO trials VALUES (?, ?)"
 
 
 class TrialArchive:
@@ -52,18 +53,31 @@ class TrialArchive:
                 self._held[trial] = self.read(trial)
         return self._held.get(trial)
 
+    def copy_to(self, other: sqlite3.Connection) -> None:
+        """Every trial, into an empty database."""
+        with self._lock:
+            self._opened().backup(other)
+        other.executemany(_STORE, self._rows_of(self._held))
+
+    def copy_from(self, other: sqlite3.Connection) -> None:
+        other.backup(self._opened())
+
+    def _rows_of(self, trials: Iterable[int]) -> list[tuple[int, bytes]]:
+        return [(trial, msgspec.msgpack.encode(self._held[trial])) for trial in trials]
+
     def _store(self, trials: list[int]) -> None:
-        rows = [(trial, msgspec.msgpack.encode(self._held[trial])) for trial in trials]
+        rows = self._rows_of(trials)
         with suppress(sqlite3.Error), self._lock:  # with a full disk they stay in memory
-            self._database = self._database or self._temporary_database()
-            with self._database:
-                self._database.executemany("REPLACE INTO trials VALUES (?, ?)", rows)
+            with self._opened() as database:
+                database.executemany(_STORE, rows)
             for trial in trials:
                 del self._held[trial]
 
-    def _temporary_database(self) -> sqlite3.Connection:
+    def _opened(self) -> sqlite3.Connection:
         """With no name, SQLite makes a private file and deletes it, however the process ends."""
-        database = sqlite3.connect("", check_same_thread=False)
-        database.execute("CREATE TABLE trials (id INTEGER PRIMARY KEY, packed BLOB)")
-        weakref.finalize(self, database.close)
-        return database
+        if self._database is None:
+            database = sqlite3.connect("", check_same_thread=False)
+            weakref.finalize(self, database.close)
+            database.execute("CREATE TABLE trials (id INTEGER PRIMARY KEY, packed BLOB)")
+            self._database = database
+        return self._database

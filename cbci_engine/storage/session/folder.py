@@ -4,9 +4,10 @@ import hashlib
 import mmap
 import os
 import secrets
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime
 from functools import partial
 from itertools import count
@@ -20,6 +21,7 @@ from cbci_engine.events import Entry
 from cbci_engine.folders import LOCK, file_stem, make_private_folder, user_folder
 from cbci_engine.profile import Profile
 from cbci_engine.storage.profiles import load_profile, write_profile
+from cbci_engine.storage.session.checkpoint import read_checkpoint, write_checkpoint
 from cbci_engine.storage.session.log import LogContent, LogWriter, read_log
 from cbci_engine.storage.session.progress import Progress
 from cbci_engine.storage.session.results import write_session_tables
@@ -82,7 +84,7 @@ def claimed(folder: Path) -> Iterator[None]:
 
     The lock lies in the folder, so that it holds under any name that the folder is given.
     """
-    lock = FileLock(folder.resolve() / LOCK, is_singleton=True)  # a claim may hold another
+    lock = FileLock(folder.resolve() / LOCK, mode=0o600, is_singleton=True)  # claims may nest
     try:
         lock.acquire(timeout=1.0)  # another command may only be looking
     except Timeout:
@@ -93,10 +95,14 @@ def claimed(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def _kept_from_writers(folder: Path) -> AbstractContextManager[None]:
+    """A reader needs no right to write in the folder."""
+    return claimed(folder) if os.access(folder / LOCK, os.W_OK) else nullcontext()
+
+
 def read_settled_log(folder: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
-    """Refuses a session that is being written. It needs no right to write there."""
-    may_be_written = (folder / LOCK).exists() and os.access(folder / LOCK, os.W_OK)
-    with claimed(folder) if may_be_written else nullcontext():
+    """Refuses a session that is being written."""
+    with _kept_from_writers(folder):
         return read_session_log(folder, take)
 
 
@@ -116,9 +122,8 @@ def require_amendable(folder: Path, take: Callable[[Entry], object] | None = Non
 
 def amend(folder: Path, event: events.AnyEvent, *more: events.AnyEvent) -> None:
     """Adds to the log of a session that has ended. Nothing in it is rewritten."""
-    state = SessionState()
     with claimed(require_session(folder)):
-        log = require_amendable(folder, state.apply)
+        state, log = read_amendable_state(folder)
         os.truncate(folder / LOG, log.whole_length)
         writer = LogWriter(folder / LOG, log)
         for each in (*upgrade_for(state), event, *more):
@@ -126,8 +131,7 @@ def amend(folder: Path, event: events.AnyEvent, *more: events.AnyEvent) -> None:
         writer.file.close()
         if writer.file.failure:
             raise writer.file.failure
-        Progress.of(state, writer.length, writer.checksum).write(folder)
-        write_session_tables(folder, state)
+        write_summaries(folder, state, writer.content)
 
 
 def upgrade_for(state: SessionState) -> list[events.FormatUpgraded]:
@@ -169,6 +173,26 @@ def read_session_log(folder: Path, take: Callable[[Entry], object] | None = None
     return read_log(require_session(folder) / LOG, take)
 
 
+def read_state(folder: Path, length: int = sys.maxsize) -> tuple[SessionState, LogContent]:
+    """What the first `length` bytes of a log amount to. The log may be damaged, or in use."""
+    path = require_session(folder) / LOG
+    state, known = read_checkpoint(path) or (SessionState(), None)
+    return state, read_log(path, state.apply, after=known, length=length)
+
+
+def read_amendable_state(folder: Path) -> tuple[SessionState, LogContent]:
+    with _kept_from_writers(folder):
+        state, log = read_state(folder)
+    return state, require_sound(folder, log)
+
+
+def write_summaries(folder: Path, state: SessionState, log: LogContent) -> None:
+    """Everything that is made from a log once it is closed."""
+    Progress.of(state, log).write(folder / LOG, is_final=True)
+    write_checkpoint(folder, state, log)
+    write_session_tables(folder, state)
+
+
 def trim_session(folder: Path, log: LogContent | None = None) -> LogContent:
     """Cuts off what a crash left half-written. Every whole record stays."""
     log = log or read_session_log(folder, take=lambda entry: None)
@@ -197,7 +221,7 @@ class Session:
         self.profile = self.state.settings.applied_to(profile)  # as it is in force
         self._tables = TableWriter(self.folder, self.state)
         self._progress_t = 0.0
-        self._progress_length = 0
+        self._progress_entries = 0
         self._writing_progress: Future[None] | None = None
         self.seed = self.state.seed if seed is None else seed
         self.opened_at = len(self.writer)  # the number of this opening's first entry
@@ -219,8 +243,7 @@ class Session:
 
     @staticmethod
     def resume(folder: Path) -> "Session":
-        state = SessionState()
-        log = require_amendable(folder, state.apply)
+        state, log = read_amendable_state(folder)
         profile = load_profile(folder / PROFILE)
         return Session(folder, profile, trim_session(folder, log), None, state)
 
@@ -242,14 +265,20 @@ class Session:
     def write_tables(self) -> None:
         self._tables.write()
 
+    def update_tables(self) -> None:
+        """Only if there are results, and an item has changed."""
+        if self._tables.is_behind and self.state.ledger.counts.searched:
+            self._tables.write()
+
     def tick(self, now: float) -> None:
         """Keeps the tables and the progress up to date."""
         self._tables.tick()
-        is_due = now >= self._progress_t and self.writer.length != self._progress_length
+        is_due = now >= self._progress_t and len(self.writer) != self._progress_entries
         if is_due and (self._writing_progress is None or self._writing_progress.done()):
             self._progress_t = now + _PROGRESS_EVERY_S
-            self._progress_length = self.writer.length
-            self._writing_progress = in_thread(partial(self._progress().write, self.folder))
+            self._progress_entries = len(self.writer)
+            progress = Progress.of(self.state, self.writer.content)
+            self._writing_progress = in_thread(partial(progress.write, self.folder / LOG))
 
     def close(self) -> None:
         self._tables.wait()
@@ -261,8 +290,4 @@ class Session:
         fresh = {name: value for name, value in hashes.items() if name not in self.state.hashes}
         self.log(events.SessionClosed(fresh | self.hashes))
         self.writer.file.close()
-        self._progress().write(self.folder)
-        write_session_tables(self.folder, self.state)
-
-    def _progress(self) -> Progress:
-        return Progress.of(self.state, self.writer.length, self.writer.checksum)
+        write_summaries(self.folder, self.state, self.writer.content)

@@ -6,7 +6,7 @@ import sys
 import zlib
 from array import array
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
@@ -38,17 +38,26 @@ class LogContent:
         return self.line_starts[-1]
 
 
-def read_log(path: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
-    """Everything that can be read, however the file ends. Entries given to `take` are not kept."""
+def read_log(
+    path: Path,
+    take: Callable[[Entry], object] | None = None,
+    after: LogContent | None = None,
+    length: int = sys.maxsize,
+) -> LogContent:
+    """Everything that can be read, however the file ends. Entries given to `take` are not kept.
+
+    It begins after the part that `after` stands for, and stops at `length` bytes.
+    """
     entries: list[Entry] = []
-    starts = array("q", [0])
-    last_hash = b""
+    starts = array("q", after.line_starts if after else [0])
+    last_hash = after.last_hash if after else b""
+    checksum = after.checksum if after else 0
     altered = None
     cut_off = False
-    checksum = 0
     with path.open("rb") as lines:
-        for number, line in enumerate(lines, start=1):
-            if cut_off := not line.endswith(b"\n"):
+        lines.seek(starts[-1])
+        for number, line in enumerate(lines, start=len(starts)):
+            if (cut_off := not line.endswith(b"\n")) or starts[-1] + len(line) > length:
                 break
             starts.append(starts[-1] + len(line))
             checksum = zlib.crc32(line, checksum)
@@ -56,7 +65,7 @@ def read_log(path: Path, take: Callable[[Entry], object] | None = None) -> LogCo
             is_sound = seal[:64] == _hash(last_hash, body) and seal[64:] in _SEAL_ENDS
             last_hash = seal[:64]
             entry = _entry_in(line)
-            if entry is None or isinstance(entry.event, SessionOpened | FormatUpgraded):
+            if entry is None or isinstance(entry.event, (SessionOpened, FormatUpgraded)):
                 _refuse_newer(path, line)
             if entry is None or not is_sound:
                 altered = altered or number
@@ -70,14 +79,14 @@ def read_log(path: Path, take: Callable[[Entry], object] | None = None) -> LogCo
     return LogContent(entries, last_hash, starts, cut_off, altered, checksum)
 
 
-def unchecked_entries(path: Path, length: int) -> Iterator[Entry]:
-    """Those in the first `length` bytes, for a reader whose engine checks the same log."""
-    with path.open("rb") as lines:
-        for line in lines:
-            length -= len(line)
-            if length < 0 or not line.endswith(b"\n") or (entry := _entry_in(line)) is None:
-                return
-            yield entry
+def checksum_of(path: Path, length: int) -> int | None:
+    """The CRC-32 of a file's first bytes, or None if it has fewer."""
+    checksum = 0
+    with path.open("rb", buffering=0) as file:
+        while length > 0 and (piece := file.read(min(length, 1 << 18))):
+            checksum = zlib.crc32(piece, checksum)
+            length -= len(piece)
+    return None if length else checksum
 
 
 def is_sound_after(path: Path, length: int) -> bool:
@@ -121,11 +130,16 @@ class StoredEntries(Sequence[Entry]):
             yield from map(_decoder.decode, islice(lines, self._count))
 
     def __getitem__(self, place: Any) -> Any:
-        if isinstance(place, slice):
-            return [self[seq] for seq in range(self._count)[place]]
+        chosen = range(self._count)[place]
+        return self.at(chosen) if isinstance(place, slice) else self.at([chosen])[0]
+
+    def at(self, numbers: Iterable[int]) -> list[Entry]:
+        found = []
         with self._path.open("rb") as lines:
-            lines.seek(self._starts[range(self._count)[place]])
-            return _decoder.decode(lines.readline())
+            for number in numbers:
+                lines.seek(self._starts[number])
+                found.append(_decoder.decode(lines.readline()))
+        return found
 
 
 class LogWriter:
@@ -136,15 +150,15 @@ class LogWriter:
         self._starts = array("q", earlier.line_starts if earlier else [0])
         self._latest: deque[Entry] = deque(maxlen=_KEPT_ENTRIES)
         self._last_hash = earlier.last_hash if earlier else b""
-        self.checksum = earlier.checksum if earlier else 0
+        self._checksum = earlier.checksum if earlier else 0
 
     def __len__(self) -> int:
         return len(self._starts) - 1
 
     @property
-    def length(self) -> int:
-        """In bytes."""
-        return self._starts[-1]
+    def content(self) -> LogContent:
+        """What a reading of the file would give, but for the entries."""
+        return LogContent([], self._last_hash, self._starts, False, None, self._checksum)
 
     def append(self, event: AnyEvent) -> Entry:
         now = datetime.now(UTC).isoformat(timespec="milliseconds")
@@ -152,7 +166,7 @@ class LogWriter:
         body = msgspec.json.encode(entry).removesuffix(b"}")
         self._last_hash = _hash(self._last_hash, body)
         self.file.append(line := body + _SEAL_START + self._last_hash + _SEAL_ENDS[0])
-        self.checksum = zlib.crc32(line, self.checksum)
+        self._checksum = zlib.crc32(line, self._checksum)
         self._starts.append(self._starts[-1] + len(line))
         self._latest.append(entry)
         return entry

@@ -1,16 +1,18 @@
 """How far a session is, kept beside its log so that a long one can be listed at once."""
 
-import zlib
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from cbci_engine.folders import write_whole
+from cbci_engine.imagery.fingerprints import stamp_of
 from cbci_engine.ledger.counts import Counts
+from cbci_engine.storage.session.log import LogContent, checksum_of
 from cbci_engine.storage.session.state import SessionState
 
 PROGRESS = "progress.json"
-_PIECE_BYTES = 1 << 22
+_STAMPED_BYTES = 100_000_000  # a shorter log is quick to read, which is surer than its stamp
 
 
 class Progress(msgspec.Struct, frozen=True):
@@ -27,9 +29,10 @@ class Progress(msgspec.Struct, frozen=True):
     errors: float
     log_length: int
     log_checksum: int
+    log_stamp: int | None = None  # while it holds, the log need not be read to check it
 
     @staticmethod
-    def of(state: SessionState, log_length: int, log_checksum: int) -> "Progress":
+    def of(state: SessionState, log: LogContent) -> "Progress":
         chosen = state.settings.folder
         reports = [state.models.reports[m] for m in state.members if m in state.models.files]
         return Progress(
@@ -43,12 +46,15 @@ class Progress(msgspec.Struct, frozen=True):
             or any(not report.is_by_agreement for report in reports),
             known_truths=state.ledger.errors.known,
             errors=state.ledger.errors.total("team"),
-            log_length=log_length,
-            log_checksum=log_checksum,
+            log_length=log.whole_length,
+            log_checksum=log.checksum,
         )
 
-    def write(self, folder: Path) -> None:
-        write_whole(folder / PROGRESS, msgspec.json.encode(self))
+    def write(self, log: Path, is_final: bool = False) -> None:
+        """`is_final` says that the log is closed."""
+        is_stamped = is_final and self.log_length > _STAMPED_BYTES
+        stamped = replace(self, log_stamp=stamp_of([str(log)])) if is_stamped else self
+        write_whole(log.with_name(PROGRESS), msgspec.json.encode(stamped))
 
 
 def stored_progress(log: Path) -> Progress | None:
@@ -57,9 +63,7 @@ def stored_progress(log: Path) -> Progress | None:
         progress = msgspec.json.decode(log.with_name(PROGRESS).read_bytes(), type=Progress)
     except (OSError, msgspec.DecodeError):
         return None
-    checksum, left = 0, progress.log_length
-    with log.open("rb") as file:
-        while left > 0 and (piece := file.read(min(left, _PIECE_BYTES))):
-            checksum = zlib.crc32(piece, checksum)
-            left -= len(piece)
-    return progress if left == 0 and checksum == progress.log_checksum else None
+    is_untouched = progress.log_stamp == stamp_of([str(log)])
+    if is_untouched or checksum_of(log, progress.log_length) == progress.log_checksum:
+        return replace(progress, log_stamp=None)
+    return None

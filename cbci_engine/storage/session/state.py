@@ -1,10 +1,13 @@
 """What a log amounts to, entry by entry. The engine, the console and the tables all read this."""
 
+from collections import deque
 from collections.abc import Iterable
+
+import msgspec
 
 from cbci_engine import events
 from cbci_engine.events import Entry
-from cbci_engine.ledger.ledger import Ledger
+from cbci_engine.ledger.ledger import Ledger, LedgerSnapshot
 from cbci_engine.ledger.records import ItemRecord
 from cbci_engine.ledger.selection import Selection
 from cbci_engine.ledger.status import is_due_for_second_look, needs_vote
@@ -15,7 +18,35 @@ from cbci_engine.storage.session.records import TrialRecord
 from cbci_engine.storage.session.rsvp_state import RsvpState
 from cbci_engine.storage.session.settings_state import SettingsState
 from cbci_engine.storage.session.team_state import TeamState
-from cbci_engine.storage.session.trial_state import TrialState
+from cbci_engine.storage.session.trial_state import TrialsSnapshot, TrialState
+from cbci_engine.voting.member.level import WINDOW
+
+# Nearly all of a log. They concern the trials and the ledger alone.
+_BULK = (
+    events.RoutineEvent
+    | events.TrialStarted
+    | events.BetaMeasured
+    | events.ClassifierVoted
+    | events.Settled
+    | events.Reopened
+    | events.ItemsFound
+)
+
+
+class StateSnapshot(msgspec.Struct):
+    """What the bulk of a log amounts to. The rest of the state follows from its happenings."""
+
+    happenings: list[int]
+    ledger: LedgerSnapshot
+    trials: TrialsSnapshot
+    voted: list[str]
+    second_looks: list[str]
+    flashed: list[str]
+    recent: dict[str, list[events.WeightedVote]]
+    checks: dict[str, list[tuple[float, bool]]]
+    newcomers: set[str]
+    skipped: dict[str, str]
+    last_old_trial: int
 
 
 class SessionState:
@@ -44,6 +75,7 @@ class SessionState:
         self.skipped: dict[str, str] = {}  # what was announced as skipped, in any run, and why
         self.recordings: list[str] = []
         self.hashes: dict[str, str] = {}
+        self.happenings: list[int] = []  # the numbers of the entries besides the bulk
         for entry in entries:
             self.apply(entry)
 
@@ -59,6 +91,8 @@ class SessionState:
 
     def apply(self, entry: Entry) -> None:
         event = entry.event
+        if not isinstance(event, _BULK):
+            self.happenings.append(entry.seq)
         if isinstance(event, events.TrialStarted):
             if self.format < events.SESSION_FORMAT:
                 self.last_old_trial = event.trial
@@ -69,11 +103,42 @@ class SessionState:
         elif trial := getattr(event, "trial", None):
             self._apply_to_trial(trial, entry)
         else:
-            self._apply_to_session(event)
-            self.calibration.apply(entry)
-            self.screening.apply(event, entry.utc)
-            for part in (self.ledger, self.team, self.models, self.settings):
-                part.apply(event)
+            self.ledger.apply(event)
+            self._apply_besides_items(entry)
+
+    def snapshot(self) -> StateSnapshot:
+        return StateSnapshot(
+            happenings=self.happenings,
+            ledger=self.ledger.snapshot(),
+            trials=self.trials.snapshot(),
+            voted=list(self.items),
+            second_looks=list(self.second_looks),
+            flashed=list(self.screening.looks),
+            recent={member: list(votes) for member, votes in self.team.recent.items()},
+            checks=self.team.checks,
+            newcomers=self.team.newcomers,
+            skipped=self.skipped,
+            last_old_trial=self.last_old_trial,
+        )
+
+    @staticmethod
+    def restored(snapshot: StateSnapshot, happenings: Iterable[Entry]) -> "SessionState":
+        """Without the records of its trials' archive."""
+        state = SessionState()
+        for entry in happenings:
+            state._apply_besides_items(entry)
+        state.happenings = snapshot.happenings
+        state.ledger.restore(snapshot.ledger)
+        state.trials.restore(snapshot.trials)
+        state.items.restore(snapshot.voted)
+        state.second_looks.restore(snapshot.second_looks)
+        state.screening.looks.restore(snapshot.flashed)
+        state.team.recent = {name: deque(own, WINDOW) for name, own in snapshot.recent.items()}
+        state.team.checks = snapshot.checks
+        state.team.newcomers = snapshot.newcomers
+        state.skipped = snapshot.skipped
+        state.last_old_trial = snapshot.last_old_trial
+        return state
 
     def showings(self, item: str) -> list[TrialRecord]:
         """Every trial of an item, the first first."""
@@ -109,8 +174,15 @@ class SessionState:
                 self.ledger.apply_decision(record.started, event, record.abstained)
         elif isinstance(event, events.EvidenceGathered):
             self.calibration.apply(entry)
-        elif not isinstance(event, events.StimulusShown | events.VoteCast):
+        elif not isinstance(event, (events.StimulusShown, events.VoteCast)):
             self.ledger.apply_in_trial(record.started, event)
+
+    def _apply_besides_items(self, entry: Entry) -> None:
+        self._apply_to_session(entry.event)
+        self.calibration.apply(entry)
+        self.screening.apply(entry.event, entry.utc)
+        for part in (self.team, self.models, self.settings):
+            part.apply(entry.event)
 
     def _apply_to_session(self, event: events.Event) -> None:
         match event:

@@ -4,6 +4,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from cbci_engine.errors import explain
+from cbci_engine.ledger.records import ItemRecord
 from cbci_engine.storage.session.results import SessionTables, TablesHeld
 from cbci_engine.storage.session.state import SessionState
 from cbci_engine.threads import in_thread
@@ -20,6 +21,8 @@ class TableWriter:
         self.problem = ""
         self._is_due = False
         self._writing: Future[str] | None = None
+        self.is_behind = False  # an item has changed since they were last written
+        state.ledger.watchers.append(self._note_change)
 
     def write(self) -> None:
         """Changes that come during a long write share the next one."""
@@ -30,7 +33,7 @@ class TableWriter:
         if self._writing and self._writing.done():
             self.wait()
         if self._is_due and not self._writing and self._state.run is None:
-            self._is_due = False
+            self._is_due = self.is_behind = False
             tables = SessionTables(self._state)
             if len(tables.items) <= _MOST_AT_ONCE:
                 self.problem = self._write(tables)
@@ -41,6 +44,9 @@ class TableWriter:
         if self._writing:
             self.problem = self._writing.result()
             self._writing = None
+
+    def _note_change(self, old: ItemRecord | None, new: ItemRecord) -> None:
+        self.is_behind = True
 
     def _write(self, tables: SessionTables) -> str:
         """Returns what went wrong, or ""."""

@@ -5,11 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from copy import copy
 
+import msgspec
+
 from cbci_engine import events
 from cbci_engine.ledger.ledger import Ledger
 from cbci_engine.ledger.records import ItemRecord, OperatorVerdict
 from cbci_engine.storage.session.archive import TrialArchive
 from cbci_engine.storage.session.records import TrialRecord, flash_as_trial
+
+
+class TrialsSnapshot(msgspec.Struct):
+    numbers: list[int]
+    by_purpose: dict[events.Purpose, list[int]]
+    unfinished: set[int]
+    has_marks: bool
 
 
 class TrialState(Mapping[int, TrialRecord]):
@@ -20,19 +29,19 @@ class TrialState(Mapping[int, TrialRecord]):
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._archive = TrialArchive()
+        self.archive = TrialArchive()
         self._by_purpose: defaultdict[events.Purpose, array[int]] = defaultdict(lambda: array("q"))
         self.unfinished: set[int] = set()  # those that have started, and not ended
         self.has_marks = False
 
     def __len__(self) -> int:
-        return len(self._archive.numbers)
+        return len(self.archive.numbers)
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._archive.numbers)
+        return iter(self.archive.numbers)
 
     def __getitem__(self, trial: int) -> TrialRecord:
-        record = self._archive.read(trial)
+        record = self.archive.read(trial)
         if item := self._ledger.shown_in(record.started):
             record.describe_item(item)
         return record
@@ -42,14 +51,14 @@ class TrialState(Mapping[int, TrialRecord]):
 
     def as_logged(self, trial: int) -> TrialRecord:
         """Without a look at the ledger, so any thread may read one that has ended."""
-        return self._archive.read(trial)
+        return self.archive.read(trial)
 
     def result_of(self, item: ItemRecord) -> TrialRecord:
         """The trial behind an item's decision, as of that record. Any thread may ask."""
         if item.vote_trial is None:
             record = flash_as_trial(item)
         else:
-            record = copy(self._archive.read(item.vote_trial))
+            record = copy(self.archive.read(item.vote_trial))
         record.describe_item(item)
         return record
 
@@ -58,17 +67,17 @@ class TrialState(Mapping[int, TrialRecord]):
         record = TrialRecord(started, utc)
         item = self._ledger.get(started.item) if started.is_queued and record.is_triaged else None
         if item and item.vote_trial is not None:
-            so_far = self._archive.read(item.vote_trial).decided
+            so_far = self.archive.read(item.vote_trial).decided
             assert so_far
             record.earlier = tuple([vote for vote in so_far.votes if not vote.is_machine])
             record.abstained = item.abstained
         self.unfinished.add(started.trial)
         self._by_purpose[started.purpose].append(started.trial)
-        self._archive.add(record, but_keep=self.unfinished)
+        self.archive.add(record, but_keep=self.unfinished)
 
     def apply(self, trial: int, event: events.Event) -> TrialRecord | None:
         """Takes an event of a trial, and returns that trial if it is known."""
-        if (record := self._archive.edit(trial)) is None:
+        if (record := self.archive.edit(trial)) is None:
             return None
         match event:
             case events.Decided():
@@ -103,6 +112,18 @@ class TrialState(Mapping[int, TrialRecord]):
 
     def abandon_unfinished(self) -> None:
         for trial in self.unfinished:
-            if record := self._archive.edit(trial):
+            if record := self.archive.edit(trial):
                 record.abandoned = record.is_judged
         self.unfinished.clear()
+
+    def snapshot(self) -> TrialsSnapshot:
+        """All but the archive's records."""
+        by_purpose = {purpose: own.tolist() for purpose, own in self._by_purpose.items() if own}
+        return TrialsSnapshot(list(self), by_purpose, self.unfinished, self.has_marks)
+
+    def restore(self, snapshot: TrialsSnapshot) -> None:
+        self.archive.numbers.extend(snapshot.numbers)
+        for purpose, numbers in snapshot.by_purpose.items():
+            self._by_purpose[purpose].extend(numbers)
+        self.unfinished = snapshot.unfinished
+        self.has_marks = snapshot.has_marks

@@ -56,8 +56,8 @@ class MembersTab(QWidget):
         self._saved, self._is_charted = saved, False
         self._charter.cancel()
         self.table.show_records([])
+        self._pooler.cancel()
         self._show_charts([])
-        self._pool()
         if self.isVisible():
             self.showEvent(None)
 
@@ -65,6 +65,7 @@ class MembersTab(QWidget):
         if (saved := self._saved) and not self._is_charted:
             self._is_charted, others = True, self._alike(saved)[: _MOST_CHARTED - 1]
             self._note.setText("Reading the sessions…")
+            self._pool()
             self._charter.start(lambda: member_charts(saved, map(SavedSession.sound, others)))
 
     def _pool(self) -> None:
