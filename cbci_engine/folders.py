@@ -16,6 +16,7 @@ import platformdirs
 
 SIMULATED_PREFIX = "simulated-"  # of a model's file
 DRAFT_PREFIX = ".draft-"  # of a file that is being written
+LOG = "events.jsonl"  # of a session
 LOCK = ".lock"  # in a session's folder, held by whoever writes there
 
 

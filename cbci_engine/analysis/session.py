@@ -121,7 +121,7 @@ class SavedSession:
             unviewed = state.ledger.counts.not_searched
             return [f"{told} Not viewed: {unviewed}." if unviewed else told]
         sentences = team_summary(self.records)
-        if state.ledger.budget.first_looks:
+        if self.profile.is_queue and state.items:
             sentences.insert(1, queue_summary(state))
         decisions = (item.decision for item in state.ledger.records())
         if unchecked := sum(each.is_unchecked for each in decisions if each):

@@ -8,6 +8,7 @@ from sys import intern
 from typing import Literal
 
 from cbci_engine.errors import InputError
+from cbci_engine.folders import LOG
 
 MAX_IMAGES = 200_000
 Format = Literal["plain", "deep png", "heif", "tiff", "jpeg 2000", "nitf", "erdas", "dicom", ""]
@@ -49,7 +50,8 @@ def unordered_files(folder: Path) -> dict[str, str]:
     for root, folders, files in os.walk(folder, onerror=refused.append, followlinks=True):
         for name in sorted(folders, key=lambda name: (Path(root, name).is_symlink(), name)):
             target = Path(root, name).resolve()
-            if _LITTER.fullmatch(name.casefold()) or target in visited:
+            is_session = os.access(target / LOG, os.F_OK)  # it may have been put among its images
+            if _LITTER.fullmatch(name.casefold()) or target in visited or is_session:
                 folders.remove(name)
             visited.add(target)
         within = "".join(f"{part}/" for part in Path(root).relative_to(folder).parts)

@@ -90,6 +90,9 @@ class ItemRecord(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     is_gone: bool = False
     is_replaced: bool = False
 
+    def is_same_picture(self, earlier: "ItemRecord") -> bool:
+        return self.fingerprint == earlier.fingerprint and not self.is_gone
+
     @property
     def is_judged(self) -> bool:
         """Whether a person has voted on it, or watched it with their EEG recorded."""

@@ -31,6 +31,8 @@ class RunController:
         self.items_left: int | None = None
         self._is_restoring = self._has_run = False
         self._work_version = 0
+        self._read_at_start: dict[RunKind, events.FolderRead] = {}
+        self._read_before_a_run: dict[RunKind, events.FolderRead] = {}  # their alarms have served
         self._mark_bad_electrodes()
         self._restore_calibration()
 
@@ -88,7 +90,7 @@ class RunController:
                 yield events.AlarmRaised(f"model/{member}", member, text)
             yield from mode.alarms()
         for run, read in self._session.state.folders.items():
-            if read.warnings and not self._has_run:
+            if read.warnings and read is not self._read_before_a_run.get(run):
                 yield events.AlarmRaised(f"images/{run}", "", " ".join(read.warnings))
         if self._items.examples_problem and not self._has_run:
             yield events.AlarmRaised("examples", "", self._items.examples_problem)
@@ -171,6 +173,7 @@ class RunController:
         else:
             self.run = mode.station_run(request)
         self.items_left = None
+        self._read_at_start = dict(session.state.folders)
         self.start_recording()
         session.log(self._displays.snapshot())
         extends = request.more_blocks is not None and self.can_extend
@@ -267,7 +270,9 @@ class RunController:
 
     def _end(self, run: Run) -> None:
         self.run = self.items_left = None
-        self._has_run |= run.kind != "calibration"
+        if run.kind != "calibration":
+            self._has_run = True
+            self._read_before_a_run = self._read_at_start
         self._session.log(self._displays.snapshot())
         self._session.log(events.RunEnded(run.kind, run.aborted))
         self._mode_of[run.kind].end_run()

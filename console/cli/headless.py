@@ -14,6 +14,7 @@ from cbci_engine.storage.session.rsvp_state import likely_side
 from cbci_engine.storage.session.state import SessionState
 from cbci_engine.tasks.names import TONES_PREFIX
 from console.cli.output import print_table, say
+from console.client.launch import first_profile
 from console.client.processes import SessionProcesses
 
 _BLOCKED_PATIENCE_S = 60.0
@@ -41,7 +42,7 @@ def triage_headless(processes: SessionProcesses) -> None:
             ("item", "decision", "probability", "majority"),
             ((item, d.decision, f"{d.probability:.3f}", d.majority) for item, d in decided if d),
         )
-    if state.ledger.budget.first_looks:
+    if state.items and first_profile(processes.session).is_queue:
         say(queue_summary(state))
     if state.ledger.is_listed:
         say(state.ledger.counts.in_words())

@@ -25,6 +25,7 @@ from cbci_engine.storage.session.folder import (
     PROFILE,
     damage_in,
     new_session_path,
+    remember_session,
     require_session,
     require_unused,
 )
@@ -229,6 +230,8 @@ def _resuming_engine(processes: SessionProcesses, changes: Changes, *more: objec
 def _prepare(profile: Profile, out: Path | None) -> tuple[SessionProcesses, Path]:
     processes = SessionProcesses(out or new_session_path(profile.name))
     require_unused(processes.session)
+    if out:
+        remember_session(out)
     return processes, _scratch_profile(processes, profile)
 
 

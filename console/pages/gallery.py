@@ -71,7 +71,9 @@ class GalleryPage(SessionPage):
         except OSError as error:
             self.live.notice.emit(explain(error))
         else:
-            self.live.notice.emit(f"The ranking is saved as {path}")
+            left = self.live.state.ledger.counts.not_searched
+            lacking = f". It leaves out {left:,} not searched." if left else ""
+            self.live.notice.emit(f"The ranking is saved as {path}{lacking}")
 
     def _start(self) -> None:
         self.live.send(

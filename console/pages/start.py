@@ -12,7 +12,7 @@ from cbci_engine.errors import InputError, explain
 from cbci_engine.profile import Profile
 from cbci_engine.protocol import link
 from cbci_engine.storage.profiles import bundled_profiles, load_profile, saved_profiles
-from cbci_engine.storage.session.folder import saved_sessions
+from cbci_engine.storage.session.folder import known_sessions
 from console.client import launch
 from console.client.live import Live
 from console.client.processes import SessionProcesses
@@ -113,7 +113,7 @@ class StartPage(Page):
         self._offered = self._offered if idle else None
         self.offer.setVisible(self._offered is not None)
         running = [Path(ticket.session) for ticket in link.running_engines()]
-        listed = list_sessions(dict.fromkeys([*running, *saved_sessions()])) if idle else []
+        listed = list_sessions(dict.fromkeys([*running, *known_sessions()])) if idle else []
         usable = [each for each in listed if each.started and not each.damaged_line]
         for table, records in ((self.teams, saved_profiles()), (self.sessions, usable)):
             table.show_records(records)

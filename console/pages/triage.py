@@ -90,7 +90,7 @@ class TriagePage(SessionPage):
         if status.run and status.run.kind == "triage":
             return False, f"{done}, {status.run.stage}"
         if counts.searched and counts.not_searched and not self.live.is_rsvp:
-            return False, f"{done}, {counts.not_searched:,} not"
+            return False, f"{counts.not_searched:,} not searched"
         if status.items_left == 0 and (self.live.state.items or is_film):
             return True, done if is_film else f"All {len(self.live.state.items)} decided"
         return False, status.blockers["triage"] or "Ready"

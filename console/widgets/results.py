@@ -30,13 +30,17 @@ from console.widgets.run_bar import two_step_button
 from console.widgets.thumbnails import ThumbnailGrid, band_of
 from console.widgets.vote_bars import VoteBars
 
-_NOT_SEARCHED = "Not searched"
+
+def _is_not_searched(result: Result) -> bool:
+    return not result.is_searched
+
+
 _FILTERS: dict[str, Callable[[Result], bool] | None] = {
     "All results": None,
     "Found": lambda result: result.final == "yes",
     "In doubt": lambda result: result.is_in_doubt,
     "Found, and not reviewed": lambda result: result.final == "yes" and not result.review,
-    _NOT_SEARCHED: lambda result: not result.is_searched,
+    "Not searched": _is_not_searched,
 }
 _LEGEND = "✓ confirmed   ✕ rejected   ? in doubt"
 _MAP_LEGEND = f"{_LEGEND}   hatched: not searched"
@@ -123,7 +127,7 @@ class ResultsView(QWidget):
         if (results := self._results) is None:
             return
         self._changes_seen, wanted = results.changes, self.filter.currentData()
-        if self.filter.currentText() == _NOT_SEARCHED:
+        if wanted is _is_not_searched:  # most of those are not ranked
             self.shown = results.not_searched()
         else:
             self.shown = list(filter(wanted, results.ranking) if wanted else results.ranking)

@@ -12,8 +12,9 @@ import pyxdf
 from PIL import Image
 
 from cbci_engine.analysis.playback import replay_decisions
+from cbci_engine.analysis.review.listing import earlier_work_on
 from cbci_engine.storage import xdf
-from cbci_engine.storage.session.folder import read_session_log, saved_sessions
+from cbci_engine.storage.session.folder import read_session_log
 from tests.support.operating import assert_decisions_follow_from_votes, cbci, read_csv
 from tests.support.tables import as_csv, random_votes
 from tests.support.virtual import draw, search
@@ -119,10 +120,20 @@ def test_bad_input_gets_one_line_and_exit_code_2(tmp_path, arguments, cause):
 
 def test_a_demo_is_continued_with_one_more_member_through_what_its_folder_now_holds(tmp_path):
     search(tmp_path, images=6)
-    options = ("--profile", "queue", "--images", tmp_path / "images", "--looks", 1)
-    first = cbci("demo", "--headless", *options, "--members", 1, "--trials", 3)
-    assert "3 not searched" in first.stderr
-    (session,) = saved_sessions()
+    options = (
+        "--profile",
+        "queue",
+        "--images",
+        tmp_path / "images",
+        "--looks",
+        1,
+        "--no-calibrated",
+    )
+    session = tmp_path / "images" / "a session among its images"
+    first = cbci("demo", "--headless", *options, "--members", 1, "--trials", 3, "--out", session)
+    assert "3 not searched (3 unseen)" in first.stderr
+    assert earlier_work_on(str(tmp_path / "images"), simulated=True).folder == session
+    session = session.rename(tmp_path / "session")
     draw(tmp_path / "images" / "0.png", 99)
     shutil.move(tmp_path / "images", tmp_path / "moved")
     again = cbci(

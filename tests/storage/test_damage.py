@@ -56,7 +56,7 @@ def test_a_damaged_log_is_listed_as_such_and_is_not_continued(session):
 
 
 def test_a_long_logs_stored_progress_hides_no_damage(session, monkeypatch):
-    monkeypatch.setattr(listing, "_QUICK_BYTES", 0)
+    monkeypatch.setattr(listing, "_SHORT_BYTES", 0)
     resumed = Session.resume(session)  # as a kill leaves it: the progress is behind the log
     for text in "abc":
         resumed.log(events.Noted(text, "me"))

@@ -161,3 +161,11 @@ def test_an_item_that_is_sent_again_in_mid_look_does_not_return_to_that_member()
     look = queue.router.assign("B")
     queue.answer(look, 0.4, meanwhile=events.SentAgain(("x",), "me"))
     assert queue.router.assign("B") is None and queue.router.assign("C")
+
+
+def test_a_look_that_comes_back_after_its_run_changes_nothing():
+    queue = Queue(["A"], ["x"], looks=1)
+    late = queue.router.assign("A")
+    queue.router.end_run()
+    queue.router.release(late)
+    assert queue.router.left == 1

@@ -92,6 +92,7 @@ def _read_session(folder: Path) -> InputTable:
         if np.ptp(votes.truth[rows]):
             raise InputError(f"{folder}: {item} was shown both as a target and as none.")
         truths[item] = answer_of(votes.truth[rows[0]])
-    later = sum(len(item.voters[1:]) for item in saved.state.ledger.records() if item.shown_to)
+    queued = saved.state.ledger.records() if saved.profile.is_queue else []
+    later = sum(len(item.voters[1:]) for item in queued)
     note = f"{folder}: {later} later looks are left out, as they fell on the hard items alone."
     return InputTable(votes, truths, saved.state.simulated, (note,) * bool(later))

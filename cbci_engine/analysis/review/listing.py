@@ -1,5 +1,6 @@
 """The saved sessions, as a list that opens quickly."""
 
+import csv
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,6 +11,7 @@ import msgspec
 
 from cbci_engine.errors import InputError, explain
 from cbci_engine.events import Entry
+from cbci_engine.ledger.counts import Counts
 from cbci_engine.profile import Profile
 from cbci_engine.protocol import link
 from cbci_engine.storage.profiles import load_profile
@@ -17,16 +19,17 @@ from cbci_engine.storage.session.folder import (
     LOG,
     PROFILE,
     is_simulated,
+    known_sessions,
     read_state,
     require_session,
-    saved_sessions,
     was_closed,
 )
 from cbci_engine.storage.session.log import is_sound_after
-from cbci_engine.storage.session.progress import Progress, stored_progress
+from cbci_engine.storage.session.progress import PROGRESS, Progress, stored_progress
 
 STATES = ("finished", "ended", "interrupted", "running")  # an ended one has work left
-_QUICK_BYTES = 10_000_000  # of a log that is read in well under a second
+_SHORT_BYTES = 10_000_000  # of a log that is read in about a second
+_QUICK_BYTES = 300_000  # of one that is read for a list
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,10 @@ def list_sessions(folders: Iterable[Path], is_quick: bool = True) -> list[Sessio
 
 
 def earlier_work_on(images: str, simulated: bool = False) -> SessionListing | None:
-    """The newest saved session that has searched some of this folder."""
+    """The latest session that has searched some of this folder."""
     if not images:
         return None
-    for each in list_sessions(saved_sessions()):
+    for each in list_sessions(known_sessions()):
         is_same = each.images and Path(each.images).resolve() == Path(images).resolve()
         has_work = each.progress and each.progress.counts.searched and not each.damaged_line
         if is_same and has_work and each.simulated == simulated:
@@ -91,15 +94,44 @@ def progress_of(folder: Path, is_quick: bool = False) -> tuple[Progress | None, 
 def _read_progress(
     folder: Path, length: int, changed_ns: object, is_quick: bool
 ) -> tuple[Progress | None, int | None]:
-    stored, is_long = stored_progress(folder / LOG), length > _QUICK_BYTES
+    stored = stored_progress(folder / LOG)
+    is_long = length > (_QUICK_BYTES if is_quick else _SHORT_BYTES)
     if stored and stored.log_length == length:
         return stored, None
     if stored and is_long and is_sound_after(folder / LOG, stored.log_length):
         return stored, None
-    if is_long and is_quick:
-        return None, None
+    if is_long and is_quick and not (folder / PROGRESS).exists():
+        return _from_the_table(folder), None
     state, log = read_state(folder)
     return Progress.of(state, log), log.first_altered_line
+
+
+def _from_the_table(folder: Path) -> Progress | None:
+    """For a session of format 1 or 2, which stored no progress."""
+    found = searched = known = 0
+    errors = 0.0
+    try:
+        with (folder / "items.csv").open(newline="", encoding="utf-8") as file:
+            for row in csv.DictReader(file):
+                searched += 1
+                if (row.get("final") or row.get("override") or row["decision"]) == "yes":
+                    found += 1
+                if row["truth"]:
+                    known += 1
+                    errors += (
+                        0.5 if row["decision"] == "undecided" else row["decision"] != row["truth"]
+                    )
+    except (OSError, ValueError, KeyError, csv.Error):
+        return None
+    team = load_profile(folder / PROFILE).member_names
+    return Progress(
+        counts=Counts(items=searched, searched=searched, found=found),
+        is_listed=False,
+        members=team,
+        team=team,
+        known_truths=known,
+        errors=errors,
+    )
 
 
 def _listing_of(folder: Path, is_running: bool, is_quick: bool) -> SessionListing:

@@ -79,7 +79,8 @@ class BurstPresentation(Presentation):
         title = "Practice" if purpose == "practice" else "Rest as long as you like"
         self.prompt = Notice(title, f"{question}\n\n{_INSTRUCTIONS}")
         self.label, self.count = f"Flashing at {self._rate_hz:g} Hz", len(items)
-        self._work, self._work_version = context.items.work, context.items.work.version
+        self._work, ledger = context.items.work, context.session.state.ledger
+        self._listed = [ledger[item.name] for item in items] if purpose == "triage" else []
         self._draws: list[Callable[[], bytes | NotDrawn]] = []
         for item in items:
             draw = partial(item.png, LONGEST_SIDE)
@@ -107,8 +108,9 @@ class BurstPresentation(Presentation):
         self.take_rendered([NotDrawn(reason)] * self.count)
 
     def is_pointless(self, seated: list[str]) -> bool:
-        """The folder has changed since it was drawn, so its images are planned again."""
-        return self._purpose == "triage" and self._work.version != self._work_version
+        """One of its files has changed since it was drawn, so its images are planned again."""
+        ledger = self._session.state.ledger
+        return not all(ledger[item.name].is_same_picture(item) for item in self._listed)
 
     def load(self, seated: list[str], is_showing: bool) -> list[str]:
         """A few images a tick, so that acquisition never waits, and none while a result is due."""

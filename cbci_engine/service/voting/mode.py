@@ -117,7 +117,8 @@ class VotingMode:
         if request.kind == "calibration":
             return self._calibration_run(request.more_blocks)
         run: StationRun
-        if self._router:
+        if self._profile.is_queue:
+            assert self._router
             run = self._queue_run(self._router, request.limit)
         else:
             plan = partial(self._plan, request, max(self._session.state.trials, default=0) + 1)

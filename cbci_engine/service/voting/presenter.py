@@ -208,7 +208,7 @@ class TrialPresentation(Presentation):
             return False
         now = self._session.state.ledger[self._listed.name]
         is_decided = now.verdict is not None and self._listed.verdict is None
-        return is_decided or now.fingerprint != self._listed.fingerprint or now.is_gone
+        return is_decided or not now.is_same_picture(self._listed)
 
     def _drop(self) -> None:
         """It will not be shown."""

@@ -219,7 +219,9 @@ class Trials:
     @property
     def awaited(self) -> AwaitedSamples:
         """Nobody waits for a queue's decisions, and they fall too often to hurry for each."""
-        together = (t for t in self.open.values() if t.is_judged and not t.on_end)
+        if self._session.profile.is_queue:
+            return AwaitedSamples()
+        together = (t for t in self.open.values() if t.is_judged)
         closed = [t for t in together if t.votes and not t.expected]
         return min((trial.awaited for trial in closed), default=AwaitedSamples())
 
@@ -270,7 +272,9 @@ class Trials:
             for each in observations:
                 labelled = LabelledObservation(each, started.item, started.truth)
                 self.calibration.setdefault(each.vote.member, []).append(labelled)
-        elif trial.on_end and not (members or trial.abstained):
+        elif (
+            trial.is_judged and self._session.profile.is_queue and not (members or trial.abstained)
+        ):
             was_shown = bool(trial.collectors) or not trial.was_recalled
             self._session.log(events.LookReturned(trial.number, was_shown))
         elif trial.is_judged:

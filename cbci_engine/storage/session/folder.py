@@ -18,7 +18,8 @@ from filelock import FileLock, Timeout
 from cbci_engine import __version__, events
 from cbci_engine.errors import InputError
 from cbci_engine.events import Entry
-from cbci_engine.folders import LOCK, file_stem, make_private_folder, user_folder
+from cbci_engine.folders import LOCK, file_stem, make_private_folder, user_folder, write_whole
+from cbci_engine.folders import LOG as LOG
 from cbci_engine.profile import Profile
 from cbci_engine.storage.profiles import load_profile, write_profile
 from cbci_engine.storage.session.checkpoint import read_checkpoint, write_checkpoint
@@ -31,7 +32,6 @@ from cbci_engine.storage.session.table_writer import TableWriter
 from cbci_engine.storage.xdf import trim_to_whole_chunks
 from cbci_engine.threads import in_thread
 
-LOG = "events.jsonl"
 PROFILE = "profile.toml"
 _PROGRESS_EVERY_S = 2.0
 
@@ -45,6 +45,20 @@ def new_session_path(profile_name: str) -> Path:
 def saved_sessions() -> list[Path]:
     """Newest first."""
     return sorted((log.parent for log in user_folder("sessions").glob(f"*/{LOG}")), reverse=True)
+
+
+def remember_session(folder: Path) -> None:
+    """Notes where a session lies that is not among the saved ones, so that it can be offered."""
+    place = str(folder.resolve())
+    write_whole(user_folder("elsewhere") / f"{file_stem(place)}.path", os.fsencode(place))
+
+
+def known_sessions() -> list[Path]:
+    """The saved ones and those elsewhere, the one that was last worked on first."""
+    notes = user_folder("elsewhere").glob("*.path")
+    folders = {*saved_sessions(), *(Path(os.fsdecode(note.read_bytes())) for note in notes)}
+    logs = [folder / LOG for folder in folders if os.access(folder / LOG, os.R_OK)]
+    return [log.parent for log in sorted(logs, key=lambda log: -log.stat().st_mtime)]
 
 
 def interrupted_sessions() -> list[Path]:

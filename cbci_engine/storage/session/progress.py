@@ -22,13 +22,13 @@ class Progress(msgspec.Struct, frozen=True):
     is_listed: bool  # or else the log does not say what its folder held
     members: tuple[str, ...]  # everyone who has been in the team
     team: tuple[str, ...]
-    folder: str | None  # of images, where it is no longer the profile's
-    seed: int
-    is_calibrated: bool
     known_truths: int
     errors: float
-    log_length: int
-    log_checksum: int
+    folder: str | None = None  # of images, where it is no longer the profile's
+    seed: int = 0
+    is_calibrated: bool = False
+    log_length: int = 0
+    log_checksum: int = 0
     log_stamp: int | None = None  # while it holds, the log need not be read to check it
 
     @staticmethod

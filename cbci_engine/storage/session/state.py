@@ -191,6 +191,7 @@ class SessionState:
                 self.seed = event.seed
                 self.closed = False
                 self.alarms.clear()
+                self.folders.clear()
                 self._end_run()
             case events.SessionClosed():
                 self.closed = True

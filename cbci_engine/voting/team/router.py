@@ -141,6 +141,8 @@ class Router:
 
     def release(self, look: Assignment) -> None:
         """The look has ended, and the ledger has whatever came of it."""
+        if self._in_flight.get(look.item) is not look:
+            return  # its run ended while its picture was being drawn
         del self._in_flight[look.item]
         if _is_unseen(self._ledger[look.item]):
             self._unseen.appendleft(look.item)
