@@ -58,7 +58,7 @@ def unordered_files(folder: Path) -> dict[str, str]:
         for name in files:
             if not _LITTER.fullmatch(name.casefold()):
                 # Interned, since several listings of a large folder are held at once.
-                found[intern(_as_text(within + name))] = intern(f"{root}{os.sep}{name}")
+                found[intern(_as_text(within + name))] = f"{root}{os.sep}{name}"
         if len(found) > 3 * MAX_IMAGES:  # each may have sidecars
             raise too_many(folder)
     for error in refused:

@@ -17,7 +17,7 @@ from cbci_engine.profile import Profile
 from cbci_engine.service.background import Background
 from cbci_engine.service.classifier import Classifier, load_classifier
 from cbci_engine.storage.session.folder import Session
-from cbci_engine.storage.session.listing import KnownItems, Listing, list_work
+from cbci_engine.storage.session.listing import KnownItems, Listing, WorkItems, list_work
 from cbci_engine.storage.session.sources import SourceFiles
 from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.names import some_of
@@ -43,7 +43,7 @@ class Work:
     def __init__(self, session: Session, background: Background) -> None:
         self._session = session
         self._background = background
-        self.items: dict[str, Item] = {}
+        self.items = WorkItems()
         self.scenes: dict[str, Item] = {}  # those that are tiled, each as a whole
         self.classifier: Classifier | None = None
         self.version = 0
@@ -130,9 +130,9 @@ class Work:
         self._is_busy = False
         self.problem = reason
 
-    def _take(self, listing: Listing, classifier: Classifier | None) -> None:
+    def _take(self, listing: Listing, items: WorkItems, classifier: Classifier | None) -> None:
         found, ledger = listing.found, self._session.state.ledger
-        self.items = {item.name: item for item in found.items}
+        self.items = items
         self.scenes = found.folder.scenes if found.folder else {}
         self.classifier = classifier
         self._sources, self._stamp = listing.sources, listing.overall_stamp
@@ -194,11 +194,14 @@ def _look_at(folder: Path) -> tuple[int | None, float]:
     return stamp, time.monotonic() - started_s
 
 
-def _read(profile: Profile, seed: int, known: KnownItems) -> tuple[Listing, Classifier | None]:
+def _read(
+    profile: Profile, seed: int, known: KnownItems
+) -> tuple[Listing, WorkItems, Classifier | None]:
     listing = list_work(profile, seed, known)
-    if profile.images.classifier:
-        return listing, load_classifier(profile, listing.found)
-    return listing, None
+    classifier = load_classifier(profile, listing.found) if profile.images.classifier else None
+    items = WorkItems(listing.found.items, listing.sources, profile.images)
+    listing.found.items.clear()  # their memory serves the ledger's records next
+    return listing, items, classifier
 
 
 def _about_replaced(names: list[str], profile: Profile) -> str:

@@ -100,11 +100,8 @@ class _Scan:
         self._scenes: dict[str, Item] = {}
 
     def add_file(self, file: str, path: str, proven: Sequence[Place]) -> None:
-        if len(proven) == 1 and _is_photograph(proven[0], file):
-            again = _ReadAgain(path, self._settings)
-            crop = again.crop if max(proven[0].size) > LONGEST_SIDE else None
-            item = Item(proven[0].scene, None, again, place=proven[0], crop=crop)
-            self.items.append(adjusted(item, self._settings))
+        if len(proven) == 1 and _is_whole_file(proven[0], file):
+            self.items.append(photograph(path, proven[0], self._settings))
             return
         try:
             pictures = open_pictures(Path(path), self._settings)
@@ -167,7 +164,20 @@ class _Scan:
             self._locators[name] = picture.locator
 
 
-def _is_photograph(place: Place, file: str) -> bool:
+def photograph(path: str, place: Place, settings: Images) -> Item:
+    """A file that is known to hold one whole picture. It is not opened until it is drawn."""
+    again = _ReadAgain(path, settings)
+    crop = again.crop if max(place.size) > LONGEST_SIDE else None
+    return adjusted(Item(place.scene, None, again, place=place, crop=crop), settings)
+
+
+def is_plain_photograph(item: Item) -> bool:
+    """Whether `photograph` can make it again from its place."""
+    is_whole = isinstance(item.draw, _ReadAgain) and item.place is not None
+    return is_whole and item.truth is None and item.x is None
+
+
+def _is_whole_file(place: Place, file: str) -> bool:
     """Whether the place is a whole file that no map's labels could be laid on."""
     return place.scene == file and place.is_whole and (place.by_camera or not place.outline)
 

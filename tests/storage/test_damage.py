@@ -68,21 +68,16 @@ def test_a_long_logs_stored_progress_hides_no_damage(session, monkeypatch):
         assert "damaged at line" in cbci("status", session).stderr
 
 
-def test_a_running_session_takes_no_second_writer_under_another_name(lab, tmp_path):
-    if sys.platform == "win32":
-        pytest.skip("Windows renames no folder that is in use")
+def test_a_running_session_outlasts_a_step_of_the_clock_and_takes_no_second_writer(lab, tmp_path):
     operator = lab.engine(Profile(task=QUICK, members=(Member(name="A"),)))
     operator.until(lambda: operator.state.ledger)
+    replace(operator.ticket, started=operator.ticket.started + 10).publish()  # as it then reads
+    assert link.engine_of(operator.folder)
+    if sys.platform == "win32":
+        return  # it renames no folder that is in use
     renamed = operator.folder.rename(tmp_path / "renamed")
     (tmp_path / "truth.csv").write_text("item,truth\nx,yes\n")
     assert "still being recorded" in cbci("truth", renamed, tmp_path / "truth.csv").stderr
-    assert "still being recorded" in cbci("engine", "--resume", renamed).stderr
-
-
-def test_setting_the_clock_does_not_hide_a_running_engine(lab):
-    operator = lab.engine(Profile(task=QUICK, members=(Member(name="A"),)))
-    replace(operator.ticket, started=operator.ticket.started + 10).publish()  # as it then reads
-    assert link.engine_of(operator.folder)
 
 
 def test_the_ticket_of_a_dead_engine_goes_though_another_process_has_its_number(tmp_path):

@@ -1,17 +1,19 @@
 """Compares a session's folder with its ledger. It is slow, and may run on any thread."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cbci_engine import events
 from cbci_engine.events import FoundItem, Place
 from cbci_engine.ledger.records import ItemRecord
-from cbci_engine.profile import Profile
+from cbci_engine.profile import Images, Profile
 from cbci_engine.storage.items import FoundItems, find_items
 from cbci_engine.storage.session.sources import SourceFiles
 from cbci_engine.storage.session.state import SessionState
+from cbci_engine.tasks.images import is_plain_photograph, photograph
+from cbci_engine.tasks.items import Item
 from cbci_engine.tasks.names import split_name
 
 _ITEMS_AN_EVENT = 500
@@ -31,6 +33,38 @@ class KnownItems:
         old = (item for item in records.values() if item.fingerprint is None)
         times = {item.name: utc for item in old if (utc := state.first_shown_utc(item))}
         return KnownItems(records, times)
+
+
+class WorkItems(Mapping[str, Item]):
+    """The work's items by name. Plain photographs are made when wanted, to save memory."""
+
+    def __init__(
+        self,
+        items: Iterable[Item] = (),
+        sources: SourceFiles | None = None,
+        settings: Images | None = None,
+    ) -> None:
+        self._sources = sources
+        self._settings = settings or Images()
+        self._kept: dict[str, Item | Place] = {}
+        for item in items:
+            is_plain = is_plain_photograph(item) and sources and sources.behind(item.name)
+            self._kept[item.name] = item.place if is_plain and item.place else item
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._kept)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._kept
+
+    def __getitem__(self, name: str) -> Item:
+        if isinstance(kept := self._kept[name], Item):
+            return kept
+        assert self._sources
+        return photograph(self._sources.behind(name)[0], kept, self._settings)
 
 
 @dataclass

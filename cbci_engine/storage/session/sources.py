@@ -1,5 +1,6 @@
 """The files behind a session's items, and whether they still hold what was judged."""
 
+import os
 from collections import defaultdict
 from datetime import datetime
 from functools import cached_property
@@ -17,8 +18,10 @@ class SourceFiles:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.paths = {
-            name: path
+        self._start = f"{folder}{os.sep}"
+        # By name. A path is kept only where it does not follow from the name, to save memory.
+        self._odd_paths: dict[str, str | None] = {
+            name: None if path == self._usual_path(name) else path
             for name, path in files.unordered_files(folder).items()
             if not files.is_sidecar(name)
         }
@@ -26,10 +29,8 @@ class SourceFiles:
 
     def behind(self, item: str) -> list[str]:
         """The paths of an item's files. A pair of pictures, say, has several."""
-        if item in self.paths:
-            return [self.paths[item]]
-        file = split_name(item)[0]
-        return [self.paths[file]] if file in self.paths else self._groups.get(item, [])
+        file = item if item in self._odd_paths else split_name(item)[0]
+        return [self._path_of(file)] if file in self._odd_paths else self._groups.get(item, [])
 
     def identify(self, item: str, known: ItemRecord | None) -> tuple[str, int]:
         """The item's fingerprint and stamp. Its files are read only if they have been touched."""
@@ -60,11 +61,17 @@ class SourceFiles:
 
     def overall_stamp(self) -> int:
         """Changes whenever a file comes, goes or is written to."""
-        return sum(hash((name, stamp_of([path]))) for name, path in self.paths.items())
+        return sum(hash((name, stamp_of([self._path_of(name)]))) for name in self._odd_paths)
+
+    def _path_of(self, file: str) -> str:
+        return self._odd_paths[file] or self._usual_path(file)
+
+    def _usual_path(self, file: str) -> str:
+        return self._start + file.replace("/", os.sep)
 
     @cached_property
     def _groups(self) -> dict[str, list[str]]:
         groups = defaultdict(list)
-        for name in files.in_natural_order(self.paths):
-            groups[group_name(name)].append(self.paths[name])
+        for name in files.in_natural_order(self._odd_paths):
+            groups[group_name(name)].append(self._path_of(name))
         return groups
