@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 from pathlib import Path
@@ -16,8 +15,6 @@ from tests.support.devices import Bench
 from tests.support.forking import ForkedCommand, started_processes
 from tests.support.operating import Lab
 from tests.support.sessions import write_session
-
-gc.set_threshold(20_000)  # as the product runs
 
 
 @pytest.fixture(autouse=True)

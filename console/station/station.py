@@ -83,6 +83,8 @@ class Station(QObject):
         self._poller.start(_POLL_MS)
 
     def close(self) -> None:
+        if self.showing:
+            self.showing.end()  # or else its timer would report to a closed link
         self._poller.stop()
         self._decoder.close()
         self._link.close()

@@ -44,6 +44,7 @@ def test_the_interval_for_one_person_is_students():
     )
 
 
+@pytest.mark.slow
 def test_weighting_gains_where_rt_tells_and_nothing_once_labels_are_shuffled(rng):
     table = random_votes("ABCDEF", 300, eeg_labels=("Cz", "Pz", "Oz", "Fz"))
     real = evaluate(cross_validate(table, TrainingConfig()), sizes=[2, 4])
@@ -114,6 +115,7 @@ def test_separate_recordings_of_the_same_items_are_combined(tmp_path):
 @pytest.mark.parametrize(
     ("name", "target"), [("valeriani", 0.97), ("degee", 0.82), ("balzus-pseudo-groups", 0.5)]
 )
+@pytest.mark.slow
 def test_the_default_beats_the_papers_on_real_people(data, name, target):
     held = cross_validate(read_votes(data / "tables" / f"{name}.csv").votes, TrainingConfig())
     findings = evaluate(held, ["lars", "rating"] if name == "valeriani" else ["lars"], RATIO_SIZES)

@@ -112,6 +112,7 @@ def test_agreement_finds_that_errors_are_slow_and_a_truth_overrules_it():
 
 
 @pytest.mark.parametrize(("name", "most"), [("trueblood", 0.09), ("valeriani", 0.282)])
+@pytest.mark.slow
 def test_real_people_at_three_looks_and_with_no_truth(data, rng, name, most):
     table = read_votes(data / "tables" / f"{name}.csv").votes
     results, _ = error_by_looks(cross_validate(table, TrainingConfig()), 3, 0)

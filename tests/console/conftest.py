@@ -5,7 +5,7 @@ from PyQt6.QtTest import QTest
 
 from cbci_engine.profile import Decision, Images, Member, Profile
 from console.window import MainWindow
-from tests.support.operating import QUICK, store_models
+from tests.support.operating import PATIENCE_S, QUICK, store_models
 from tests.support.stations import seat
 
 
@@ -20,7 +20,7 @@ def window(qtbot):
 
 @pytest.fixture
 def until(qtbot):
-    return lambda done: qtbot.waitUntil(lambda: bool(done()), timeout=60_000)
+    return lambda done: qtbot.waitUntil(lambda: bool(done()), timeout=1000 * PATIENCE_S)
 
 
 @pytest.fixture

@@ -50,7 +50,10 @@ def test_notes_what_if_and_erasing_with_the_images_gone(window, until, qtbot, se
     assert "has format 9" in page.sessions.texts(0)[3]
     page.search.setText("zoë")
     click(qtbot, page.sessions, 0)
-    until(lambda: page.saved and page.members.table.records)
+    until(lambda: page.saved)
+    page.tabs.setCurrentWidget(page.members)
+    until(lambda: page.members.table.records)
+    page.tabs.setCurrentWidget(page.trials)
     click(qtbot, page.trials.table, 0)
     until(lambda: page.trials.charts.charts)
     assert page.trials.picture.image.isNull()
@@ -96,7 +99,7 @@ def test_tabs_draw_themselves_and_a_result_is_rejected_for_good(window, until, q
     until(lambda: page.members.charts.charts and page.timeline.records[-1].kind == "review")
     assert [len(each.x) for each in page.members.charts.charts[0].series] == [2, 2, 2]
     finals = {row["item"]: row["final"] for row in read_csv(session / "items.csv")}
-    assert (first.record.decision.decision, finals[first.item]) == ("yes", "no")
+    assert (first.final, finals[first.item]) == ("yes", "no")
     assert cbci("verify", session).returncode == 0
 
     page.tabs.setCurrentWidget(page.alertness)

@@ -36,6 +36,7 @@ def test_evaluate_says_what_eeg_adds(tmp_path, profile_file, wave_uv, words):
     assert "B_raw.fif has A's run of truths" in done.stderr
 
 
+@pytest.mark.slow
 def test_real_error_waves_are_decoded(data):
     paths, markers = sorted(data.glob("errors/*.fif")), data / "errors" / "markers.toml"
     members = json.loads(cbci("evaluate", *paths, "--profile", markers, "--json").stdout)["members"]
@@ -74,7 +75,7 @@ def test_detectors_are_trained_from_recordings_too(data, tmp_path, profile_file)
     assert len(ModelRepository().viewer("A", False).cap) == 8
 
 
-@pytest.mark.parametrize("is_real", [False, True])
+@pytest.mark.parametrize("is_real", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_whole_job_on_replayed_recordings(request, lab, tmp_path, profile_file, is_real):
     """The live calibration builds on one from the files' beginnings, which keeps this short."""
     if is_real:

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from cbci_engine import events
 from cbci_engine.profile import (
@@ -18,6 +19,7 @@ from tests.support.devices import unique
 from tests.support.operating import cbci, read_csv
 
 
+@pytest.mark.slow
 def test_a_replayed_recording_scores_live_as_it_does_offline(data, lab, tmp_path):
     (first,), (second,) = halves(data / "p300" / "unicorn-s1_raw.fif", tmp_path)
     out, name = tmp_path / "scores.csv", unique("unicorn")

@@ -247,6 +247,7 @@ def test_the_study_covers_every_part():
     assert all(row[-1] > 10 for row in parts["cascades"].rows)
 
 
+@pytest.mark.slow
 def test_the_detector_beats_pyriemann_and_carries_over_to_the_next_day(data, tmp_path):
     unicorn, (next_day,), _ = cases(tmp_path).values()
     with mne.use_log_level("error"):

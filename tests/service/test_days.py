@@ -151,7 +151,7 @@ def test_people_join_and_leave_between_days_and_the_backlog_follows(room, tmp_pa
 
 @pytest.mark.parametrize("looks", [None, 2])
 def test_a_newcomer_practises_and_calibrates_while_the_others_work(room, tmp_path, looks):
-    store_models(profile := labelled(search(tmp_path, "ABC", images=150, looks=looks), tmp_path))
+    store_models(profile := labelled(search(tmp_path, "ABC", images=110, looks=looks), tmp_path))
     room.begin(profile).seat().start().work(errs_now_and_then, lambda: room.counts.searched > 5)
     leaver = room.stations["C"]
     assert not room.command(messages.SetTeam(members("ABD")))

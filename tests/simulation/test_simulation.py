@@ -74,6 +74,7 @@ def test_a_slip_has_the_error_waves_of_real_people():
     assert late[:, ELECTRODES.index("Pz")].mean() == pytest.approx(5.5, abs=1.2)
 
 
+@pytest.mark.slow
 def test_eeg_says_something_and_removes_few_of_a_teams_errors():
     profile = Profile(members=tuple(simulated_member(f"M{n}", str(n)) for n in range(10)))
     table = synthesise_votes(profile, 3, 320)

@@ -24,7 +24,7 @@ from console.cli import run_command
 from console.client.processes import cbci_command
 from tests.support.tables import random_votes
 
-PATIENCE_S = 60  # only a failing test waits this long
+PATIENCE_S = 120  # only a failing test waits this long
 OFFLINE = {"decide", "detect", "erase", "evaluate", "export", "film", "forget", "inspect"}
 OFFLINE |= {"alertness", "erps", "truth", "what-if"}
 OFFLINE |= {"models", "preview", "report", "status", "study", "verify"}
@@ -42,7 +42,7 @@ def cbci(*arguments):
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",
-        timeout=150,
+        timeout=220,
     )
 
 

@@ -64,6 +64,7 @@ def test_simulated_people_who_take_three_times_as_long_beat_their_majority(rng):
 
 
 @pytest.mark.parametrize("name", ["valeriani", "degee", "trueblood", "fallow-scenes"])
+@pytest.mark.slow
 def test_real_people_who_take_three_times_as_long_beat_their_majority(data, name, rng):
     table = read_votes(data / "tables" / f"{name}.csv").votes
     others, targets = (np.unique(table.item[table.truth == truth]) for truth in (-1, 1))

@@ -100,11 +100,13 @@ def ratio_to_simple_rules(tables):
     return ours / min(others)
 
 
+@pytest.mark.slow
 def test_many_votes_on_few_items_are_not_taken_for_independent_evidence():
     assert ratio_to_simple_rules(map(crowd, range(12))) < 1.02
 
 
 @pytest.mark.parametrize("name", ["valeriani", "degee", "trueblood", "fallow-scenes"])
+@pytest.mark.slow
 def test_real_tables_cut_to_thirty_items_do_no_worse_than_simple_rules(data, name, rng):
     table = read_votes(data / "tables" / f"{name}.csv").votes
     cuts = (np.isin(table.item, rng.permutation(np.unique(table.item))[:30]) for _ in range(10))
