@@ -27,6 +27,7 @@ T = TypeVar("T")
 _WATCH_EVERY_S = 2.0
 _WATCH_SHARE = 1 / 30  # of the time, for a folder that is slow to go through
 _EVENTS_A_TICK, _EVENTS_AN_IDLE_TICK = 1, 10  # so that logging a large folder holds up nobody
+_WATCH_A_FILE_S = 2e-5  # until it has been timed
 _GONE_FOR_A_PAUSE = 10
 
 
@@ -80,6 +81,7 @@ class Work:
         if self._unlogged is not None:
             if may_change:
                 self._log_some(self._unlogged)
+                self._put_off_watching(now, took_s=len(self.items) * _WATCH_A_FILE_S)
         elif self._is_busy:
             return
         elif self._must_read:
@@ -111,7 +113,7 @@ class Work:
         def compare(seen: tuple[int | None, float]) -> None:
             stamp, took_s = seen
             self._is_busy = False
-            self._watch_t = now + max(_WATCH_EVERY_S, took_s / _WATCH_SHARE)
+            self._put_off_watching(now, took_s)
             if stamp != self._stamp:
                 self._stamp = stamp
                 self._must_read = True
@@ -119,6 +121,9 @@ class Work:
         self._is_busy = True
         look = partial(_look_at, Path(self._session.profile.images.folder))
         self._background.run(look, compare, self._fail)
+
+    def _put_off_watching(self, now: float, took_s: float) -> None:
+        self._watch_t = now + max(_WATCH_EVERY_S, took_s / _WATCH_SHARE)
 
     def _start_reading(self) -> None:
         session = self._session
