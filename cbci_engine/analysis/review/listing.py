@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
+from typing import cast
 
 import msgspec
 
+from cbci_engine.analysis.review.summary import error_of
 from cbci_engine.errors import InputError, explain
-from cbci_engine.events import Entry
+from cbci_engine.events import Answer, Entry, Verdict
 from cbci_engine.ledger.counts import Counts
 from cbci_engine.profile import Profile
 from cbci_engine.protocol import link
@@ -118,9 +120,8 @@ def _from_the_table(folder: Path) -> Progress | None:
                     found += 1
                 if row["truth"]:
                     known += 1
-                    errors += (
-                        0.5 if row["decision"] == "undecided" else row["decision"] != row["truth"]
-                    )
+                    decision, truth = cast(Verdict, row["decision"]), cast(Answer, row["truth"])
+                    errors += error_of(decision, truth)
     except (OSError, ValueError, KeyError, csv.Error):
         return None
     team = load_profile(folder / PROFILE).member_names

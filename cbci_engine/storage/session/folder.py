@@ -130,8 +130,8 @@ def damage_in(folder: Path, line: int) -> str:
     return f"{folder / LOG} is damaged at line {line}. Restore it from a copy."
 
 
-def require_amendable(folder: Path, take: Callable[[Entry], object] | None = None) -> LogContent:
-    return require_sound(folder, read_settled_log(folder, take))
+def require_amendable(folder: Path) -> LogContent:
+    return require_sound(folder, read_settled_log(folder))
 
 
 def amend(folder: Path, event: events.AnyEvent, *more: events.AnyEvent) -> None:
